@@ -24,12 +24,26 @@ from setuptools.command.build_ext import build_ext
 
 # Fused multiply-adds are never introduced silently: every processor must give the same bits.
 FLAGS = ["-O3", "-g0", "-Wall", "-ffp-contract=off", "-fno-math-errno", "-fwrapv", "-DCYTHON_CLINE_IN_TRACEBACK=0"]
+# Cython's short cuts for Python objects are long to compile, and no hot loop of ours has such objects.
+SHORT_CUTS = "USE_PYLONG_INTERNALS USE_PYLIST_INTERNALS USE_UNICODE_INTERNALS UNPACK_METHODS FAST_THREAD_STATE"
+FLAGS += [f"-DCYTHON_{name}=0" for name in SHORT_CUTS.split()]
 DIRECTIVES = "boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False,auto_pickle=False,binding=False"
 # Cython's memory views take longer to compile than most of our modules, so all of them share one copy.
 SHARED = "sctcodec.coding._shared"
 CACHE = Path(os.environ.get("SCTCODEC_BUILD_CACHE", "build/cache"))
+# Collecting garbage at the usual pace takes a tenth of Cython's time.
+CYTHON = "import gc; gc.set_threshold(200_000); from Cython.Compiler.Main import main; main(command_line=1)"
 CYTHON_FLAGS = os.environ.get("SCTCODEC_CYTHON_FLAGS", "").split()
 INCLUDED = re.compile(r'"(sctcodec/[\w/]+\.h)"|^from (sctcodec[\w.]+) cimport', re.MULTILINE)
+FUNCTION = re.compile(r"^static (?!CYTHON_INLINE)[^;{}=]*\{\n.*?^\}$", re.MULTILINE | re.DOTALL)
+# In Cython's output: leaving the GIL, running without it, and a counted loop.
+COMPUTING = re.compile(r"SaveThread|GILState|for \(__pyx_t_")
+UNOPTIMISED = """#ifdef __clang__
+#define SCT_GLUE __attribute__((optnone))
+#else
+#define SCT_GLUE __attribute__((optimize("O0")))
+#endif
+"""
 INSTALL = (
     "run `xcode-select --install`"
     if sys.platform == "darwin"
@@ -49,6 +63,16 @@ def sources_of(module: Path) -> list[Path]:
     for path in files:
         files += [other for other in dict.fromkeys(included(path)) if other not in files]
     return files
+
+
+def with_glue_marked(code: str) -> str:
+    """Most of Cython's C only passes Python objects about. Optimising that takes half the build and gains nothing."""
+
+    def marked(function: re.Match) -> str:
+        is_glue = "DECREF" in function[0] and not COMPUTING.search(function[0])
+        return "SCT_GLUE " * is_glue + function[0]
+
+    return UNOPTIMISED + FUNCTION.sub(marked, code)
 
 
 def say(line: str) -> None:
@@ -110,7 +134,7 @@ class Build(build_ext):
         runs = [[f"--shared={SHARED}", *sources[core::cores]] for core in range(min(cores, len(sources)))]
         if len(sources) < len(stale):
             runs.append([f"--generate-shared={SHARED.replace('.', '/')}.c"])
-        cython = [sys.executable, "-m", "cython", "-3", "-X", DIRECTIVES, *CYTHON_FLAGS]
+        cython = [sys.executable, "-c", CYTHON, "-3", "-X", DIRECTIVES, *CYTHON_FLAGS]
         processes = [subprocess.Popen([*cython, *run], cwd=folder) for run in runs]
         if {process.wait() for process in processes} != {0}:
             sys.exit("sctcodec: Cython failed")
@@ -125,6 +149,7 @@ class Build(build_ext):
 
     def compile(self, name: str, folder: Path, entry: Path) -> None:
         code, built = (f"{folder / name.replace('.', '/')}{suffix}" for suffix in (".c", ".so"))
+        Path(code).write_text(with_glue_marked(Path(code).read_text(encoding="utf-8")), encoding="utf-8")
         flags = [*FLAGS, "-O1"] if name == SHARED else FLAGS
         objects = self.compiler.compile([code], str(folder / name), include_dirs=[str(folder)], extra_postargs=flags)
         self.compiler.link_shared_object(objects, built)

@@ -13,7 +13,7 @@ SCT_OP void V(layer_vectors)(const Layer* layer, const int32_t* bias, const uint
     for (int v = 0; v < WIDTH / LANES; v++) sums[v] = finish_dots(dots[v]) + INTS_AT(bias + LANES * v);
 }
 
-SCT_SMALL_KERNEL void V(layer_sums)(const Layer* layer, const uint8_t* inputs, int32_t* sums) {
+SCT_LONG_KERNEL void V(layer_sums)(const Layer* layer, const uint8_t* inputs, int32_t* sums) {
     ints vectors[WIDTH / LANES];
     V(layer_vectors)(layer, layer->bias, inputs, vectors);
     memcpy(sums, vectors, sizeof vectors);
@@ -22,8 +22,8 @@ SCT_SMALL_KERNEL void V(layer_sums)(const Layer* layer, const uint8_t* inputs, i
 /* Features for `count` contexts, which are overwritten. `bias` stands in for that of the first layer.
  *
  * It takes a layer at a time over all the contexts, so that one does not wait for another. */
-SCT_SMALL_KERNEL void V(network_run)(const Layer* layers, const int32_t* bias, uint8_t* inputs, int count,
-                                     Features* features) {
+SCT_LONG_KERNEL void V(network_run)(const Layer* layers, const int32_t* bias, uint8_t* inputs, int count,
+                                    Features* features) {
     ints sums[WIDTH / LANES];
     for (int i = 0; i < count; i++) {
         V(layer_vectors)(layers, bias, inputs + WIDTH * i, sums);

@@ -31,8 +31,8 @@ from sctcodec.base.errors import DamagedFileError
 
 
 cdef extern from "sctcodec/coding/simd/inlined.h":
-    """SCT_INLINED(code_block)"""
-    void inlined_code_block(void* stream, bint avx2, int start) noexcept nogil
+    """SCT_INLINED(code_levels)"""
+    void inlined_code_levels(void* stream, bint avx2, int channel) noexcept nogil
 
 cdef enum:
     MOST_SIZES = 14
@@ -62,8 +62,9 @@ cdef class Stream(Decisions):
     cdef int32_t[:, ::1] levels
     cdef MemberModel choices[MOST_SIZES]
     cdef bint filled, damaged
-    cdef int channels, size_change, abruptness
+    cdef int channels, start, size_change, abruptness
     cdef Counter escapes[7]
+    cdef Band* block_bands[2]
     cdef Track track
     cdef Memory memories[2]
     cdef Run run
@@ -103,21 +104,21 @@ cdef class Stream(Decisions):
                 if bits is not None:
                     bits[index] -= bits_spent(&self.coder)
                 self._begin_block(&blocks[index, 0])
-                inlined_code_block(<void*>self, self.avx2, blocks[index, START])
+                self._code_block()
                 if bits is not None:
                     bits[index] += bits_spent(&self.coder)
         self._check()
 
-    cdef void _code_block(self, bint avx2, int start) noexcept nogil:
-        cdef Band* bands[2]
-        cdef int channel
+    cdef void _code_block(self) noexcept nogil:
+        cdef Band** bands = self.block_bands
+        cdef int channel, start = self.start
         for channel in range(self.channels):
             bands[channel] = <Band*>&self.bands[channel, start, 0]
         if self.channels == 2:
             self._code_angles(bands[0])
         for channel in range(self.channels):
             self._code_bands(bands, channel)
-            self._code_levels(avx2, bands, channel, &self.levels[channel, start])
+            inlined_code_levels(<void*>self, self.avx2, channel)
             if self.filled:
                 self._code_fills(bands, channel, &self.levels[channel, start])
             remember(&self.memories[channel], &self.track, bands[channel], self.magnitudes + MARGIN)
@@ -185,7 +186,7 @@ cdef class Stream(Decisions):
         if size != old:
             for channel in range(self.channels):
                 resize_memory(&self.memories[channel], old, size)
-        self.size_change = bit_length(size) - bit_length(old)
+        self.start, self.size_change = block[START], bit_length(size) - bit_length(old)
         self.abruptness = 2 * bit_length(size) - bit_length(left) - bit_length(right)
         resize_track(&self.track, size)
 
@@ -276,7 +277,9 @@ cdef class Stream(Decisions):
             distance += code_golomb(&self.coder, self.escapes, 7, abs(miss) - distance)
         return -distance if down else distance
 
-    cdef void _code_levels(self, bint avx2, Band** bands, int channel, int32_t* levels) noexcept nogil:
+    cdef void _code_levels(self, bint avx2, int channel) noexcept nogil:
+        cdef Band** bands = self.block_bands
+        cdef int32_t* levels = &self.levels[channel, self.start]
         cdef const Band* own = bands[channel]
         cdef Memory* memory = &self.memories[channel]
         cdef const Memory* other = &self.memories[1 - channel] if self.channels == 2 else NULL
@@ -349,5 +352,5 @@ cdef class Stream(Decisions):
             lower = own[band].fill = decide_count(self, 0, FILLS - 1, own[band].fill)
 
 
-cdef void code_block "code_block"(void* stream, bint avx2, int start) noexcept nogil:
-    (<Stream>stream)._code_block(avx2, start)
+cdef void code_levels "code_levels"(void* stream, bint avx2, int channel) noexcept nogil:
+    (<Stream>stream)._code_levels(avx2, channel)

@@ -1,6 +1,14 @@
 /* The vector operations in AVX2. plain.h defines them. */
 
+#ifdef __clang__
 #include <immintrin.h>
+#else
+/* GCC takes most of a second over all of immintrin.h, in every module, so it gets only the parts that are used. */
+#include <smmintrin.h>
+#define _IMMINTRIN_H_INCLUDED
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#endif
 
 SCT_VECTOR_TYPES(32)
 

@@ -70,8 +70,12 @@ static const int32_t LANE_NUMBERS[GROUP] __attribute__((unused)) = {0, 1, 2, 3, 
 #define SCT_OP SCT_TARGET SCT_INLINE
 #define SCT_KERNEL SCT_TARGET static __attribute__((unused, noinline))
 #define SCT_SMALL_KERNEL SCT_TARGET static inline __attribute__((unused))
+/* One that is inlined only in the processor family's best backend. A copy at every call is slow to compile. */
+#define SCT_LONG_KERNEL V(SCT_LONG)
 
 #if SCT_HAS_AVX2
+#define SCT_LONG_avx2 SCT_SMALL_KERNEL
+#define SCT_LONG_baseline SCT_KERNEL
 #define SCT_CHOOSE(name, avx2, ...) ((avx2) ? name##_avx2(__VA_ARGS__) : name##_baseline(__VA_ARGS__))
 #define V(name) name##_avx2
 #define SCT_TARGET SCT_AVX2
@@ -79,6 +83,7 @@ static const int32_t LANE_NUMBERS[GROUP] __attribute__((unused)) = {0, 1, 2, 3, 
 #undef V
 #undef SCT_TARGET
 #else
+#define SCT_LONG_baseline SCT_SMALL_KERNEL
 #define SCT_CHOOSE(name, avx2, ...) ((void)(avx2), name##_baseline(__VA_ARGS__))
 #endif
 

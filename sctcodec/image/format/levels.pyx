@@ -15,14 +15,12 @@ from sctcodec.image.format.decisions cimport (
 
 
 # Levels take most of the time. Copies of their loop, for AVX2 and for reading, have every call and test resolved.
-cdef extern from *:
+cdef extern from "sctcodec/coding/simd/inlined.h":
     """
     static void walk_rings(void* decider, void* run, int avx2, int reads);
-    #define RINGS(name, target, avx2, reads) \\
-        target __attribute__((flatten, noinline)) static void name(void* decider, void* run) { \\
-            walk_rings(decider, run, avx2, reads); \\
-        }
-    RINGS(read_avx2, SCT_AVX2, 1, 1) RINGS(write_avx2, SCT_AVX2, 1, 0) RINGS(read_baseline, , 0, 1) RINGS(write_baseline, , 0, 0)
+    #define RINGS(name, avx2, reads) name(void* decider, void* run) { walk_rings(decider, run, avx2, reads); }
+    SCT_AVX2 SCT_FLAT RINGS(read_avx2, 1, 1) SCT_AVX2 SCT_FLAT RINGS(write_avx2, 1, 0)
+    SCT_FLAT_BASELINE RINGS(read_baseline, 0, 1) SCT_FLAT_BASELINE RINGS(write_baseline, 0, 0)
     """
     void read_avx2(void* decider, void* run) noexcept nogil
     void write_avx2(void* decider, void* run) noexcept nogil

@@ -3,8 +3,8 @@
  * The first 16 outputs also weigh some candidates for the level, whose sum is the prediction. */
 #ifdef SCT_IN_KERNELS
 
-SCT_SMALL_KERNEL void V(run_first)(const Network* network, const SharedSums* place, const SharedSums* block,
-                                   Slot* slot) {
+SCT_LONG_KERNEL void V(run_first)(const Network* network, const SharedSums* place, const SharedSums* block,
+                                  Slot* slot) {
     ints sums[WIDTH / LANES];
     V(layer_vectors)(network->first, place->values, slot->context, sums);
     V(layer_vectors)(network->first + 1, (const int32_t*)sums, slot->context + WIDTH, sums);
@@ -12,7 +12,7 @@ SCT_SMALL_KERNEL void V(run_first)(const Network* network, const SharedSums* pla
     for (int v = 0; v < WIDTH / LANES; v += 4) store_clamped_bytes(slot->hidden + LANES * v, sums + v);
 }
 
-SCT_SMALL_KERNEL void V(run_second)(const Network* network, Slot* slot) {
+SCT_LONG_KERNEL void V(run_second)(const Network* network, Slot* slot) {
     ints sums[WIDTH / LANES];
     V(layer_vectors)(&network->second, network->second.bias, slot->hidden, sums);
     for (int v = 0; v < CANDIDATES / LANES; v++) INTS_AT(slot->gates + LANES * v) = sums[v];

@@ -22,15 +22,9 @@ from sctcodec.image.jpeg.contexts cimport (
 )
 
 
-# A second copy of the loop, compiled for AVX2, lets the contexts' and the network's code be inlined.
-cdef extern from *:
-    """
-    static void row_portable(void*, int, int);
-    SCT_AVX2 __attribute__((flatten)) static void row_avx2(void* walk, int row) { row_portable(walk, row, 1); }
-    __attribute__((flatten)) static void row_baseline(void* walk, int row) { row_portable(walk, row, 0); }
-    """
-    void row_avx2(void* walk, int row) noexcept nogil
-    void row_baseline(void* walk, int row) noexcept nogil
+cdef extern from "sctcodec/coding/simd/inlined.h":
+    """SCT_INLINED(code_row)"""
+    void inlined_code_row(void* walk, bint avx2, int row) noexcept nogil
 
 cdef enum Kind:
     MEAN, FIRST_ROW, FIRST_COLUMN, INNER, END, KINDS
@@ -135,7 +129,7 @@ cdef class _Walk:
                         self.place_sums[place].values,
                     )
                 for row in range(plane.rows):
-                    (row_avx2 if self.avx2 else row_baseline)(<void*>self, row)
+                    inlined_code_row(<void*>self, self.avx2, row)
 
     cdef void keep_example(self, int place, const Slot* slot, int lead, int outcome) noexcept nogil:
         cdef int network = KINDS * self.scanner.later + kind_at(place), i
@@ -277,7 +271,7 @@ cdef class _Walk:
             close_block(self.scanner, end, &own[column])
 
 
-cdef void row_portable "row_portable"(void* walk, int row, int avx2) noexcept nogil:
+cdef void code_row "code_row"(void* walk, bint avx2, int row) noexcept nogil:
     (<_Walk>walk).code_row(avx2, row)
 
 
