@@ -6,6 +6,9 @@ COMPILED := $(shell find sctcodec -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 # Prints the requirements that an expression picks from pyproject.toml, whose tables are in `t`.
 listed = $(BIN)/python -c 'import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); print(*$(1), sep="\n")'
 
+# pip is spared compiling whole libraries, so Python must be free to keep the bytecode of what it does import.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint clean
 
 demo: $(VENV)/built

@@ -104,8 +104,7 @@ class Encoder:
             parts.append(part)
             total, savings = total + sums, savings + saved
         if not self.options.all_members:
-            is_named = self.options.transform is not None
-            basis = without_useless(parameters.basis, savings / 8, sum(map(len, parts)), names_count=is_named)
+            basis = without_useless(parameters.basis, savings / 8, sum(map(len, parts)))
             if basis is not parameters.basis:
                 return self.encode(replace(parameters, basis=basis, offsets=needing_offsets(basis)))
         if self.effort.fitted_pixels:

@@ -16,11 +16,9 @@ from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.choices import ChoiceBasis
 from sctcodec.transforms.transform import Transform
 
-NAME_BYTES = 24  # a member that is stored in no more is made of built-ins, and as a rule it stays
-# In tiles of so many bytes, a name and its flags come near a hundredth. Smaller files keep the name that was asked for.
-SMALL_FILES = range(2_000, 10_000)
 # A member that saves more of a file than this is in use. Whoever asked for it gets it, whatever it takes to store.
 USELESS_SHARE = 0.005
+LEAST_GAIN = 0.002  # of a file, for members to be left out: it may have to be coded again
 LONE_SAVING = 0.1  # a guess, for a block whose size no other member has: the share of its cost that its member saved
 
 
@@ -63,7 +61,7 @@ def without_awkward(
     fewer = kept[0] if len(kept) == 1 else ChoiceTransform("+".join(member.label for member in kept), kept)
     trial = replace(options, target_size=None, target_psnr=None, bitrate=None, filter=None)
     asked, rival = (cost_of(replace(trial, transform=each, sizes=sizes_of(each))) for each in (transform, fewer))
-    return replace(options, transform=fewer) if asked > rival * (1 + USELESS_SHARE) else options
+    return replace(options, transform=fewer) if asked > rival * (1 - USELESS_SHARE) else options
 
 
 def member_savings(costs: NDArray[np.float64], chosen: NDArray[np.integer]) -> NDArray[np.float64]:
@@ -74,18 +72,18 @@ def member_savings(costs: NDArray[np.float64], chosen: NDArray[np.integer]) -> N
     return np.bincount(chosen, np.maximum(gains, 0), costs.shape[1]).astype(np.float64)
 
 
-def without_useless(basis: Basis, savings: NDArray[np.float64], size: int, names_count: bool = False) -> Basis:
-    """`savings` are the bytes that each member saved over the next best, in tiles of `size` bytes in all."""
+def without_useless(basis: Basis, savings: NDArray[np.float64], size: int) -> Basis:
+    """`savings` are the bytes that each member saved over the next best, in parts of `size` bytes in all."""
     if not isinstance(basis, ChoiceBasis):
         return basis
-    kept, lost = dict(enumerate(basis.members)), 0.0
+    kept, lost, stored = dict(enumerate(basis.members)), 0.0, len(basis.pack())
+    best: Basis = basis
+    most = LEAST_GAIN * size
     for number in np.argsort(savings, kind="stable")[:-1].tolist():
-        stored = len(kept[number].pack())
-        if stored <= NAME_BYTES:
-            stored = NAME_BYTES if names_count and size in SMALL_FILES else 0
-        if stored > max(savings[number], 0) and lost + savings[number] <= USELESS_SHARE * size:
-            lost += savings[number]
-            del kept[number]
-    if len(kept) == len(basis.members):
-        return basis
-    return ChoiceBasis(basis.label, list(kept.values())) if len(kept) > 1 else kept.popitem()[1]
+        if (lost := lost + max(savings[number], 0)) > USELESS_SHARE * size:
+            break
+        del kept[number]
+        fewer = ChoiceBasis(basis.label, list(kept.values())) if len(kept) > 1 else next(iter(kept.values()))
+        if (gain := stored - len(fewer.pack()) - lost) > most:
+            best, most = fewer, gain
+    return best

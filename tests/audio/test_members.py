@@ -124,6 +124,12 @@ def test_a_useless_member_costs_under_one_percent(snr, music, extent, pipeline, 
     assert snr(samples, decode_audio(both)[0]) > snr(samples, decode_audio(alone)[0]) - 0.05
 
 
+@pytest.mark.parametrize("frames", [2000, 10_000])
+def test_a_short_sound_does_not_pay_for_the_name_of_a_useless_member(music, pipeline, frames):
+    samples, options = music[0][20_000:][:frames], {"block_size": 512, "pipeline": pipeline, "quality": 50}
+    assert encode(samples, transform="dct2+hadamard", **options) == encode(samples, transform="dct2", **options)
+
+
 @pytest.mark.parametrize(
     ("built_in", "copy", "options"),
     [

@@ -68,7 +68,7 @@ def test_whatever_a_later_release_may_add_is_called_newer(small):
     "options", [{"transform": "dct2+dst7"}, {"steps": np.full((8, 8), 9)}], ids=["choice", "table"]
 )
 def test_the_first_image_model_has_only_what_its_release_wrote(photo, options):
-    data = encode_image(photo[:16, :16], **options)
+    data = encode_image(photo[64:192, 160:288], **options)
     with pytest.raises(DamagedFileError, match="asks more of model 1"):
         decode_image(rebuilt(data, parameters=b"\x01" + Reader(data).header.layers[0].parameters[1:]))
 

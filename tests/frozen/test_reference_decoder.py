@@ -10,7 +10,7 @@ import pytest
 import scipy.linalg
 from PIL import Image, ImageDraw
 
-from sctcodec import Transform, decode_audio, decode_image, encode_audio, encode_image
+from sctcodec import Transform, decode_audio, decode_image, encode_audio, encode_image, get_transform, info
 
 FOLDER = Path(__file__).parent
 INDEX = {
@@ -70,6 +70,42 @@ def test_the_page_decodes_a_new_sound(reference, music, frames, channels, option
     assert np.abs(reference.decode(data, {})[0] - decoded).max() < 1e-5 * np.abs(decoded).max()
 
 
+def test_the_page_decodes_a_basis_with_symmetric_rows(reference, photo):
+    """No frozen file has one."""
+    signs = Transform.from_matrix("signs", lambda size: np.sign(get_transform("dct2").matrix(size)), [4, 8])
+    data = encode_image(photo[90:110, 190:217], transform=signs)
+    assert np.abs(reference.decode(data, {})[0].astype(int) - decode_image(data)).max() <= 1
+
+
+def test_the_page_decodes_lossy_alpha(reference, photo):
+    pixels = photo[90:122, 190:230, :2].copy()
+    pixels[:8, :, 1], pixels[-8:, :, 1] = 0, 255
+    data = encode_image(pixels, alpha_quality=40)
+    assert info(data)["lossy_alpha"]
+    assert np.abs(reference.decode(data, {})[0].astype(int) - decode_image(data)).max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        (lambda pixels: pixels, {}),
+        (lambda pixels: pixels, {"tune": "psnr", "quality": 25}),
+        (lambda pixels: pixels[:40, :40, :2], {"quality": 10, "alpha_quality": 30}),
+        (lambda pixels: pixels[:20, :35].astype(np.uint16) * 257, {"tune": "psnr", "quality": 90}),
+        (lambda pixels: np.where(pixels[:33, :9] == 170, 1e6, pixels[:33, :9]), {"quality": 40}),
+        (lambda pixels: np.tile(pixels[:9], (1, 11, 1))[..., 1], {"quality": 20}),
+    ],
+    ids=["perceptual", "psnr", "alpha", "16 bits", "apart", "tiles"],
+)
+def test_the_page_decodes_a_fast_image(reference, photo, change, options):
+    data = encode_image(change(photo[60:135, 150:233]), effort=1, **options)
+    assert reference.read_file(data).layers[0].method == 8
+    expected = decode_image(data)
+    errors = np.abs(reference.decode(data, {})[0].astype(float) - expected)
+    assert errors.max() <= (1 if expected.itemsize <= 2 else 255e-5)
+    assert expected.itemsize > 1 or errors.mean() < 0.002
+
+
 def drawn():
     picture = Image.new("RGB", (90, 70), "white")
     ImageDraw.Draw(picture).text((3, 3), "orbit orbit table\norbit cosine table\ntable cosine orbit", "navy")
@@ -79,15 +115,17 @@ def drawn():
 @pytest.mark.parametrize(
     "options",
     [
+        {"quality": 30},
         {"tune": "psnr", "quality": 10, "effort": 7},
+        {"transform": "dst2+dft", "quality": 20},
         {"transform": "dst7/dct2", "block_size": 6, "quality": 20},
         {"transform": Transform.from_group("swap", 8, [[[0, 1], [1, 0]]], planar=True), "quality": 20},
-        {"effort": 1},
+        {"steps": 8 + np.add.outer(range(8), range(0, 24, 3))},
     ],
-    ids=["rehearsed", "pair", "planar", "fast"],
+    ids=["perceptual", "psnr", "offsets", "pair", "planar", "tables"],
 )
 @pytest.mark.parametrize("is_drawn", [False, True])
-def test_the_page_decodes_a_new_picture(reference, photo, options, is_drawn):
+def test_the_page_decodes_predicted_blocks(reference, photo, options, is_drawn):
     data = encode_image(drawn() if is_drawn else photo[60:135, 150:233], **options)
     errors = np.abs(reference.decode(data, {})[0].astype(int) - decode_image(data))
     assert errors.max() <= 1 and errors.mean() < 0.002

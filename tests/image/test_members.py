@@ -106,6 +106,14 @@ def test_a_useless_member_costs_under_a_hundredth(picture, useless, first, effor
     assert len(chosen) / len(alone) * 1.15**lost < 1.01  # a decibel is worth about 15% of the bytes
 
 
+@pytest.mark.parametrize("options", [{}, {"effort": 1}, {"pipeline": "plain"}], ids=str)
+@pytest.mark.parametrize("side", [32, 64, 128])
+def test_a_small_file_does_not_pay_for_the_name_of_a_useless_member(side, options):
+    y, x = np.indices((side, side))
+    waves = (128 + 60 * np.sin(x / 3 + y / 5) + 40 * np.sin(x / 2 - y / 4)).astype(np.uint8)
+    assert coded(waves, "dct2+hadamard", **options) == coded(waves, "dct2", **options)
+
+
 def test_a_comparison_may_keep_a_member_that_does_not_pay_for_its_storage(picture):
     choice = make_choice("choice", [DCT, noise_basis(8)])
     sizes = [len(write_image(picture, Options(transform=choice, all_members=keep))) for keep in (False, True)]

@@ -157,5 +157,5 @@ def test_a_useful_member_keeps_its_awkward_size(pipeline):
     sound = restore_blocks(sparse.reshape(-1, 5) / 9, "gamma:17:4", sparse.size)
     options = {"transform": "dct2+gamma:17:4", "tune": "psnr", "pipeline": pipeline}
     for data in (encode_image(picture, **options), encode_audio(sound, 8000, **options)):
-        assert info(data)["transform"] == "dct2+gamma:17:4"
+        assert "gamma:17:4" in info(data)["transform"].split("+")
     assert decode_audio(encode_audio(sound[:0], 8000, **options))[0].shape == (0,)

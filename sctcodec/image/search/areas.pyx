@@ -22,8 +22,8 @@ from sctcodec.image.search.quantise cimport Quantiser
 
 # What rehearsing a node has shown so far.
 cdef struct Record:
-    float costs[SPLIT_KINDS]  # in bits
     bint rehearsed
+    int split  # the best
     Ranking finalists
 
 cdef struct Outcome:
@@ -49,7 +49,7 @@ cdef class _Search:
     cdef Partitioner partitioner
     cdef Estimator estimator
     cdef Chooser chooser
-    cdef float first_margin, later_margin, optimism
+    cdef float margin, optimism
     cdef int kept
     cdef uint8_t[::1] records, shelves
 
@@ -117,38 +117,36 @@ cdef class _Search:
         cdef int splits[SPLIT_KINDS]
         cdef int count, i, split
         if record.rehearsed:
-            count = closest(record.costs, self.later_margin, splits)
+            count, splits[0] = 1, record.split
         else:
-            count = closest(plan.costs, self.first_margin, splits)
+            count = closest(plan.costs, self.margin, splits)
         if count == 1 or self.walk.decider.learns:
             return Outcome(self.code_cut(node, lineage, splits[0], INFINITY, 0, shelf), splits[0])
         cdef Place start = self.walk.place
         cdef uint8_t* result = self.exchange_edges(node, shelf, False)
         cdef uint8_t* free = shelf + self.shelf_size(1 << node.down + node.across)
         cdef Outcome best = Outcome(INFINITY, WHOLE)
-        cdef float scale = 0
-        record.rehearsed = True
-        for split in range(SPLIT_KINDS):
-            record.costs[split] = INFINITY
+        cdef float scale = 0, cost
         for i in range(count):
             split = splits[i]
             if i:
                 self.exchange_edges(node, shelf, True)
-            record.costs[split] = self.code_cut(node, lineage, split, best.cost, scale, free)
-            if i == 0 or record.costs[split] < best.cost:
-                best = Outcome(record.costs[split], split)
+            cost = self.code_cut(node, lineage, split, best.cost, scale, free)
+            if i == 0 or cost < best.cost:
+                best = Outcome(cost, split)
                 scale = self.optimism * best.cost / plan.costs[split]
                 if i < count - 1:
                     self.exchange_result(node, start, result, False)
         if best.split != splits[count - 1]:
             self.exchange_result(node, start, result, True)
+        record.rehearsed, record.split = True, best.split
         return best
 
     cdef void code_area(self, Node root) noexcept nogil:
         cdef Lineage lineage = Lineage(WHOLE, 0, WHOLE)
         cdef uint8_t* shelf = &self.shelves[0]
         self.partitioner.open_area(root)
-        if not self.first_margin:
+        if not self.margin:
             self.code_node(root, lineage, NULL)
             return
         memset(&self.records[0], 0, self.records.shape[0])
@@ -186,11 +184,11 @@ def code_tile(Tile tile, model, source, precision, matcher, effort, tune, counts
     search.partitioner = Partitioner(search.estimator, matcher, effort)
     quantiser = Quantiser(search.builder, source, effort, tune)
     search.chooser = Chooser(search.walk, quantiser, matcher, search.estimator.leader, effort, counts is not None)
-    search.first_margin, search.later_margin, search.kept = effort.rehearsal
+    search.margin, search.kept = effort.rehearsal
     search.optimism = tuning.OPTIMISM
     search.records = np.zeros(search.estimator.nodes * sizeof(Record), np.uint8)
     # Each node on the way down has at most half the cells of the one before.
-    search.shelves = np.empty((3 * search.shelf_size(cells) + 8192) if search.first_margin else 1, np.uint8)
+    search.shelves = np.empty((3 * search.shelf_size(cells) + 8192) if search.margin else 1, np.uint8)
     with nogil:
         search.walk.code_start()
         for row in range(tile.padded_height // area):

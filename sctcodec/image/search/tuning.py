@@ -22,8 +22,8 @@ class Effort:
     finalists: int = 3  # modes and members under which a block is quantised
     doubt: float = 1.0  # those further from the best than this, in roots of its cost, are dropped
     trial_channels: int = 3
-    # How close a cut must come to be rehearsed at a node's first visit, and at later ones; and the finalists for those.
-    rehearsal: tuple[float, float, int] = (0, 0, 0)
+    # How close a cut must come to be rehearsed, and the finalists that a block keeps for its later visits.
+    rehearsal: tuple[float, int] = (0, 0)
     fitted_pixels: int = 50_000  # about how many the algebra filter is fitted on; 0 for no filter
     level_cost: float = 0.05  # bits added to every coded level, zeros too: each takes time to code
     significant: float = 1.05  # a block ends no later than its last coefficient of this many units
@@ -51,10 +51,10 @@ EFFORTS = (
     replace(_QUICK, widest=2, fitted_pixels=30_000),
     Effort(thirds=False, foresight=0.5, finalists=2, trial_channels=1),
     Effort(),
-    Effort(rehearsal=(0.3, 0, 1)),
-    Effort(foresight=2, rehearsal=(0.5, 0, 1)),
-    replace(_THOROUGH, rehearsal=(0.75, 0, 1)),
-    replace(_THOROUGH, rehearsal=(1.15, 0, 1)),
+    Effort(rehearsal=(0.3, 1)),
+    Effort(foresight=2, rehearsal=(0.5, 1)),
+    replace(_THOROUGH, rehearsal=(0.75, 1)),
+    replace(_THOROUGH, rehearsal=(1.15, 1)),
 )
 
 # How blocks are costed without coding them: see `estimate` in blocks.h.
