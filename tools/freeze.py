@@ -235,7 +235,10 @@ def in_segments(samples: np.ndarray, rate: int, *members: Any, **options: Any) -
     frames, form = describe_samples(samples, rate)
     if members:
         options["transform"] = ChoiceTransform("mine", list(map(get_transform, members)))
-    with patch.object(framing, "SEGMENT_FRAMES", framing.FEWEST_SEGMENT_FRAMES):
+    with (
+        patch.object(framing, "SEGMENT_FRAMES", framing.FEWEST_SEGMENT_FRAMES),
+        patch("sctcodec.audio.encoding.without_harmful", lambda options, *_: options),
+    ):
         return b"".join(write_audio(form, lambda: [frames], Options(all_members=True, **options)))
 
 

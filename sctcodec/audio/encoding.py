@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from sctcodec.audio.search.encoder import encode_at_quality, make_setting, surve
 from sctcodec.audio.search.layout import choose_basis, choose_scheme, choose_sizes
 from sctcodec.audio.search.members import useful_basis
 from sctcodec.audio.search.rate import encode_at_rate
-from sctcodec.audio.search.tuning import choose_tuning
+from sctcodec.audio.search.tuning import choose_tuning, likely_quality
 from sctcodec.base.errors import LimitError, UsageError
 from sctcodec.base.levels import unit_samples
 from sctcodec.base.options import DEFAULT_EFFORT, DEFAULT_QUALITY, Options
@@ -31,7 +31,7 @@ from sctcodec.container.header import AudioForm, Header
 from sctcodec.container.limits import Limits, check_contents, chosen_limits
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
-from sctcodec.transforms.selection import without_awkward
+from sctcodec.transforms.selection import without_awkward, without_harmful
 
 if TYPE_CHECKING:
     from sctcodec.transforms import Transform
@@ -115,20 +115,34 @@ def write_audio(
         parts = ordered_map(partial(lossless.encode_segment, layer=layer), segments(layer.extent), options.threads)
         return write_pieces(Header(form, (layer,)), parts, metadata)
 
-    options = without_awkward(options, partial(choose_sizes, form, options), partial(_cost, form, segments, limits))
-    return (_write_plain if options.plain else _write_full)(form, segments, options, metadata)
+    if options.bitrate is not None:  # for the trials
+        options = replace(options, quality=min(max(likely_quality(options.bitrate / form.channels), 0), 100))
+    cost = partial(_cost, form, cache(partial(_excerpts, form, segments)), limits)
+    for without in (without_awkward, without_harmful):
+        options = without(options, partial(choose_sizes, form, options), cost)
+    return _write(form, segments, options, metadata)
 
 
-def _cost(form: AudioForm, segments: Segments, limits: Limits | None, trial: Options) -> float:
-    """The bytes of the whole, as excerpts foretell them, moved along a typical curve to an error of 1."""
+def _excerpts(form: AudioForm, segments: Segments) -> list[np.ndarray]:
     places = np.linspace(0, form.part_count(TRIAL_FRAMES) - 1, TRIAL_PLACES).round()
-    if not (pieces := [piece.copy() for index, piece in enumerate(segments(TRIAL_FRAMES)) if index in places]):
+    return [piece.copy() for index, piece in enumerate(segments(TRIAL_FRAMES)) if index in places]
+
+
+def _cost(form: AudioForm, excerpts: Callable[[], list[np.ndarray]], limits: Limits | None, trial: Options) -> float:
+    """The bytes of the whole, as excerpts foretell them, moved along a typical curve to an error of 1."""
+    if not excerpts():
         return 0
-    frames = np.concatenate(pieces)
-    data = b"".join(write_audio(replace(form, frames=len(frames)), lambda: [frames], trial, limits=limits))
+    frames = np.concatenate(excerpts())
+    short = replace(form, frames=len(frames))
+    data = b"".join(_write(short, partial(cut_segments, [frames], short), trial, None))
     basis, restored = len(Reader(data, limits).header.layers[0].basis), decode_audio(data, limits=limits)[0]
     error = np.square(unit_samples(restored).reshape(frames.shape) - unit_samples(frames)).mean()
-    return float((basis + (len(data) - basis) * form.frames / len(frames)) * (error + LEAST_ERROR) ** ERROR_EXPONENT)
+    size = (0 if trial.all_members else basis) + (len(data) - basis) * form.frames / len(frames)
+    return float(size * (error + LEAST_ERROR) ** ERROR_EXPONENT)
+
+
+def _write(form: AudioForm, segments: Segments, options: Options, metadata: Metadata) -> Iterator[bytes]:
+    return (_write_plain if options.plain else _write_full)(form, segments, options, metadata)
 
 
 def _write_full(form: AudioForm, segments: Segments, options: Options, metadata: Metadata) -> Iterator[bytes]:

@@ -30,7 +30,7 @@ class Options:
     steps: Any = None  # whatever `image.steps.step_tables` takes; arrays are kept as tuples
     alpha_quality: float | None = None
     sizes: tuple[int, ...] | None = None  # not for users: the only block sizes that an encoder may choose from
-    all_members: bool = False  # not for users: a choice keeps even the members that do not pay for being stored
+    all_members: bool = False  # not for users: what it takes to store a member is no reason to leave it out
 
     def __post_init__(self) -> None:
         check_number("quality", self.quality, 0, 100)

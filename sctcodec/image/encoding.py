@@ -25,9 +25,9 @@ from sctcodec.image.format.samples import check_pixels
 from sctcodec.image.plain.encoder import USUAL_BLOCK, PlainEncoder
 from sctcodec.image.search.members import SMALLEST_BLOCK
 from sctcodec.image.search.targets import psnr, search_step
-from sctcodec.image.search.tuning import step_for_quality
+from sctcodec.image.search.tuning import EFFORTS, step_for_quality
 from sctcodec.transforms import Transform
-from sctcodec.transforms.selection import fixed_sizes, without_awkward
+from sctcodec.transforms.selection import fixed_sizes, without_awkward, without_harmful
 from sctcodec.transforms.sizes import Chain, block_sizes
 
 Coded = tuple[Layer, list[bytes]]
@@ -123,6 +123,8 @@ def write_image(
 
 
 def _usual_sizes(options: Options, transform: Transform) -> Chain:
+    if options.sizes:
+        return options.sizes
     if options.plain:
         return fixed_sizes(transform, USUAL_BLOCK, None, None)
     return block_sizes(transform, SMALLEST_BLOCK, USUAL_AREA, None)
@@ -134,7 +136,8 @@ def _cost(colours: NDArray, no_data: float | None, limits: Limits, trial: Option
     layer, parts = encoder.encode(encoder.at_step(step_for_quality(trial.quality, encoder.tune)))
     data = b"".join(write_pieces(Header(encoder.form, (layer,)), parts))
     reached = psnr(encoder.pixels, _decoded_bulk(encoder, data, limits))
-    return len(data) * math.exp(SIZE_SLOPE / PSNR_SLOPE * min(reached, HIGHEST_TRIAL_PSNR))
+    size = len(data) - trial.all_members * len(layer.basis)
+    return size * math.exp(SIZE_SLOPE / PSNR_SLOPE * min(reached, HIGHEST_TRIAL_PSNR))
 
 
 def _decoded_bulk(encoder: Any, data: bytes, limits: Limits) -> NDArray:
@@ -181,6 +184,8 @@ def _write_lossy(
     colours = 3 if samples.shape[2] >= 3 else 1
     cost = partial(_cost, samples[..., :colours], no_data, limits)
     options = without_awkward(options, partial(_usual_sizes, options), cost)
+    if EFFORTS[options.effort - 1].finalists == 1:  # then nothing checks the estimates
+        options = without_harmful(options, partial(_usual_sizes, options), cost)
     encoder = _encoder(samples[..., :colours], options, limits, no_data)
     alpha = [_alpha_layer(samples[..., colours:], options, limits, no_data)] if samples.shape[2] > colours else []
 

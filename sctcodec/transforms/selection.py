@@ -1,8 +1,10 @@
 """What an encoder takes of a transform: one size of block, and the members of a choice that are worth storing."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +20,8 @@ from sctcodec.transforms.transform import Transform
 
 # A member that saves more of a file than this is in use. Whoever asked for it gets it, whatever it takes to store.
 USELESS_SHARE = 0.005
-LEAST_GAIN = 0.002  # of a file, for members to be left out: it may have to be coded again
+LEAST_GAIN = 0.002  # of a file, for members to be left out: a picture then has to be coded again
+MOST_LEFT_OUT = 4  # members of a choice that is tried without each of them in turn
 LONE_SAVING = 0.1  # a guess, for a block whose size no other member has: the share of its cost that its member saved
 
 
@@ -58,10 +61,50 @@ def without_awkward(
     kept = [member for member in members if any(map(member.supports, own))]
     if not 0 < len(kept) < len(members):
         return options
-    fewer = kept[0] if len(kept) == 1 else ChoiceTransform("+".join(member.label for member in kept), kept)
-    trial = replace(options, target_size=None, target_psnr=None, bitrate=None, filter=None)
+    fewer, trial = _choice_of(kept), _trial(options)
     asked, rival = (cost_of(replace(trial, transform=each, sizes=sizes_of(each))) for each in (transform, fewer))
     return replace(options, transform=fewer) if asked > rival * (1 - USELESS_SHARE) else options
+
+
+def without_harmful(
+    options: Options, sizes_of: Callable[[Transform], Chain], cost_of: Callable[[Options], float]
+) -> Options:
+    """For an encoder that picks members by estimates, which miss how a change spoils the entropy coder's contexts.
+
+    The choice is tried against each member alone and, if it is small, against itself without each.
+    What it takes to store the members is left aside.
+    """
+    if options.transform is None or len((asked := get_transform(options.transform)).members) == 1:
+        return options
+    trial = replace(_trial(options), all_members=True)
+
+    @cache
+    def cost(members: tuple[Transform, ...]) -> float:
+        each = _choice_of(members)
+        try:
+            return cost_of(replace(trial, transform=each, sizes=sizes_of(each)))
+        except UsageError:  # as when a part of the choice lacks the size that was asked for
+            if members == asked.members:
+                raise
+            return math.inf
+
+    best = asked.members
+    while len(best) > 1:
+        rivals: list[tuple[Transform, ...]] = [(member,) for member in best]
+        if len(best) <= MOST_LEFT_OUT:
+            rivals += combinations(best, len(best) - 1)
+        if cost(best) <= cost(rival := min(rivals, key=cost)) * (1 + USELESS_SHARE):
+            break
+        best = rival
+    return options if best == asked.members else replace(options, transform=_choice_of(best))
+
+
+def _choice_of(members: Sequence[Transform]) -> Transform:
+    return members[0] if len(members) == 1 else ChoiceTransform("+".join(each.label for each in members), members)
+
+
+def _trial(options: Options) -> Options:
+    return replace(options, target_size=None, target_psnr=None, bitrate=None, filter=None)
 
 
 def member_savings(costs: NDArray[np.float64], chosen: NDArray[np.integer]) -> NDArray[np.float64]:
@@ -72,13 +115,13 @@ def member_savings(costs: NDArray[np.float64], chosen: NDArray[np.integer]) -> N
     return np.bincount(chosen, np.maximum(gains, 0), costs.shape[1]).astype(np.float64)
 
 
-def without_useless(basis: Basis, savings: NDArray[np.float64], size: int) -> Basis:
+def without_useless(basis: Basis, savings: NDArray[np.float64], size: int, least_gain: float = LEAST_GAIN) -> Basis:
     """`savings` are the bytes that each member saved over the next best, in parts of `size` bytes in all."""
     if not isinstance(basis, ChoiceBasis):
         return basis
     kept, lost, stored = dict(enumerate(basis.members)), 0.0, len(basis.pack())
     best: Basis = basis
-    most = LEAST_GAIN * size
+    most = least_gain * size
     for number in np.argsort(savings, kind="stable")[:-1].tolist():
         if (lost := lost + max(savings[number], 0)) > USELESS_SHARE * size:
             break

@@ -76,7 +76,8 @@ TRANSFORMS = {
 
 
 @pytest.mark.parametrize("name", TRANSFORMS)
-def test_every_kind_reconstructs_across_segments(band, extent, pipeline, name):
+def test_every_kind_reconstructs_across_segments(band, extent, pipeline, name, monkeypatch):
+    monkeypatch.setattr("sctcodec.audio.encoding.without_harmful", lambda options, *_: options)  # every member is used
     samples = band[: extent + 700].astype(np.float32)
     data = encode(samples, transform=TRANSFORMS[name], pipeline=pipeline, quality=100, all_members=True)
     decoded = decode_audio(data)[0]
@@ -122,6 +123,15 @@ def test_a_useless_member_costs_under_one_percent(snr, music, extent, pipeline, 
     )
     assert len(both) < 1.01 * len(alone)
     assert snr(samples, decode_audio(both)[0]) > snr(samples, decode_audio(alone)[0]) - 0.05
+
+
+@pytest.mark.parametrize("tune", ["perceptual", "snr"])
+@pytest.mark.parametrize("tempting", ["haar", "hadamard", "dst2", "hadamard+haar"])
+def test_a_member_that_only_the_estimates_favour_does_no_harm(snr, music, pipeline, tune, tempting):
+    samples, options = music[0][20_000:60_000], {"pipeline": pipeline, "tune": tune, "quality": 50, "block_size": 1024}
+    alone, both = (encode(samples, transform=spec, **options) for spec in ("dct4", f"{tempting}+dct4"))
+    lost = snr(samples, decode_audio(alone)[0]) - snr(samples, decode_audio(both)[0])
+    assert len(both) / len(alone) * 1.05**lost < 1.01  # a decibel is worth about 5% of the bytes
 
 
 @pytest.mark.parametrize("frames", [2000, 10_000])

@@ -106,6 +106,13 @@ def test_a_useless_member_costs_under_a_hundredth(picture, useless, first, effor
     assert len(chosen) / len(alone) * 1.15**lost < 1.01  # a decibel is worth about 15% of the bytes
 
 
+@pytest.mark.parametrize("effort", [1, 2])
+def test_a_member_that_only_the_estimates_favour_does_no_harm(picture, effort):
+    alone, both = (coded(picture, spec, effort=effort) for spec in ("dct2", "dct2+haar"))
+    lost = psnr(picture, decode_image(alone)) - psnr(picture, decode_image(both))
+    assert len(both) / len(alone) * 1.15**lost < 1.01
+
+
 @pytest.mark.parametrize("options", [{}, {"effort": 1}, {"pipeline": "plain"}], ids=str)
 @pytest.mark.parametrize("side", [32, 64, 128])
 def test_a_small_file_does_not_pay_for_the_name_of_a_useless_member(side, options):

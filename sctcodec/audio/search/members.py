@@ -19,6 +19,7 @@ Costs = Callable[[np.ndarray], np.ndarray]  # the bits of each block of a table
 
 CANDIDATES = 3  # for a block: the member that is best on the whole, and those that suit the block best
 CHANGE_BITS, CHANGE_SHARE = 4.0, 0.01  # to name another member, and of the block's bits for the contexts that it spoils
+LEAST_GAIN = -0.002  # of leaving members out: it takes no time here, and a rare member spoils more than it seems to
 SURVEYED_PLACES, SURVEYED_SEGMENTS = 8, 2  # so much of a sound, from so many places, decides which members it keeps
 
 
@@ -104,4 +105,4 @@ def useful_basis(
     if needs_order:  # the first member's window lies between segments, so that should be the usual one
         order = np.argsort(np.arange(len(spent)) != spent.argmax(), kind="stable")
         basis, saved = ChoiceBasis(basis.name, [basis.members[number] for number in order]), saved[order]
-    return basis if all_members else without_useless(basis, saved, int(spent.sum()))
+    return basis if all_members else without_useless(basis, saved, int(spent.sum()), LEAST_GAIN)
