@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.audio import ENVELOPE_EFFORT, RATE, read_clip
-from benchmarks.measure import best_seconds, peak_megabytes
+from benchmarks.measure import best_seconds, in_turns, peak_megabytes
 from sctcodec import decode_audio, encode_audio
 
 KILOBITS = 96
@@ -30,27 +31,31 @@ def speed(minute: np.ndarray, folder: Path) -> dict:
     """Ours on one thread and in process; the Opus tools as commands."""
     soundfile.write(folder / "minute.wav", minute, RATE)
 
-    def tool_seconds(command: str) -> float:
-        return best_seconds(partial(subprocess.run, command.split(), cwd=folder, check=True))
+    def tool(command: str) -> Callable[[], object]:
+        return partial(subprocess.run, command.split(), cwd=folder, check=True)
 
-    opusenc = tool_seconds(f"opusenc --quiet --bitrate {KILOBITS} minute.wav minute.opus")
-    opusdec = tool_seconds("opusdec --quiet minute.opus decoded.wav")
+    peers = {
+        "opusenc": tool(f"opusenc --quiet --bitrate {KILOBITS} minute.wav minute.opus"),
+        "opusdec": tool("opusdec --quiet minute.opus decoded.wav"),
+    }
     encode = partial(encode_audio, minute, RATE, threads=1)
     quality = min(range(30, 90, 4), key=lambda q: abs(len(encode(quality=q, effort=1)) - KILOBITS * 125 * 60))
-    figures: dict = {"opusenc_seconds": opusenc, "opusdec_seconds": opusdec, "quality": quality}
-    for goal, value in (("quality", quality), ("bitrate", KILOBITS)):
-        data = encode(**{goal: value})
-        figures[f"by_{goal}"] = {
-            "kilobits": len(data) / 125 / 60,
-            "encode_ratio": best_seconds(partial(encode, **{goal: value})) / opusenc,
-            "effort_1_ratio": best_seconds(partial(encode, effort=1, **{goal: value})) / opusenc,
-            "decode_ratio": best_seconds(partial(decode_audio, data, threads=1)) / opusdec,
-        }
-    slower = partial(encode, bitrate=KILOBITS, effort=ENVELOPE_EFFORT)
-    figures[f"effort_{ENVELOPE_EFFORT}"] = {
-        "encode_ratio": best_seconds(slower) / opusenc,
-        "decode_ratio": best_seconds(partial(decode_audio, slower(), threads=1)) / opusdec,
+    settings = {
+        "by_quality": {"quality": quality},
+        "by_bitrate": {"bitrate": KILOBITS},
+        "effort_1": {"bitrate": KILOBITS, "effort": 1},
+        f"effort_{ENVELOPE_EFFORT}": {"bitrate": KILOBITS, "effort": ENVELOPE_EFFORT},
     }
+    figures: dict = {"quality": quality}
+    for name, options in settings.items():
+        data = (call := partial(encode, **options))()
+        seconds = in_turns({**peers, "encode": call, "decode": partial(decode_audio, data, threads=1)})
+        figures[name] = {
+            "kilobits": len(data) / 125 / 60,
+            "seconds": seconds,
+            "encode_ratio": seconds["encode"] / seconds["opusenc"],
+            "decode_ratio": seconds["decode"] / seconds["opusdec"],
+        }
     return figures
 
 

@@ -13,11 +13,11 @@ import numpy as np
 import pillow_jxl
 from PIL import AvifImagePlugin, Image
 
-from benchmarks.measure import best_seconds
+from benchmarks.measure import best_seconds, in_turns
 from sctcodec import decode_image, encode_image
 from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
 
-EVERY, ROUNDS = 3, 5
+EVERY = 3
 LARGE = (4000, 6000)
 # Ours, and the peer that it is held against.
 RATIOS = (
@@ -57,10 +57,7 @@ def time_image(pixels: np.ndarray, tune: str) -> dict[str, float]:
         "webp": at_size(partial(IMAGE_PEERS["webp"].encode, pixels, method=4), size),
         "jxl_decode": partial(pillow_jxl.Decoder(num_threads=0), jxl),
     }
-    # Taking turns lets a slow spell of the machine fall on every codec alike.
-    rounds = [{name: best_seconds(call, 1) for name, call in calls.items()} for _ in range(ROUNDS)]
-    seconds = {name: min(each[name] for each in rounds) for name in calls}
-    return {**seconds, "encode_effort_9": best_seconds(partial(encode, effort=9), 1)}
+    return {**in_turns(calls), "encode_effort_9": best_seconds(partial(encode, effort=9), 1)}
 
 
 def time_large(pixels: np.ndarray) -> dict:

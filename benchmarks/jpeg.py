@@ -16,12 +16,11 @@ import lepton_jpeg_python as lepton
 import numpy as np
 from PIL import Image
 
-from benchmarks.measure import best_seconds, peak_megabytes
+from benchmarks.measure import in_turns, peak_megabytes, twice_at_once
 from sctcodec import decode_file, encode_file
 
 CJXL = ["cjxl", "--lossless_jpeg=1", "--num_threads=0", "--quiet"]
 LARGE_SIDE = 10_000
-REPEATS = 5
 
 
 def run(folder: Path) -> dict:
@@ -76,7 +75,7 @@ def measure(path: Path) -> dict[str, float] | None:
         "restore": partial(restore, ours),
         "lepton_restore": partial(lepton.decompress_bytes, theirs),
     }
-    seconds = {f"{name}_seconds": best_seconds(call, REPEATS) for name, call in calls.items()}
+    seconds = {f"{name}_seconds": best for name, best in in_turns(calls, 3).items()}
     return {"jpeg": len(jpeg), "sctcodec": len(ours), "lepton": len(theirs), "cjxl": cjxl, **seconds}
 
 
@@ -105,8 +104,12 @@ def speed_up(paths: list[Path]) -> dict[str, float]:
         raise AssertionError("threads changed the bytes")
     figures = {}
     for call, inputs in ((store, paths), (restore, stored)):
-        one, two = (sum(best_seconds(partial(call, each, threads)) for each in inputs) for threads in (1, 2))
-        figures[call.__name__] = one / two
+        total: Counter[str] = Counter()
+        for each in inputs:
+            one, two = (partial(call, each, threads) for threads in (1, 2))
+            total.update(in_turns({"one": one, "two": two, "apart": partial(twice_at_once, one)}, 3))
+        figures[call.__name__] = total["one"] / total["two"]
+        figures[f"{call.__name__}_ceiling"] = 2 * total["one"] / total["apart"]
     return figures
 
 

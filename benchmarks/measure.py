@@ -3,7 +3,8 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 # A child's peak includes that of the process that started it, so a small go-between starts it.
@@ -21,6 +22,20 @@ def best_seconds(function: Callable[[], object], repeats: int = 3) -> float:
         function()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turns(calls: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """The shortest time of each. Taking turns lets a slow spell of the machine fall on all of them alike."""
+    times = [{name: best_seconds(call, 1) for name, call in calls.items()} for _ in range(rounds)]
+    return {name: min(each[name] for each in times) for name in calls}
+
+
+def twice_at_once(function: Callable[[], object]) -> None:
+    """Two calls that share nothing show how much a second thread can gain on this machine."""
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(function)
+        function()
+        other.result()
 
 
 def peak_megabytes(argv: Sequence[str | Path]) -> float:
