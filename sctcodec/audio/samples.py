@@ -168,7 +168,9 @@ def _passages(segment: np.ndarray) -> np.ndarray:
     flat, counts = segment.ravel(), np.diff(starts, append=len(segment))
     high, low = (end.reduceat(flat, starts * segment.shape[1]).astype(float) for end in (np.maximum, np.minimum))
     peaks = np.maximum(high - offset, offset - low)
-    rows = to_floats(segment, np.where(peaks > 0, peaks, 1).repeat(counts))
-    squares = np.add.reduceat(rows * rows, starts, axis=1) / counts
-    powers = np.maximum(squares - (np.add.reduceat(rows, starts, axis=1) / counts) ** 2, 0)
+    units, is_float = np.where(peaks > 0, peaks, 1), segment.dtype.kind == "f"
+    rows = to_floats(segment, units.repeat(counts) if is_float else 1)  # only floats can overflow when squared
+    means = np.add.reduceat(rows, starts, axis=1) / counts
+    powers = np.maximum(np.add.reduceat(np.square(rows, out=rows), starts, axis=1) / counts - means**2, 0)
+    powers /= 1 if is_float else units**2
     return np.array([peaks, powers.sum(axis=0) * counts, (powers**2).sum(axis=0) * counts])

@@ -10,6 +10,7 @@ import numpy as np
 from sctcodec.audio.format.blocks import forward_blocks
 from sctcodec.audio.format.channels import Grouping
 from sctcodec.audio.format.scheme import Scheme
+from sctcodec.audio.format.spectra import BATCH_SAMPLES
 from sctcodec.audio.samples import Excerpt, to_floats, with_margins
 from sctcodec.audio.search.envelope_choice import Envelope, measure_envelope
 from sctcodec.audio.search.layout import time_unit
@@ -132,4 +133,14 @@ def _analyse_group(setting: Setting, rows: list[np.ndarray], origin: int, length
 def along(angle: float, values: list[np.ndarray], weights: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The component of a pair along an axis, and the weights of noise on that axis."""
     cosine, sine = math.cos(angle), math.sin(angle)
-    return cosine * values[0] + sine * values[1], cosine**2 * weights[0] + sine**2 * weights[1]
+    return _mix(cosine, sine, values), _mix(cosine**2, sine**2, weights)
+
+
+def _mix(first: float, second: float, pair: list[np.ndarray]) -> np.ndarray:
+    """In pieces, which stay in the cache between their three passes."""
+    result = np.empty_like(pair[0])
+    step = BATCH_SAMPLES // 8 // result[0].size
+    for part in (slice(start, start + step) for start in range(0, len(result), step)):
+        np.multiply(pair[0][part], first, out=result[part])
+        result[part] += second * pair[1][part]
+    return result

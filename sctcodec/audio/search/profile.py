@@ -9,15 +9,17 @@ from sctcodec.audio.format.blocks import START
 from sctcodec.audio.search.analysis import Analysis, along
 from sctcodec.audio.search.writer import RUNS, run_borders
 
-STRIDE = 5  # of the coefficients that are looked at
+STRIDE = 13  # of the coefficients that are looked at
 LOWEST_OCTAVE, OCTAVES = -64, 112  # of weighted power
 NOISE_OCTAVES = np.arange(-40, 17)
 RATIOS = 2.0 ** np.subtract.outer(np.arange(OCTAVES) + LOWEST_OCTAVE + 0.5, NOISE_OCTAVES)
-LEAST_NOISE, MOST_NOISE = 2.0 ** NOISE_OCTAVES[[0, -1]]
+LEAST_NOISE, MOST_NOISE = (2.0 ** NOISE_OCTAVES[[0, -1]]).tolist()
 # Fitted to real sizes. A coefficient whose weighted power is p times the noise takes about
 # ½ log2(1 + LINEAR p + STEEP p² / (p + KNEE)) bits, and a cell of the envelope up to CELL_BITS.
 LINEAR, STEEP, KNEE, BLOCK_BYTES = 1.3, 62.0, 8.0, 0.5
 CELL_BITS, CELL_KNEE = 1.8, 2.0
+COEFFICIENT_BYTES = np.log2(1 + LINEAR * RATIOS + STEEP * RATIOS**2 / (RATIOS + KNEE)) / 16
+CELL_BYTES = CELL_BITS / 8 * RATIOS / (RATIOS + CELL_KNEE)
 
 
 @dataclass(frozen=True)
@@ -27,18 +29,21 @@ class Curve:
     sizes: np.ndarray
 
     def size(self, noise: float) -> float:
-        return float(np.exp(np.interp(math.log2(noise), NOISE_OCTAVES, np.log(self.sizes + 1))) - 1)
+        place = min(max(math.log2(noise / LEAST_NOISE), 0), len(self.sizes) - 1)
+        low = min(int(place), len(self.sizes) - 2)
+        first, second = (math.log1p(size) for size in self.sizes[low : low + 2].tolist())
+        return math.expm1(first + (place - low) * (second - first))
 
     def noise(self, size: float) -> float:
         """The inverse of `size`, or the nearest bound."""
-        return float(2 ** np.interp(-math.log1p(max(size, 0)), -np.log(self.sizes + 1), NOISE_OCTAVES))
+        return float(2 ** np.interp(-math.log1p(max(size, 0)), -np.log1p(self.sizes), NOISE_OCTAVES))
 
 
 def estimate_runs(analysis: Analysis) -> np.ndarray:
     """The sizes of a Curve for each run."""
     counts, blocks = np.zeros((RUNS, OCTAVES)), np.zeros((RUNS, 1))
     for group in analysis.groups:
-        values, weights = list(group.coefficients[:, ::STRIDE]), list(group.weights[:, ::STRIDE])
+        values, weights = (list(rows[:, ::STRIDE].copy()) for rows in (group.coefficients, group.weights))
         axes = [(values[0], weights[0])]
         if len(values) == 2:
             axes = [along(angle, values, weights) for angle in (group.angle, group.angle + math.pi / 2)]
@@ -49,8 +54,7 @@ def estimate_runs(analysis: Analysis) -> np.ndarray:
             cells = runs + _octaves(value * value * weight)
             counts += STRIDE * np.bincount(cells, minlength=counts.size).reshape(counts.shape)
         blocks[:, 0] += len(values) * np.diff(borders)
-    bits = np.log2(1 + LINEAR * RATIOS + STEEP * RATIOS**2 / (RATIOS + KNEE)) / 2
-    return np.einsum("ro,on->rn", counts, bits / 8) + BLOCK_BYTES * blocks
+    return np.einsum("ro,on->rn", counts, COEFFICIENT_BYTES) + BLOCK_BYTES * blocks
 
 
 def estimate_envelope(analysis: Analysis) -> np.ndarray:
@@ -58,7 +62,7 @@ def estimate_envelope(analysis: Analysis) -> np.ndarray:
     counts = np.zeros(OCTAVES)
     for envelope in (each for group in analysis.groups for each in group.envelopes):
         counts += np.bincount(_octaves(envelope.stakes.ravel()), minlength=OCTAVES)
-    return np.einsum("o,on->n", counts, CELL_BITS / 8 * RATIOS / (RATIOS + CELL_KNEE))
+    return np.einsum("o,on->n", counts, CELL_BYTES)
 
 
 def _octaves(powers: np.ndarray) -> np.ndarray:

@@ -96,11 +96,12 @@ def _steer(setting: Setting, survey: Survey, target: float, noise: float) -> tup
         return writer.finish(noise), noise
     goal, expected, current = max(target - survey.envelope.size(noise), 0), 0.0, noise
     trust = goal / RUNS + 1  # the first few bytes say little
+    later = np.vstack([survey.runs[:0:-1].cumsum(axis=0)[::-1], np.zeros(survey.runs.shape[1])])
     for run in range(RUNS):
         writer.write(run, run + 1, current / noise)
         expected += Curve(survey.runs[run]).size(current)
         left = (goal - writer.size) * (expected + trust) / (writer.size + trust)
-        current = Curve(survey.runs[run + 1 :].sum(axis=0)).noise(left)
+        current = Curve(later[run]).noise(left)
         current = min(max(current, noise / MOST_DRIFT), noise * MOST_DRIFT)
     noise = survey.waveform.noise(expected)
     return _trim(writer, noise, target), noise
