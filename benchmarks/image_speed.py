@@ -13,7 +13,7 @@ import numpy as np
 import pillow_jxl
 from PIL import AvifImagePlugin, Image
 
-from benchmarks.measure import best_seconds, in_turns
+from benchmarks.measure import best_seconds, in_turns, twice_at_once
 from sctcodec import decode_image, encode_image
 from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
 
@@ -26,6 +26,7 @@ RATIOS = (
     ("encode_effort_9", "avif"),
     *product(("decode", "decode_effort_1"), ("jxl_decode", "avif_decode")),
     ("decode", "decode_two_threads"),
+    ("decode_twice_at_once", "decode"),
 )
 
 
@@ -51,6 +52,7 @@ def time_image(pixels: np.ndarray, tune: str) -> dict[str, float]:
         "encode_effort_1": fast,
         "decode": partial(decode_image, encode(), threads=1),
         "decode_two_threads": partial(decode_image, encode(), threads=2),
+        "decode_twice_at_once": partial(twice_at_once, partial(decode_image, encode(), threads=1)),
         "decode_effort_1": partial(decode_image, fast(), threads=1),
         "avif": avif,
         "avif_decode": partial(decode_avif, avif()),
