@@ -76,6 +76,8 @@ def _best_chain(transform: Transform, low: int, high: int) -> Chain:
         fewest = min(offered, key=len)
         if isinstance(fewest, range):  # every member is flexible, so only the sizes in and beside the range matter
             fewest = range(min(max(low, fewest[0]), fewest[-1]), max(min(high, fewest[-1]), fewest[0]) + 1)
+            if all(isinstance(sizes, range) and sizes.step == 1 and fewest[0] in sizes for sizes in offered):
+                fewest = fewest[: fewest[0] + 1]  # with no gaps, the longest chain starts in the lowest octave
         candidates = []
         for odd in sorted(set(map(odd_part, fewest))):
             chains = [chain_of(member, sizes, odd) for member, sizes in zip(members, offered, strict=True)]
