@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .coding import NEXT_STATE, NetworkStream, clamp, length
+from .coding import NEXT_STATE, NetworkStream, clamp, clamp_all, length
 from .plain_levels import Chooser
 
 LAYOUT, ANGLES, BANDS, FILLS, LEVELS, ENVELOPE = range(6)
@@ -47,8 +47,8 @@ def padded(first, last):
 
 
 def features(weights, biases, x, first_bias):
-    hidden = ((weights[0] @ x + first_bias) >> 6).clip(0, 127)
-    return ((weights[1] @ hidden + biases[1]) >> 6).clip(0, 511)
+    hidden = clamp_all((weights[0] @ x + first_bias) >> 6, 0, 127)
+    return clamp_all((weights[1] @ hidden + biases[1]) >> 6, 0, 511)
 
 
 def four_features(x, y):
@@ -222,7 +222,7 @@ class Group:
             a = [min(y * factor >> 19, 4**i << 22) for i, y in enumerate(a)]
             last = [signed(s - t, 8) * (b == 0 or b - 1 in coded), signed(own[min(b + 1, len(own) - 1)].step - s, 8)]
             last += [signed(self.before[c][b].step - s, 6), *self.place(c, b)]
-            t, views = s, np.pad(np.clip(self.views - 4 * s + 24, 0, 127), ((0, 0), (0, 0), (5, 7)), "edge")
+            t, views = s, np.pad(clamp_all(self.views - 4 * s + 24, 0, 127), ((0, 0), (0, 0), (5, 7)), "edge")
             mine, other = views[c], views[1 - c] * (self.channels == 2)  # bin k is at k + 5
             for k in range(low, high):
                 if self.model == 1 or (k - low) % 4 == 0:

@@ -2,6 +2,8 @@
 
 from bisect import bisect_right
 
+import numpy as np
+
 NEXT_STATE = [(0, 2), (7, 5), (1, 3), (6, 4), (2, 0), (5, 7), (3, 1), (4, 6)]
 
 
@@ -11,6 +13,11 @@ def length(value):
 
 def clamp(value, low, high):
     return min(max(value, low), high)
+
+
+def clamp_all(values, low, high):
+    """np.clip is several times slower on short arrays of integers."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def divide(a, b):

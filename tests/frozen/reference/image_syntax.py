@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from .coding import NEXT_STATE, NetworkStream, clamp, length
+from .coding import NEXT_STATE, NetworkStream, clamp, clamp_all, length
 from .image_modes import ALONG, COPY, FLAT, SMOOTH, describe, read_direction, read_shift
 
 A = [length((v + 1) ** 18) - 1 for v in range(128)]
@@ -64,8 +64,8 @@ class Tile(NetworkStream):
     def context(self, network, inputs, bias=None):
         weights, biases = self.tables["weights"][network], self.tables["biases"][network]
         sums = weights[0] @ inputs + (biases[0] if bias is None else bias)
-        hidden = ((sums + (weights[3] @ self.mode_inputs + biases[3] if self.has_modes else 0)) >> 6).clip(0, 127)
-        self.network, self.features = network, ((weights[1] @ hidden + biases[1]) >> 6).clip(0, 511)
+        hidden = clamp_all((sums + (weights[3] @ self.mode_inputs + biases[3] if self.has_modes else 0)) >> 6, 0, 127)
+        self.network, self.features = network, clamp_all((weights[1] @ hidden + biases[1]) >> 6, 0, 511)
 
     def edge_inputs(self, entries, first, cells, along, other):
         places = [first + (q * cells >> 2) for q in range(4)]

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from .coding import Stream, clamp, divide, length, wrap
+from .coding import Stream, clamp, clamp_all, divide, length, wrap
 
 END_PLACES = [0, 1, 8, 9, 3, 24, 18, 5, 40, 27, 7, 56, 36, 45, 54, 63]
 NEAR_STEPS = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (0, -1), (-1, 0)]
@@ -15,7 +15,7 @@ def mul(a, b):
 
 
 def within(x, n):
-    return np.clip(x, -n, n)
+    return clamp_all(x, -n, n)
 
 
 def size(x):
@@ -68,9 +68,9 @@ class Component:
     def run(self, kind, of_place, of_block, context):
         weights, biases = (self.tables[name][5 * self.later + kind] for name in ("weights", "biases"))
         inputs = [*of_place, *[0] * (30 - len(of_place)), 32 * (self.index > 1), 0, *of_block, *context]
-        hidden = np.clip((np.hstack(weights[:4]) @ inputs + biases[0] + biases[1]) >> 6, 0, 127)
+        hidden = clamp_all((np.hstack(weights[:4]) @ inputs + biases[0] + biases[1]) >> 6, 0, 127)
         outputs = weights[4] @ hidden + biases[4]
-        return outputs, np.clip(outputs >> 6, 0, 511)
+        return outputs, clamp_all(outputs >> 6, 0, 511)
 
     def logit(self, head, features):
         return clamp(int((self.heads[head] >> 16) @ features) >> 10, -1280, 1279)
