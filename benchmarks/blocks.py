@@ -9,7 +9,7 @@ import soundfile
 from PIL import Image
 from scipy import fft
 
-from benchmarks.measure import best_seconds
+from benchmarks.measure import in_turns
 from sctcodec import restore_blocks, transform_blocks
 
 IMAGE_SIZES = (4, 8, 16, 32, 64, 256)
@@ -27,10 +27,11 @@ def _measure(array: np.ndarray, size: int) -> dict:
         "forward": (partial(transform_blocks, array, "dct2", size), partial(fft.dctn, blocks)),
         "inverse": (partial(restore_blocks, coefficients, "dct2", array.shape), partial(fft.idctn, coefficients)),
     }
-    return {
-        way: best_seconds(ours, REPEATS) / best_seconds(partial(peer, axes=axes, norm="ortho"), REPEATS)
+    times = {
+        way: in_turns({"ours": ours, "peer": partial(peer, axes=axes, norm="ortho")}, REPEATS)
         for way, (ours, peer) in calls.items()
     }
+    return {way: seconds["ours"] / seconds["peer"] for way, seconds in times.items()}
 
 
 def run(folder: Path) -> dict:
