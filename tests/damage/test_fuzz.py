@@ -35,7 +35,7 @@ def fuzz(name, fault, seed):
         if len(data) > 3 and data[0] == 70 and data[1] == 65 and data[2] == 73 and data[3] == 76:
             fault()
 
-    for _ in range(100):
+    for _ in range(1000):  # it takes some 50 as a rule, and blind changes would take hours
         store = engine.Store(pathlib.Path(sys.argv[1]), target.Target(name, run, list, longest=4))
         store.dictionary.write_text('"no"')
         store.add([seed])
