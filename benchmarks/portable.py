@@ -10,10 +10,8 @@ import numpy as np
 import soundfile
 from PIL import Image
 
-from benchmarks.measure import best_seconds
+from benchmarks.measure import in_turns
 from sctcodec import decode_audio, decode_image, encode_audio, encode_image
-
-ROUNDS = 5
 
 
 def calls(folder: Path) -> dict[str, Callable[[], object]]:
@@ -37,14 +35,14 @@ def calls(folder: Path) -> dict[str, Callable[[], object]]:
     return found
 
 
-def on_path(call: Callable[[], object], portable: str) -> float:
+def on_path(call: Callable[[], object], portable: str) -> None:
     with patch.dict(os.environ, SCTCODEC_PORTABLE=portable):
-        return best_seconds(call, 1)
+        call()
 
 
 def run(folder: Path) -> dict:
     figures = {}
     for name, call in calls(folder).items():
-        avx2, baseline = np.min([[on_path(call, path) for path in "01"] for _ in range(ROUNDS)], axis=0).tolist()
+        avx2, baseline = in_turns({path: partial(on_path, call, path) for path in "01"}).values()
         figures[name] = {"avx2_seconds": avx2, "over_avx2": baseline / avx2}
     return figures

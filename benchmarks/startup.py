@@ -8,7 +8,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.measure import best_seconds
+from benchmarks.measure import in_turns
 from sctcodec import encode_file
 
 REPEATS, EVERY = 10, 6
@@ -32,9 +32,8 @@ def run(folder: Path) -> dict:
         for path in paths:
             encode_file(path, Path(place, "a.sctc"), force=True)
             encode_file(path, Path(place, "fast.sctc"), force=True, effort=1)
-            rounds = [{name: best_seconds(call, 1) for name, call in calls.items()} for _ in range(REPEATS)]
-            for name in calls:
-                seconds[name] += min(each[name] for each in rounds) / len(paths)
+            for name, best in in_turns(calls, REPEATS).items():
+                seconds[name] += best / len(paths)
     return {
         "seconds": seconds,
         **{f"{name}_over_numpy": seconds[name] / seconds["numpy"] for name in ("help", "decode", "decode_effort_1")},
