@@ -156,6 +156,8 @@ def test_a_useful_member_keeps_its_awkward_size(pipeline):
     picture = restore_blocks(sparse, "gamma:17:4", (100, 100))
     sound = restore_blocks(sparse.reshape(-1, 5) / 9, "gamma:17:4", sparse.size)
     options = {"transform": "dct2+gamma:17:4", "tune": "psnr", "pipeline": pipeline}
-    for data in (encode_image(picture, **options), encode_audio(sound, 8000, **options)):
-        assert "gamma:17:4" in info(data)["transform"].split("+")
+    # Only the full pipeline's picture has a use for the DCT.
+    expected = "dct2+gamma:17:4" if pipeline == "full" else "gamma:17:4"
+    assert info(encode_image(picture, **options))["transform"] == expected
+    assert info(encode_audio(sound, 8000, **options))["transform"] == "gamma:17:4"
     assert decode_audio(encode_audio(sound[:0], 8000, **options))[0].shape == (0,)
