@@ -14,9 +14,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/built
 	@$(BIN)/python tools/demo.py build/demo
 
-# A file's tests stay in one process, so that its reports, browser and cluster are made once.
+# A file's tests stay in one process, so that its reports, browser and cluster are made once. Sorted by their
+# number of tests, the longest files would come last.
 test: $(VENV)/built $(VENV)/tools
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ def length(value):
 
 
 def clamp(value, low, high):
-    return min(max(value, low), high)
+    return low if value < low else high if value > high else value
 
 
 def clamp_all(values, low, high):

@@ -1,6 +1,7 @@
 """Files that other programs write come back in their own format, and other programs find the same in both."""
 
 import io
+from itertools import chain
 from pathlib import Path
 
 import imagecodecs
@@ -49,19 +50,23 @@ def stretched(samples, bits):
     return np.rint(samples * (np.iinfo(samples.dtype).max / (2**bits - 1)))
 
 
-@pytest.mark.parametrize(
-    ("extension", "layout"), [(name, layout) for name, layouts in PIXEL_FORMATS.items() for layout in layouts.split()]
-)
-def test_ffmpeg_finds_the_same_samples(tool, restore, noise, extension, layout):
+@pytest.mark.parametrize("extension", PIXEL_FORMATS)
+def test_ffmpeg_finds_the_same_samples(tool, restore, noise, extension):
+    """FFmpeg is slow to start, so one run writes every layout and another reads them."""
     write_pam("seed.pam", noise(4, 16), 16)
-    source = f"in.{extension}"
-    tool("ffmpeg", "-i", "seed.pam", "-pix_fmt", layout, *["-pred", "dwt53"] * (extension == "jp2"), source)
-    restored, warnings = restore(source)
-    assert restored.suffix == f".{extension}" and "damaged" not in warnings and "cut short" not in warnings
-    deep = ("rgba64le" if "48" in layout or "64" in layout else "ya16le") if stored().itemsize > 1 else "rgba"
-    raw = ("-pix_fmt", deep, "-f", "rawvideo")
-    tool("ffmpeg", "-i", source, "-i", restored, "-map", "0", *raw, "before", "-map", "1", *raw, "after")
-    assert Path("before").read_bytes() == Path("after").read_bytes() != b""
+    layouts, exact = PIXEL_FORMATS[extension].split(), ["-pred", "dwt53"] * (extension == "jp2")
+    tool("ffmpeg", "-i", "seed.pam", *chain(*(["-pix_fmt", name, *exact, f"{name}.{extension}"] for name in layouts)))
+    inputs, outputs = [], []
+    for layout in layouts:
+        restored, warnings = restore(source := f"{layout}.{extension}")
+        assert restored.suffix == f".{extension}" and "damaged" not in warnings and "cut short" not in warnings, layout
+        deep = ("rgba64le" if "48" in layout or "64" in layout else "ya16le") if stored().itemsize > 1 else "rgba"
+        for path, side in ((source, "before"), (restored.rename(f"back-{source}"), "after")):
+            outputs += ["-map", len(inputs) // 2, "-pix_fmt", deep, "-f", "rawvideo", f"{layout}.{side}"]
+            inputs += ["-i", path]
+    tool("ffmpeg", *inputs, *outputs)
+    for layout in layouts:
+        assert Path(f"{layout}.before").read_bytes() == Path(f"{layout}.after").read_bytes() != b"", layout
 
 
 @pytest.mark.parametrize("bits", [1, 3, 8, 10, 12, 16])

@@ -57,8 +57,13 @@ def tool(here):
 
 @pytest.fixture
 def heard(tool):
-    """A file's samples by the system's FFmpeg, interleaved."""
-    return lambda path: np.frombuffer(tool(f"ffmpeg -i {path} -map 0:a -f f64le -"))
+    def read(*paths):
+        """Each file's samples by the system's FFmpeg, interleaved. It is slow to start, so it runs once."""
+        inputs = " ".join(f"-i {path}" for path in paths)
+        tool(f"ffmpeg {inputs} " + " ".join(f"-map {index}:a -f f64le {index}.raw" for index in range(len(paths))))
+        return [np.fromfile(f"{index}.raw") for index in range(len(paths))]
+
+    return read
 
 
 @pytest.fixture

@@ -11,23 +11,31 @@ import soundfile
 
 FOLDER = Path(__file__).resolve().parents[4] / "shared" / "data" / "formats" / "audio"
 PATHS = sorted(path for path in FOLDER.glob("*.*") if path.suffix != ".tsv")
+MISREAD = re.compile(r"-be\b|rifx|20bit-extra|\.opus|\.ogg")  # or resampled or trimmed, by FFmpeg
 LOSSY = ("-q", 90, "-e", 1, "--tune", "psnr")
 
 
-def ffmpeg(path, *options):
+@pytest.fixture(scope="module")
+def by_ffmpeg(tmp_path_factory):
+    """A folder with the files' raw samples. FFmpeg is slow to start, so it runs once."""
     if not shutil.which("ffmpeg"):
         pytest.skip("ffmpeg is absent")
-    return subprocess.run(["ffmpeg", "-v", "error", "-i", path, *options, "-"], capture_output=True, check=True).stdout
+    folder, inputs, outputs = tmp_path_factory.mktemp("ffmpeg"), [], []
+    for index, path in enumerate(path for path in PATHS if not MISREAD.search(path.name)):
+        inputs += ["-i", path]
+        outputs += ["-map", f"{index}:a", "-f", "f64le", folder / path.name]
+    subprocess.run(["ffmpeg", "-v", "error", *inputs, *outputs], capture_output=True, check=True)
+    return folder
 
 
 @pytest.mark.parametrize("path", PATHS, ids=[path.name for path in PATHS])
-def test_sounds(trip, psnr, path):
+def test_sounds(request, trip, psnr, path):
     trip(path, "out.wav", "--lossless", "-e", 1)
     restored, rate = soundfile.read("out.wav", always_2d=True)
-    if re.search(r"-be\b|rifx|20bit-extra|\.opus|\.ogg", path.name):
-        expected = soundfile.read(path, always_2d=True)[0]  # ffmpeg misreads, resamples or trims these
+    if MISREAD.search(path.name):
+        expected = soundfile.read(path, always_2d=True)[0]
     else:
-        expected = np.frombuffer(ffmpeg(path, "-map", "0:a", "-f", "f64le")).reshape(-1, restored.shape[1])
+        expected = np.fromfile(request.getfixturevalue("by_ffmpeg") / path.name).reshape(-1, restored.shape[1])
     # Decoders of MP3 and ADPCM may round differently.
     tolerance = 0.01 if "adpcm" in path.name else 1e-4 if "mp3" in path.name else 0
     assert restored.shape == expected.shape and np.abs(restored - expected).max() <= tolerance

@@ -65,7 +65,7 @@ def test_lossless_formats(tool, noisy, restore, heard, probe, extension, layout,
         "",
         Path(f"in.{extension}").read_bytes()[:4],
     )
-    assert np.array_equal(heard(path), heard(f"in.{extension}"))
+    assert np.array_equal(*heard(path, f"in.{extension}"))
     assert probe(path) == probe(f"in.{extension}")
 
 
@@ -79,7 +79,7 @@ def test_lossy_formats(tool, noisy, restore, heard, probe, extension, channels, 
     path, warnings = restore(f"in.{extension}")
     samples = soundfile.read(path, always_2d=True)[0]
     assert (path.suffix, warnings) == (".wav", "")
-    expected = heard(f"in.{extension}")[: samples.size]
+    expected = heard(f"in.{extension}")[0][: samples.size]
     assert np.abs(samples.ravel()[: len(expected)] - expected).max() < 1e-3
     if extension not in ("aac", "mp2"):  # which have no place for a length or for tags
         assert (len(samples), probe(path)[1]["title"]) == (9001, "Zoë")
