@@ -156,17 +156,18 @@ def gather(
 
 
 def tables_of(fits: list[Fit], counts: np.ndarray) -> dict[str, np.ndarray]:
-    weights, biases, heads = zip(*(fit.network.integers() for fit in fits), strict=True)
-    heads = [np.vstack([own[-1], *own[:-1]]) for own in (heads[: len(KINDS)], heads[len(KINDS) :])]
-    fitted = {"weights": weights, "biases": biases, "heads": heads, "laws": laws_of(counts)}
-    return {name: np.array(table) for name, table in fitted.items()} | fixed_tables()
+    shares = [fit.network.integers() for fit in fits]
+    fitted = {name: [share[name] for share in shares] for name in shares[0]}
+    heads = fitted["heads"][: len(KINDS)], fitted["heads"][len(KINDS) :]
+    fitted["heads"] = [np.vstack([own[-1], *own[:-1]]) for own in heads]
+    return {name: np.array(table) for name, table in fitted.items()} | {"laws": laws_of(counts)} | fixed_tables()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     for name in ("photographs", "cameras", "output"):
         parser.add_argument(name, type=Path)
-    parser.add_argument("--rounds", type=int, default=12)
+    parser.add_argument("--rounds", type=int, default=30)
     parser.add_argument("--resume", type=Path, help="a .pt file that an earlier run left beside its output")
     arguments = parser.parse_args()
     torch.set_num_threads(1)

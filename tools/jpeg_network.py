@@ -5,6 +5,7 @@ import torch
 from scipy.special import expit
 from torch.nn import functional
 
+from sctcodec.image.jpeg.model import FEATURES
 from tools.networks import FEATURE_ONE, HEAD_ONE, LARGEST_HALF_SUM, WEIGHT_ONE, WIDTH
 
 INPUTS, CANDIDATES, END_HEADS = 4 * WIDTH, 16, 16
@@ -51,14 +52,13 @@ def laws_of(counts: np.ndarray) -> np.ndarray:
 class Network(torch.nn.Module):
     def __init__(self, heads: int) -> None:
         super().__init__()
-        self.first = torch.nn.Linear(INPUTS, WIDTH)
-        self.second = torch.nn.Linear(WIDTH, WIDTH - 1)  # the last feature is constant: a bias for the heads
-        self.heads = torch.nn.Linear(WIDTH - 1, heads)
+        self.first = torch.nn.Linear(INPUTS, FEATURES - 1)  # the last feature is constant: a bias for the heads
+        self.gates = torch.nn.Linear(FEATURES - 1, CANDIDATES)
+        self.heads = torch.nn.Linear(FEATURES - 1, heads)
         self.leads = torch.nn.Parameter(torch.zeros(LAWS[3]))  # stands in for what the laws will learn
         self.tail = torch.nn.Parameter(torch.tensor([-2.0, 1.0]))  # and so do the share and the width of a wider law
         self.register_buffer("centre", torch.zeros(INPUTS))
-        if heads == 1:
-            self.second.weight.data[:CANDIDATES] = self.second.bias.data[:CANDIDATES] = 0
+        self.gates.weight.data[:] = self.gates.bias.data[:] = 0
         self.rounded = False
 
     def through(self, layer: torch.nn.Linear, inputs: torch.Tensor) -> torch.Tensor:
@@ -73,34 +73,36 @@ class Network(torch.nn.Module):
         hidden = functional.hardtanh(self.through(self.first, centred), 0, 127 / FEATURE_ONE)
         if self.rounded:
             hidden = hidden + ((hidden * FEATURE_ONE).round() / FEATURE_ONE - hidden).detach()
-        outputs = self.through(self.second, hidden)
-        return outputs[:, :CANDIDATES], self.heads(functional.hardtanh(outputs, 0, 511 / FEATURE_ONE))
+        return self.through(self.gates, hidden), self.heads(hidden)
 
     @torch.no_grad()
     def constrain(self) -> None:
         """Keep the weights where the codec's integers can hold them and their sums."""
         self.heads.weight.clamp_(-7, 7)
         self.heads.bias.clamp_(-14, 14)
-        for layer in (self.first, self.second):
-            bound_sums(layer.weight)
+        bound_sums(self.first.weight, WIDTH)
+        bound_sums(padded := functional.pad(self.gates.weight, (0, 1)), FEATURES)
+        self.gates.weight.copy_(padded[:, :-1])
 
     @torch.no_grad()
-    def integers(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The weights and biases of the five layers of a Network in network.h, and the heads."""
-        scale, half = FEATURE_ONE * WEIGHT_ONE, WEIGHT_ONE // 2
-        first, second = ((layer.weight * WEIGHT_ONE).round().numpy() for layer in (self.first, self.second))
-        weights = np.array([*np.hsplit(first, 4), np.vstack([second, np.zeros(WIDTH)])], np.int8)
-        biases = np.zeros((len(weights), WIDTH))
-        biases[0] = self.first.bias.numpy() * scale - first @ self.centre.numpy() + half
-        biases[-1] = [*(self.second.bias.numpy() * scale + half), 2 * scale]
-        if self.heads.out_features == 1:
-            biases[-1, :CANDIDATES] -= half  # gates are not shifted
+    def integers(self) -> dict[str, np.ndarray]:
+        """The network's share of each array of a model."""
+        scale = FEATURE_ONE * WEIGHT_ONE
+        first, gates = ((layer.weight * WEIGHT_ONE).round().numpy() for layer in (self.first, self.gates))
+        biases = np.zeros((INPUTS // WIDTH, FEATURES))
+        biases[0] = [*(self.first.bias.numpy() * scale - first @ self.centre.numpy() + WEIGHT_ONE // 2), 2 * scale]
         heads = torch.cat([self.heads.weight, self.heads.bias[:, None] / 2], 1).numpy() * HEAD_ONE
-        return weights, biases.round().astype(np.int32), heads.round().astype(np.int16)
+        return {
+            "weights": np.array(np.hsplit(np.pad(first, [(0, 1), (0, 0)]), len(biases)), np.int8),
+            "biases": biases.round().astype(np.int32),
+            "gate_weights": np.pad(gates, [(0, 0), (0, 1)]).astype(np.int8),
+            "gate_biases": (self.gates.bias.numpy() * scale).round().astype(np.int32),
+            "heads": heads.round().astype(np.int16),
+        }
 
 
-def bound_sums(weight: torch.Tensor) -> None:
-    halves = weight.clamp_(-127 / WEIGHT_ONE, 127 / WEIGHT_ONE).view(len(weight), -1, WIDTH // 4, 2, 2)
+def bound_sums(weight: torch.Tensor, width: int) -> None:
+    halves = weight.clamp_(-127 / WEIGHT_ONE, 127 / WEIGHT_ONE).view(len(weight), -1, width // 4, 2, 2)
     for sign in (1, -1):
         part = (sign * halves).clamp(min=0)
         excess = 1 - (LARGEST_HALF_SUM - 8) / WEIGHT_ONE / part.sum((2, 4), keepdim=True).clamp(min=1e-6)

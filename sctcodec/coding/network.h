@@ -4,18 +4,21 @@
  * as it codes. */
 #ifdef SCT_IN_KERNELS
 
-SCT_OP void V(layer_vectors)(const Layer* layer, const int32_t* bias, const uint8_t* inputs, ints* sums) {
+SCT_OP void V(dense)(int width, int outputs, const int8_t* weights, const int16_t* wide, const int32_t* bias,
+                     const uint8_t* inputs, ints* sums) {
     Dots dots[WIDTH / LANES];
     memset(dots, 0, sizeof dots);
-    _Pragma("GCC unroll 8") for (int g = 0; g < WIDTH / 4; g++)
-        _Pragma("GCC unroll 8") for (int v = 0; v < WIDTH / LANES; v++)
-            dots[v] = add_dots(dots[v], inputs + 4 * g, layer->weights[g][LANES * v], layer->wide[g][LANES * v]);
-    for (int v = 0; v < WIDTH / LANES; v++) sums[v] = finish_dots(dots[v]) + INTS_AT(bias + LANES * v);
+    _Pragma("GCC unroll 8") for (int g = 0; g < width / 4; g++)
+        _Pragma("GCC unroll 8") for (int v = 0; v < outputs / LANES; v++) {
+            int at = 4 * (outputs * g + LANES * v);
+            dots[v] = add_dots(dots[v], inputs + 4 * g, weights + at, wide + at);
+        }
+    for (int v = 0; v < outputs / LANES; v++) sums[v] = finish_dots(dots[v]) + INTS_AT(bias + LANES * v);
 }
 
 SCT_LONG_KERNEL void V(layer_sums)(const Layer* layer, const uint8_t* inputs, int32_t* sums) {
     ints vectors[WIDTH / LANES];
-    V(layer_vectors)(layer, layer->bias, inputs, vectors);
+    layer_vectors(layer, layer->bias, inputs, vectors);
     memcpy(sums, vectors, sizeof vectors);
 }
 
@@ -26,20 +29,21 @@ SCT_LONG_KERNEL void V(network_run)(const Layer* layers, const int32_t* bias, ui
                                     Features* features) {
     ints sums[WIDTH / LANES];
     for (int i = 0; i < count; i++) {
-        V(layer_vectors)(layers, bias, inputs + WIDTH * i, sums);
+        layer_vectors(layers, bias, inputs + WIDTH * i, sums);
         for (int v = 0; v < WIDTH / LANES; v++) sums[v] >>= LAYER_SHIFT;
         for (int v = 0; v < WIDTH / LANES; v += 4) store_clamped_bytes(inputs + WIDTH * i + LANES * v, sums + v);
     }
     for (int i = 0; i < count; i++) {
-        V(layer_vectors)(layers + 1, layers[1].bias, inputs + WIDTH * i, sums);
+        layer_vectors(layers + 1, layers[1].bias, inputs + WIDTH * i, sums);
         for (int v = 0; v < WIDTH / LANES; v++)
             SHORTS_AT(features[i].values + LANES * v) = clamp_to_high(sums[v] >> LAYER_SHIFT, 511);
     }
 }
 
-SCT_SMALL_KERNEL int V(head_logit)(const Head* head, const Features* features) {
+/* A head uses the first `width` features. */
+SCT_SMALL_KERNEL int V(head_logit)(int width, const Head* head, const Features* features) {
     ints sums = {0};
-    for (int o = 0; o < WIDTH; o += LANES)
+    for (int o = 0; o < width; o += LANES)
         sums += pair_products(SHORTS_AT(head->weights + o), SHORTS_AT(features->values + o));
     int logit = sum_ints(sums) >> LOGIT_SHIFT;
     /* A branch that is almost never taken keeps the clamp out of the chain that a reader waits for. */
@@ -51,8 +55,8 @@ SCT_SMALL_KERNEL int V(head_logit)(const Head* head, const Features* features) {
 }
 
 /* `error` must fit in 16 bits. */
-SCT_SMALL_KERNEL void V(head_learn)(Head* head, const Features* features, int error) {
-    for (int o = 0; o < WIDTH; o += LANES) {
+SCT_SMALL_KERNEL void V(head_learn)(int width, Head* head, const Features* features, int error) {
+    for (int o = 0; o < width; o += LANES) {
         ints change = pair_products(SHORTS_AT(features->values + o), (shorts){0} + (int16_t)error);
         INTS_AT(head->weights + o) = WRAPPING_SUM(INTS_AT(head->weights + o), change);
     }
@@ -69,11 +73,18 @@ SCT_SMALL_KERNEL void V(head_learn)(Head* head, const Features* features, int er
 #define LOGIT_LIMIT 1280
 
 /* weights[g][o][k] joins input 4g + k to output o. The fit keeps their sums within the bounds of `add_dots`. */
-typedef struct {
-    int8_t weights[WIDTH / 4][WIDTH][4];
-    int32_t bias[WIDTH];
-    int16_t wide[WIDTH / 4][WIDTH][4];
-} Layer;
+#define LAYER_OF(inputs, outputs)                  \
+    struct {                                       \
+        int8_t weights[(inputs) / 4][outputs][4];  \
+        int32_t bias[outputs];                     \
+        int16_t wide[(inputs) / 4][outputs][4];    \
+    }
+typedef LAYER_OF(WIDTH, WIDTH) Layer;
+
+/* The sums of a layer of any shape, up to WIDTH each way. They start from `first`, which may be its biases. */
+#define layer_vectors(layer, first, inputs, sums)                                                \
+    V(dense)(4 * sizeof(layer)->weights / sizeof(layer)->bias, sizeof(layer)->bias / 4,          \
+             (const int8_t*)(layer)->weights, (const int16_t*)(layer)->wide, first, inputs, sums)
 
 /* The top 16 bits of a weight are used; the others gather small corrections. */
 typedef struct {

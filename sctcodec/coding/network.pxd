@@ -22,15 +22,16 @@ cdef extern from "sctcodec/coding/network.h" nogil:
     void network_run(
         bint avx2, const Layer* layers, const int32_t* bias, uint8_t* inputs, int count, Features* features
     )
-    int head_logit(bint avx2, const Head* head, const Features* features)
-    void head_learn(bint avx2, Head* head, const Features* features, int error)
+    int head_logit(bint avx2, int width, const Head* head, const Features* features)
+    void head_learn(bint avx2, int width, Head* head, const Features* features, int error)
 
 
 cdef inline int code_decision(
-    Coder* coder, bint avx2, const uint16_t* logistic, Head* head, const Features* features, int patience, int bit
+    Coder* coder, bint avx2, const uint16_t* logistic, int width, Head* head, const Features* features, int patience,
+    int bit,
 ) noexcept nogil:
     """Code a bit and learn from it, at a rate of 2^-(7 + patience), for a patience of at least 1."""
-    cdef int one = logistic[head_logit(avx2, head, features) + LOGIT_LIMIT]
+    cdef int one = logistic[head_logit(avx2, width, head, features) + LOGIT_LIMIT]
     bit = code_bit(coder, one, bit)
-    head_learn(avx2, head, features, (bit * CERTAIN - one) >> patience)
+    head_learn(avx2, width, head, features, (bit * CERTAIN - one) >> patience)
     return bit

@@ -15,9 +15,9 @@ def read_tables(package: str, name: str) -> dict[str, np.ndarray]:
 
 def lay_out_layers(weights: np.ndarray, biases: np.ndarray) -> np.ndarray:
     """The bytes of each Layer, from weights by network, layer, output and input."""
-    networks, layers = weights.shape[:2]
-    narrow = weights.reshape(networks, layers, 32, 8, 4).swapaxes(2, 3)
-    wide = narrow.reshape(networks, layers, 8, 8, 4, 2, 2).swapaxes(4, 5).astype(np.int16)
+    networks, layers, outputs, inputs = weights.shape
+    narrow = weights.reshape(networks, layers, outputs, inputs // 4, 4).swapaxes(2, 3)
+    wide = narrow.reshape(networks, layers, inputs // 4, outputs // 4, 4, 2, 2).swapaxes(4, 5).astype(np.int16)
     parts = narrow, biases.astype(np.int32), wide
     rows = [np.ascontiguousarray(part.reshape(networks, layers, -1)).view(np.uint8) for part in parts]
     return aligned(np.concatenate(rows, 2))

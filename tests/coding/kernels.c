@@ -37,16 +37,16 @@ static void show(const char* name, const void* data, size_t size) {
     printf("%s %llx\n", name, (unsigned long long)digest);
 }
 
-static void fill_layers(Layer* layers, int count) {
-    for (Layer* layer = layers; layer < layers + count; layer++) {
-        FILL(layer->bias, from(-20000, 30000));
-        for (int g = 0; g < WIDTH / 4; g++)
-            for (int o = 0; o < WIDTH; o++)
-                for (int k = 0; k < 4; k++) /* one weight may be large, and the sums still fit */
-                    layer->wide[g][o / 4 * 4 + k / 2 * 2 + o % 4 / 2][o % 2 * 2 + k % 2] = layer->weights[g][o][k] =
-                        4 * g + k == o ? from(-128, 127) : from(-8, 8);
-    }
-}
+/* One weight of each output may be large, and the sums still fit. */
+#define FILL_LAYER(layer)                                                                                          \
+    do {                                                                                                           \
+        FILL((layer).bias, from(-20000, 30000));                                                                   \
+        for (size_t g = 0; g < COUNT((layer).weights); g++)                                                        \
+            for (size_t o = 0; o < COUNT((layer).bias); o++)                                                       \
+                for (size_t k = 0; k < 4; k++)                                                                     \
+                    (layer).wide[g][o / 4 * 4 + k / 2 * 2 + o % 4 / 2][o % 2 * 2 + k % 2] =                        \
+                        (layer).weights[g][o][k] = 4 * g + k == o ? from(-128, 127) : from(-8, 8);                 \
+    } while (0)
 
 static void networks(void) {
     static Layer layers[2];
@@ -54,13 +54,13 @@ static void networks(void) {
     int32_t sums[WIDTH];
     Features features[3];
     Head head;
-    fill_layers(layers, 2);
+    for (int n = 0; n < 2; n++) FILL_LAYER(layers[n]);
     FILL(inputs, from(0, 127));
     FILL(head.weights, (int32_t)bits() >> 6);
     layer_sums(avx2, layers, inputs, sums), SHOW("layer_sums", sums);
     network_run(avx2, layers, layers[1].bias, inputs, 3, features), SHOW("network_run", features);
-    SHOW_RESULT(head_logit, avx2, &head, features);
-    head_learn(avx2, &head, features + 1, from(-32768, 32767)), SHOW("head_learn", head);
+    SHOW_RESULT(head_logit, avx2, WIDTH, &head, features);
+    head_learn(avx2, WIDTH, &head, features + 1, from(-32768, 32767)), SHOW("head_learn", head);
 
     int16_t near[SIGN_NEIGHBOURS], agreement[SIGN_NEIGHBOURS], weights[2 * SIGN_NEIGHBOURS];
     FILL(near, from(-126, 126));
@@ -83,8 +83,11 @@ static void jpeg(void) {
     SharedSums place, block;
     int16_t factors[CANDIDATES], terms[CANDIDATES], starts[SYMBOLS];
     uint8_t inputs[WIDTH];
-    fill_layers((Layer*)&network, sizeof network / sizeof(Layer));
-    FILL(place.values, from(-3000, 3000));
+    FILL_LAYER(network.place);
+    for (int n = 0; n < 2; n++) FILL_LAYER(network.context[n]);
+    FILL_LAYER(network.gates);
+    FILL(inputs, from(0, 127));
+    share_sums(avx2, &network.place, inputs, &place), SHOW("share_sums", place);
     FILL(block.values, from(-3000, 3000));
     FILL(factors, from(-32767, 32767));
     FILL(terms, bits());
@@ -100,8 +103,9 @@ static void jpeg(void) {
         FILL(bases.borders[k], bits());
         gather_sources(&scanner, k / 8, k % 8, &slot), update_slopes(&scanner, &plane);
         level_context(avx2, &scanner, &plane, k / 8, k % 8, inputs, &slot);
-        run_first(avx2, &network, &place, &block, &slot), SHOW("run_first", slot.hidden);
-        run_second(avx2, &network, &slot), SHOW("run_second", slot.features);
+        find_features(avx2, &network, &place, &block, &slot), SHOW("find_features", slot.features);
+        find_gates(avx2, &network, &slot), SHOW("find_gates", slot.gates);
+        memset(slot.hidden, 0, sizeof slot.hidden); /* how much of it is written depends on the backend */
         predict(avx2, &slot, factors, from(-1280, 1279)), SHOW("predict", slot);
         add_to_borders(avx2, &scanner, &bases, k / 8, k % 8, value);
         note_level(&scanner, &slot, k / 8, k % 8, value, value / 9);

@@ -60,7 +60,9 @@ cdef inline int decide(Decisions self, int head, int bit) noexcept nogil:
     if self.tracing:
         self.record.asked |= <uint64_t>1 << head
         self.record.answers |= <uint64_t>bit << head
-    return code_decision(&self.coder, self.avx2, &self.logistic[0], self.asked + head, &self.features, PATIENCE, bit)
+    return code_decision(
+        &self.coder, self.avx2, &self.logistic[0], WIDTH, self.asked + head, &self.features, PATIENCE, bit
+    )
 
 
 cdef inline int decide_count(Decisions self, int head, int most, int value) noexcept nogil:

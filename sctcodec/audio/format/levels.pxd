@@ -40,18 +40,18 @@ cdef inline int _code_bucket(
     Coder* coder, bint avx2, const uint16_t* logistic, Head* heads, const Features* features, int wanted
 ) noexcept nogil:
     """In unary. A reader looks one probability ahead, so that it is at hand after a branch was mispredicted."""
-    cdef int bucket = 0, following = 0, one = logistic[head_logit(avx2, heads, features)]
+    cdef int bucket = 0, following = 0, one = logistic[head_logit(avx2, WIDTH, heads, features)]
     while True:
         if not coder.writing:
-            following = logistic[head_logit(avx2, heads + bucket + 1, features)]
+            following = logistic[head_logit(avx2, WIDTH, heads + bucket + 1, features)]
         if not code_bit(coder, one, bucket < wanted):
-            head_learn(avx2, heads + bucket, features, -one >> PATIENCE)
+            head_learn(avx2, WIDTH, heads + bucket, features, -one >> PATIENCE)
             return bucket
-        head_learn(avx2, heads + bucket, features, (CERTAIN - one) >> PATIENCE)
+        head_learn(avx2, WIDTH, heads + bucket, features, (CERTAIN - one) >> PATIENCE)
         bucket += 1
         if bucket == BUCKETS:
             return bucket
-        one = logistic[head_logit(avx2, heads + bucket, features)] if coder.writing else following
+        one = logistic[head_logit(avx2, WIDTH, heads + bucket, features)] if coder.writing else following
 
 
 cdef inline int code_magnitude(Coder* coder, Run* run, int bucket, int shift, int wanted) noexcept nogil:

@@ -67,7 +67,8 @@ cdef inline void evaluate(Decider* decider, int network, const uint8_t* context,
 
 cdef inline int chance(const Decider* decider, int network, int head, const Features* features) noexcept nogil:
     """Of a 1, out of CERTAIN."""
-    return decider.logistic[head_logit(decider.avx2, &decider.heads[network * HEADS + head], features) + LOGIT_LIMIT]
+    cdef int logit = head_logit(decider.avx2, WIDTH, &decider.heads[network * HEADS + head], features)
+    return decider.logistic[logit + LOGIT_LIMIT]
 
 
 cdef inline int decide_by(Decider* decider, int one, int network, int head, const Features* features, int bit) noexcept nogil:
@@ -76,7 +77,9 @@ cdef inline int decide_by(Decider* decider, int one, int network, int head, cons
         decider.example.outcomes[head] = 2 * bit - 1
     bit = code_bit(&decider.coder, one, bit)
     if decider.learns:
-        head_learn(decider.avx2, &decider.heads[network * HEADS + head], features, (bit * CERTAIN - one) >> PATIENCE)
+        head_learn(
+            decider.avx2, WIDTH, &decider.heads[network * HEADS + head], features, (bit * CERTAIN - one) >> PATIENCE
+        )
     return bit
 
 

@@ -1,20 +1,24 @@
 from libc.stdint cimport int16_t, int32_t, uint8_t
 
-from sctcodec.coding.network cimport Features, Layer
+from sctcodec.coding.network cimport Features
 
 
 cdef extern from "sctcodec/image/jpeg/contexts.h" nogil:
     enum:
+        FEATURES
         CANDIDATES
         SYMBOLS
         LARGEST_VALUE
 
+    ctypedef struct Inputs:
+        pass
+
     ctypedef struct Network:
-        Layer place
-        Layer block
+        Inputs place
+        Inputs block
 
     ctypedef struct SharedSums:
-        int32_t values[32]
+        pass
 
     ctypedef struct Bases:
         int16_t trust[64][16]
@@ -39,8 +43,9 @@ cdef extern from "sctcodec/image/jpeg/contexts.h" nogil:
         Features features
         int centre, direction, shift, table
 
-    void run_first(bint avx2, const Network* network, const SharedSums* place, const SharedSums* block, Slot* slot)
-    void run_second(bint avx2, const Network* network, Slot* slot)
+    void share_sums(bint avx2, const Inputs* layer, const uint8_t* inputs, SharedSums* shared)
+    void find_features(bint avx2, const Network* network, const SharedSums* place, const SharedSums* block, Slot* slot)
+    void find_gates(bint avx2, const Network* network, Slot* slot)
     int find_symbol(bint avx2, const int16_t* starts, int point)
 
     int value_of(int16_t level, int step)

@@ -6,26 +6,27 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.coding.tables import lay_out_heads, lay_out_layers, read_tables
+from sctcodec.coding.tables import aligned, lay_out_heads, lay_out_layers, read_tables
 
 MODELS = (1,)
 KINDS = ("mean", "first row", "first column", "inner", "end")  # networks for the first component, then for the others
-WIDTH = 32
+WIDTH, FEATURES = 32, 16
 STEP_SIZES = np.array([(step**12).bit_length() for step in range(256)], np.uint8)
 # The places whose steps the network of a block's end is told.
 SAMPLED_PLACES = (0, 1, 8, 9, 3, 24, 18, 5, 40, 27, 7, 56, 36, 45, 54, 63)
-CACHE_LINE = 64
 
 
 class Model:
     def __init__(self, tables: Mapping[str, NDArray]) -> None:
-        self.layers = _aligned(lay_out_layers(tables["weights"], tables["biases"]))
-        self.heads = lay_out_heads(tables["heads"])
+        inputs = lay_out_layers(tables["weights"], tables["biases"])
+        gates = lay_out_layers(tables["gate_weights"][:, None], tables["gate_biases"][:, None])
+        self.networks = aligned(np.hstack([layers.reshape(len(layers), -1) for layers in (inputs, gates)]))
+        self.heads = lay_out_heads(np.pad(tables["heads"], [(0, 0), (0, 0), (0, WIDTH - FEATURES)]))
         self.logistic = tables["logistic"].astype(np.uint16)
         rows, columns = np.divmod(np.arange(64), 8)
         borders = np.hstack([tables["borders"][rows], tables["borders"][columns]])
-        self.bases = _aligned(np.concatenate([borders, tables["trust"], tables["halving"]], None, dtype=np.int16))
-        self.laws = _aligned((tables["laws"].cumsum(-1) - tables["laws"]).astype(np.int16).ravel())
+        self.bases = aligned(np.concatenate([borders, tables["trust"], tables["halving"]], None, dtype=np.int16))
+        self.laws = aligned((tables["laws"].cumsum(-1) - tables["laws"]).astype(np.int16).ravel())
         self.dictionary = tables["dictionary"].tobytes()
 
     @staticmethod
@@ -56,13 +57,6 @@ def _neighbours() -> NDArray[np.intp]:
 
 
 _NEIGHBOURS = _neighbours()
-
-
-def _aligned(array: NDArray) -> NDArray:
-    room = np.empty(array.nbytes + CACHE_LINE, np.uint8)
-    copy = room[-room.ctypes.data % CACHE_LINE :][: array.nbytes].view(array.dtype).reshape(array.shape)
-    copy[:] = array
-    return copy
 
 
 @cache

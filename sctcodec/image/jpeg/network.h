@@ -1,23 +1,30 @@
-/* The network of JPEG levels. It is that of coding/network.h with four times the inputs, of which half are shared.
+/* The network of JPEG levels. Beside that of coding/network.h it has four times the inputs, of which half are shared.
  *
- * The first 16 outputs also weigh some candidates for the level, whose sum is the prediction. */
+ * One layer gives 16 features. Heads take the width of a level's law from them, and a second layer the gates, which
+ * weigh some candidates for the level. Twice the features would save 0.5% of the bytes, for a third more time. */
 #ifdef SCT_IN_KERNELS
 
-SCT_LONG_KERNEL void V(run_first)(const Network* network, const SharedSums* place, const SharedSums* block,
-                                  Slot* slot) {
-    ints sums[WIDTH / LANES];
-    V(layer_vectors)(network->first, place->values, slot->context, sums);
-    V(layer_vectors)(network->first + 1, (const int32_t*)sums, slot->context + WIDTH, sums);
-    for (int v = 0; v < WIDTH / LANES; v++) sums[v] = (sums[v] + INTS_AT(block->values + LANES * v)) >> LAYER_SHIFT;
-    for (int v = 0; v < WIDTH / LANES; v += 4) store_clamped_bytes(slot->hidden + LANES * v, sums + v);
+SCT_LONG_KERNEL void V(share_sums)(const Inputs* layer, const uint8_t* inputs, SharedSums* shared) {
+    ints sums[FEATURES / LANES];
+    layer_vectors(layer, layer->bias, inputs, sums);
+    memcpy(shared->values, sums, sizeof sums);
 }
 
-SCT_LONG_KERNEL void V(run_second)(const Network* network, Slot* slot) {
-    ints sums[WIDTH / LANES];
-    V(layer_vectors)(&network->second, network->second.bias, slot->hidden, sums);
-    for (int v = 0; v < CANDIDATES / LANES; v++) INTS_AT(slot->gates + LANES * v) = sums[v];
-    for (int v = 0; v < WIDTH / LANES; v++)
-        SHORTS_AT(slot->features.values + LANES * v) = clamp_to_high(sums[v] >> LAYER_SHIFT, 511);
+SCT_LONG_KERNEL void V(find_features)(const Network* network, const SharedSums* place, const SharedSums* block,
+                                      Slot* slot) {
+    ints sums[4];
+    layer_vectors(network->context, place->values, slot->context, sums);
+    layer_vectors(network->context + 1, (const int32_t*)sums, slot->context + WIDTH, sums);
+    for (int v = 0; v < FEATURES / LANES; v++) {
+        sums[v] = (sums[v] + INTS_AT(block->values + LANES * v)) >> LAYER_SHIFT;
+        SHORTS_AT(slot->features.values + LANES * v) = clamp_to_high(sums[v], 127);
+    }
+    for (int v = FEATURES / LANES; v < 4; v++) sums[v] = sums[v - FEATURES / LANES];
+    store_clamped_bytes(slot->hidden, sums);
+}
+
+SCT_LONG_KERNEL void V(find_gates)(const Network* network, Slot* slot) {
+    layer_vectors(&network->gates, network->gates.bias, slot->hidden, (ints*)slot->gates);
 }
 
 /* Sixteen products, in 15 bits and rounded. No factor may be -32768. */
@@ -44,22 +51,26 @@ SCT_SMALL_KERNEL int V(find_symbol)(const int16_t* starts, int point) {
 
 #include "sctcodec/coding/network.h"
 
+#define FEATURES 16
 #define CANDIDATES 16
 #define SOURCES 8
 #define SYMBOLS 16
 
-/* The first four add up, and `first` has no biases. */
+typedef LAYER_OF(WIDTH, FEATURES) Inputs;
+
+/* The inputs add up, and those of the context have no biases. */
 typedef struct {
-    Layer place, block, first[2], second;
+    Inputs place, block, context[2];
+    LAYER_OF(FEATURES, CANDIDATES) gates;
 } Network;
 
 typedef struct {
-    int32_t values[WIDTH];
+    int32_t values[FEATURES];
 } SharedSums;
 
 /* One level, on its way through the network. */
 typedef struct {
-    uint8_t context[2 * WIDTH], hidden[WIDTH];
+    uint8_t context[2 * WIDTH], hidden[WIDTH]; /* the features as bytes, and room for a whole vector */
     int16_t candidates[CANDIDATES];
     int32_t gates[CANDIDATES];
     Features features;
@@ -70,8 +81,9 @@ typedef struct {
 #define SCT_KERNELS "sctcodec/image/jpeg/network.h"
 #include "sctcodec/coding/simd/each_backend.h"
 
-#define run_first(...) SCT_CHOOSE(run_first, __VA_ARGS__)
-#define run_second(...) SCT_CHOOSE(run_second, __VA_ARGS__)
+#define share_sums(...) SCT_CHOOSE(share_sums, __VA_ARGS__)
+#define find_features(...) SCT_CHOOSE(find_features, __VA_ARGS__)
+#define find_gates(...) SCT_CHOOSE(find_gates, __VA_ARGS__)
 #define scale_terms(...) SCT_CHOOSE(scale_terms, __VA_ARGS__)
 #define sum_terms(...) SCT_CHOOSE(sum_terms, __VA_ARGS__)
 #define find_symbol(...) SCT_CHOOSE(find_symbol, __VA_ARGS__)

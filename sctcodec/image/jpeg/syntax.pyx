@@ -10,15 +10,15 @@ cimport cython
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from sctcodec.coding.network cimport WIDTH, Head, clamp, code_decision, head_learn, head_logit, layer_sums
+from sctcodec.coding.network cimport WIDTH, Head, clamp, code_decision, head_learn, head_logit
 from sctcodec.coding.range_coder cimport (
     Coder, Counter, code_golomb, code_interval, code_raw, finish_writing, peek_symbol, start_reading, start_writing,
 )
 from sctcodec.coding.simd.cpu cimport use_avx2
 from sctcodec.image.jpeg.contexts cimport (
-    CANDIDATES, LARGEST_VALUE, SYMBOLS, Bases, Network, Plane, Record, Scanner, SharedSums, Slot,
-    add_to_borders, close_block, find_symbol, gather_sources, guide_values, joining_level, level_context, note_level,
-    open_block, predict, run_first, run_second, update_slopes, value_of,
+    CANDIDATES, FEATURES, LARGEST_VALUE, SYMBOLS, Bases, Network, Plane, Record, Scanner, SharedSums, Slot,
+    add_to_borders, close_block, find_features, find_gates, find_symbol, gather_sources, guide_values, joining_level,
+    level_context, note_level, open_block, predict, share_sums, update_slopes, value_of,
 )
 
 
@@ -43,8 +43,7 @@ cdef enum:
     ESCAPE = SYMBOLS - 1
     LONGEST_ESCAPE = 16
     OFFSET_BITS = 10
-    END_PATIENCE = 3
-    WIDTH_PATIENCE = 3
+    PATIENCE = 2
     OFFSET_PATIENCE = 4
 
 # One row of the examples that a model is fitted on.
@@ -105,7 +104,7 @@ cdef class _Walk:
         self.slots = <Slot*>self.allocate(8 * sizeof(Slot))
 
     cdef run(self, planes, steps):
-        cdef const uint8_t[:, :, ::1] layers = self.model.layers
+        cdef const uint8_t[:, ::1] networks = self.model.networks
         cdef const int32_t[:, :, ::1] heads = self.model.heads
         cdef const uint8_t[:, :, ::1] places = self.model.place_contexts(steps)
         cdef int16_t[:, :, ::1] levels
@@ -117,16 +116,16 @@ cdef class _Walk:
             for place, step in enumerate(steps[component]):
                 plane.steps[place], plane.inverses[place] = step, 32767 // step
             self.component, self.scanner.later = component, component > 0
-            self.networks = <Network*>&layers[KINDS * self.scanner.later, 0, 0]
+            self.networks = <Network*>&networks[KINDS * self.scanner.later, 0]
             self.place_contexts = &places[component, 0, 0]
             self.records = <Record*>self.allocate((1 + 2 * plane.columns) * sizeof(Record))
             with nogil:
                 memcpy(self.heads, &heads[self.scanner.later, 0, 0], HEADS * sizeof(Head))
                 memset(self.offsets, 0, sizeof(self.offsets))
                 for place in range(END_PLACE + 1):
-                    layer_sums(
+                    share_sums(
                         self.avx2, &self.networks[kind_at(place)].place, self.place_contexts + WIDTH * place,
-                        self.place_sums[place].values,
+                        &self.place_sums[place],
                     )
                 for row in range(plane.rows):
                     inlined_code_row(<void*>self, self.avx2, row)
@@ -162,7 +161,7 @@ cdef class _Walk:
         if shift:
             high = high * (1 << shift) + <int>code_raw(&self.coder, shift, error + middle) - middle
         surprise = starts[symbol] + stop - WHOLE
-        head_learn(avx2, &self.heads[WIDTH_HEADS + kind_at(place)], &slot.features, surprise >> WIDTH_PATIENCE)
+        head_learn(avx2, FEATURES, &self.heads[WIDTH_HEADS + kind_at(place)], &slot.features, surprise >> PATIENCE)
         self.offsets[place] = clamp(self.offsets[place] + (surprise >> OFFSET_PATIENCE), -(1 << 20), 1 << 20)
         if self.counts:
             self.counts[SYMBOLS * (slot.table + lead) + symbol] += 1
@@ -176,12 +175,12 @@ cdef class _Walk:
         if self.coder.writing:
             for place in range(64):
                 end = max(end, (place >> 3) + (place & 7) & -(levels[place] != 0))
-        layer_sums(avx2, &network.block, self.block_context, self.block_sums[<int>END].values)
-        run_first(avx2, network, &self.place_sums[END_PLACE], &self.block_sums[<int>END], slot)
-        run_second(avx2, network, slot)
+        share_sums(avx2, &network.block, self.block_context, &self.block_sums[<int>END])
+        find_features(avx2, network, &self.place_sums[END_PLACE], &self.block_sums[<int>END], slot)
         for shift in range(3, -1, -1):
             path = 2 * path + code_decision(
-                &self.coder, avx2, self.logistic, &self.heads[path], &slot.features, END_PATIENCE, end >> shift & 1
+                &self.coder, avx2, self.logistic, FEATURES, &self.heads[path], &slot.features, PATIENCE,
+                end >> shift & 1,
             )
         if self.examples:
             self.keep_example(END_PLACE, slot, 0, end)
@@ -198,13 +197,14 @@ cdef class _Walk:
         for i in range(count):
             level_context(avx2, self.scanner, plane, top + i, diagonal - top - i, progress, &slots[i])
         for i in range(count):
-            kind = kind_at(first + 7 * i)
-            run_first(avx2, &self.networks[kind], &self.place_sums[first + 7 * i], &self.block_sums[kind], &slots[i])
+            place = first + 7 * i
+            kind = kind_at(place)
+            find_features(avx2, &self.networks[kind], &self.place_sums[place], &self.block_sums[kind], &slots[i])
         for i in range(count):
-            run_second(avx2, &self.networks[kind_at(first + 7 * i)], &slots[i])
+            find_gates(avx2, &self.networks[kind_at(first + 7 * i)], &slots[i])
         for i in range(count):
             place = first + 7 * i
-            logit = head_logit(avx2, &self.heads[WIDTH_HEADS + kind_at(place)], &slots[i].features)
+            logit = head_logit(avx2, FEATURES, &self.heads[WIDTH_HEADS + kind_at(place)], &slots[i].features)
             predict(avx2, &slots[i], self.bases.trust[place], logit + (self.offsets[place] >> OFFSET_BITS))
 
     cdef inline void code_levels(self, bint avx2, int end, int16_t* levels) noexcept nogil:
@@ -266,7 +266,7 @@ cdef class _Walk:
             end = self.code_end(avx2, levels)
             self.block_context[30], self.block_context[31] = 8 * end, 16 * min(end, 4)
             for kind in range(1 if end == 0 else INNER if end == 1 else END):
-                layer_sums(avx2, &self.networks[kind].block, self.block_context, self.block_sums[kind].values)
+                share_sums(avx2, &self.networks[kind].block, self.block_context, &self.block_sums[kind])
             self.code_levels(avx2, end, levels)
             close_block(self.scanner, end, &own[column])
 

@@ -66,17 +66,17 @@ class Component:
         return length(int(self.all_steps[self.index if index is None else index][clamp(v, 0, 7), clamp(u, 0, 7)]) ** 12)
 
     def run(self, kind, of_place, of_block, context):
-        weights, biases = (self.tables[name][5 * self.later + kind] for name in ("weights", "biases"))
+        names = ("weights", "biases", "gate_weights", "gate_biases")
+        weights, biases, gate_weights, gate_biases = (self.tables[name][5 * self.later + kind] for name in names)
         inputs = [*of_place, *[0] * (30 - len(of_place)), 32 * (self.index > 1), 0, *of_block, *context]
-        hidden = clamp_all((np.hstack(weights[:4]) @ inputs + biases[0] + biases[1]) >> 6, 0, 127)
-        outputs = weights[4] @ hidden + biases[4]
-        return outputs, clamp_all(outputs >> 6, 0, 511)
+        features = clamp_all((np.hstack(weights) @ inputs + biases[0] + biases[1]) >> 6, 0, 127)
+        return gate_weights @ features + gate_biases, features
 
     def logit(self, head, features):
         return clamp(int((self.heads[head] >> 16) @ features) >> 10, -1280, 1279)
 
     def learn(self, head, features, error):
-        self.heads[head] = wrap(self.heads[head] + (error >> 3) * features, 32)
+        self.heads[head] = wrap(self.heads[head] + (error >> 2) * features, 32)
 
     def seen(self, index, row, column):
         def matrices(theirs, ours):
@@ -160,8 +160,8 @@ class Component:
         of_place = [32 * (i in (v, 8 + u)) for i in range(16)] + [8 * v, 8 * u, 8 * (v + u)]
         of_place += [self.q(v + i, u + j) for i, j in NEAR_STEPS] + [self.q(v, u, 0), self.q(0, 0), self.q(1, 1)]
         kind = 2 * (v > 0) + (u > 0)
-        outputs, features = self.run(kind, of_place, of_block, context)
-        total = int(candidates @ mul(self.tables["trust"][8 * v + u], within(outputs[:16], 8191)))
+        gates, features = self.run(kind, of_place, of_block, context)
+        total = int(candidates @ mul(self.tables["trust"][8 * v + u], within(gates, 8191)))
         scale = clamp(((self.logit(16 + kind, features) + (int(self.offsets[v, u]) >> 10)) >> 5) + 20, 0, 63)
         return total, scale, 16 + kind, features, within(sources, 1023)
 
