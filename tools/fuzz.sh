@@ -5,7 +5,7 @@
 #   tools/fuzz.sh run --seconds 600 [TARGET...]   more CPU time for the targets, which go on from their corpus
 #   tools/fuzz.sh report [--counts]               the inputs so far, and the lines that the corpus reaches
 #   tools/fuzz.sh replay TARGET FILE...           saved inputs again
-#   tools/fuzz.sh pytest tests/lossless           the tests under the sanitizers, which cover the encoders
+#   tools/fuzz.sh pytest tests/image              the tests under the sanitizers, which cover the encoders
 #
 # PYTHON is an interpreter that has the dependencies, setuptools, Cython and the extra `fuzz`. SCRATCH is the folder for
 # the builds, the corpus and the counts; a later run rebuilds only what has changed. Give files by
