@@ -1,6 +1,8 @@
 """Damaged image files, and nonsense in the metadata of a stranger's .sctc file."""
 
 import io
+import struct
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -10,9 +12,12 @@ import pytest
 import tifffile
 from PIL import Image
 
-from sctcodec import SctError
+from sctcodec import Limits, SctError
 from sctcodec.media import Picture, read_media, write_media
 from sctcodec.media.image.catalogue import CAPACITIES, DESCRIPTIONS, FORMATS, OF_THE_SAMPLES
+from sctcodec.media.image.formats import webp
+from sctcodec.media.image.structures.boxes import Box
+from sctcodec.media.image.structures.items import read_items
 from sctcodec.media.problems import collect_warnings
 
 EXTENSIONS = list({format: extension for extension, format in FORMATS.items()}.values())
@@ -89,6 +94,55 @@ def test_tiff_with_a_lost_page_or_strip(here, crop):
     with tifffile.TiffFile("strips.tif", mode="r+") as tiff:
         tiff.pages[0].tags["StripByteCounts"].overwrite((tiff.pages[0].databytecounts[0], 0))
     assert "damaged" in complaints(Path("strips.tif").read_bytes())
+
+
+@pytest.mark.parametrize(("count", "back_to"), [(1, 0), (3, 0), (3, 2), (120, 110)])
+def test_tiff_whose_pages_run_in_a_circle(here, count, back_to):
+    pages = np.arange(count * 30).astype(np.uint8).reshape(count, 5, 6)
+    tifffile.imwrite("in.tif", pages, photometric="minisblack", metadata=None)
+    with tifffile.TiffFile("in.tif") as tiff:
+        place, target = tiff.pages.next_page_offset, tiff.pages[back_to].offset
+    data = bytearray(Path("in.tif").read_bytes())
+    struct.pack_into("=I", data, place, target)
+    with collect_warnings():
+        assert np.array_equal(read_media(io.BytesIO(data), frame=count - 1).pixels, pages[-1])
+    with pytest.raises(SctError, match=f"has no page {count}"):
+        read_media(io.BytesIO(data), frame=count)
+
+
+def test_jpeg_2000_whose_box_claims_another_size(crop):
+    Image.fromarray(crop).save(file := io.BytesIO(), "JPEG2000")
+    data = bytearray(file.getvalue())
+    struct.pack_into(">I", data, data.index(b"ihdr") + 4, 1 << 24)
+    assert "two different sizes" in complaints(data)
+
+
+@pytest.mark.parametrize("options", [{}, {"lossless": True}, {"xmp": b"<x/>"}], ids=["VP8", "VP8L", "VP8X"])
+def test_webp_is_held_to_the_limit_before_libwebp_opens_it(crop, monkeypatch, options):
+    Image.fromarray(crop).save(file := io.BytesIO(), "WEBP", **options)
+    assert read_media(io.BytesIO(file.getvalue()), limits=Limits(pixels=48 * 64)).pixels.shape == crop.shape
+    monkeypatch.setattr(webp, "WebPImageFile", None)
+    with pytest.raises(SctError, match="3,072 pixels is over the limit"):
+        read_media(io.BytesIO(file.getvalue()), limits=Limits(pixels=48 * 64 - 1))
+
+
+def test_a_chunk_in_an_icon_gets_no_room_for_what_it_claims(crop):
+    Image.fromarray(crop).save(file := io.BytesIO(), "ICO", sizes=[(32, 32)])
+    data = bytearray(file.getvalue())
+    struct.pack_into(">I", data, data.index(b"IDAT") - 4, 1 << 30)
+    complaints(file.getvalue())  # for its imports
+    tracemalloc.start()
+    try:
+        complaints(data)
+        assert tracemalloc.get_traced_memory()[1] < 1 << 24
+    finally:
+        tracemalloc.stop()
+
+
+def test_heif_with_a_flood_of_empty_extents():
+    locations = Box(b"iloc", bytes(6) + struct.pack(">4H", 1, 1, 1, 65535))
+    with pytest.raises(SctError, match="its items overlap"):
+        read_items(b"", bytes(4) + locations.packed())
 
 
 @pytest.mark.parametrize("data", [b"BM", b"\0\0", b"hi", b"P5", b"\xff\xd8", b"\x0a\0"])

@@ -59,7 +59,9 @@ def read(file: BinaryIO, request: Request) -> Picture:
     if depths == {7} or find_box(header, b"pclr") or len(depths) > 1:
         if max(depths) > 7:
             warn_of_samples("only 8 bits of each channel of this JPEG 2000 image can be read")
-        return inventory.picture(*samples_of(Jpeg2KImageFile(io.BytesIO(data))))
+        if (image := Jpeg2KImageFile(io.BytesIO(data))).size != (right - left, bottom - top):
+            raise InputError("the JPEG 2000 file is damaged: it states two different sizes")
+        return inventory.picture(*samples_of(image))
     picture = inventory.picture(imagecodecs.jpeg2k_decode(data), Colour.CMYK if space == CMYK else Colour.PLAIN)
     return widen(picture, 2 ** (max(depths) + 1) - 1) if picture.pixels.dtype.kind == "u" else picture
 

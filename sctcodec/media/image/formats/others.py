@@ -4,7 +4,7 @@ import io
 import re
 import struct
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 from PIL import Image, ImageFile
@@ -48,6 +48,19 @@ class _Watched(io.BytesIO):
         if data := super().read(size):
             self.farthest = max(self.farthest, self.tell())
         return data
+
+
+class _Clipped:
+    """A file makes room for all that it is asked to read, and Pillow asks for as much as a header claims."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._size = file, file.seek(0, io.SEEK_END)
+
+    def read(self, size: int = -1) -> bytes:
+        return self._file.read(min(size, self._size))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
 
 
 def read(file: BinaryIO, request: Request) -> Picture | None:
@@ -161,13 +174,13 @@ def _take_tga(data: bytes, count: int, inventory: Inventory) -> None:
 
 def _identify(file: BinaryIO) -> ImageFile.ImageFile | None:
     """Image.open without its guard on the size, which is a global of other people's; our limits apply instead."""
-    opening = file.read(16)
+    opening, clipped = file.read(16), cast(BinaryIO, _Clipped(file))
     for format in _formats() if len(opening) >= SHORTEST else ():
         factory, accept = Image.OPEN[format]
         if accept is None or accept(opening) is True:
             file.seek(0)
             try:
-                return factory(file, "")
+                return factory(clipped, "")
             except NOT_THIS_FORMAT:
                 continue
             except Exception:

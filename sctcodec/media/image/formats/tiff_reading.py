@@ -47,8 +47,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
 
 def _read_page(file: BinaryIO, request: Request) -> Picture:
     with tifffile.TiffFile(file) as tiff:
-        every = [page.aspage() for page in tiff.pages]
-        if not every:
+        if not (every := _every_page(tiff)):
             raise InputError("the TIFF file is damaged or cut short: it has no pages")
         pages = [page for page in every if not (page.is_reduced or page.is_mask)] or every[:1]
         if pages[0].is_dng or (pages[0].is_reduced and pages[0].subifds) or _is_canon_raw(file):
@@ -65,6 +64,16 @@ def _read_page(file: BinaryIO, request: Request) -> Picture:
         if page.compression == COMPRESSION.JPEG:
             _check_jpeg(page, file)
         return _interpret(page, _read_samples(page, file), inventory)
+
+
+def _every_page(tiff: tifffile.TiffFile) -> list[tifffile.TiffPage]:
+    """A page may name an earlier one as the next, and tifffile would go round for ever."""
+    pages = {}
+    for page in tiff.pages:
+        if page.offset in pages:
+            break
+        pages[page.offset] = page.aspage()
+    return list(pages.values())
 
 
 def _is_canon_raw(file: BinaryIO) -> bool:

@@ -16,6 +16,7 @@ from sctcodec.media.image.structures.directories import EXIF_PREFIX
 from sctcodec.media.problems import warn
 
 HEADER_BYTES = 12
+SIDE_MASK = (1 << 14) - 1
 CODING_CHUNKS = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF")
 NAMED_CHUNKS = {b"ICCP": ICC, b"EXIF": EXIF, b"XMP ": XMP}
 FLAGS, ALPHA_FLAG = {ICC: 0x20, EXIF: 0x08, XMP: 0x04}, 0x10  # the lossless stream has the last in its fifth byte too
@@ -27,6 +28,8 @@ def read(file: BinaryIO, request: Request) -> Picture:
     if end > len(data):
         raise InputError("the WebP file is cut short")
     chunks, rest = _split(data[HEADER_BYTES:end])
+    if chunks and (size := _size(*chunks[0])):  # libwebp makes room for the picture as it opens the file
+        request.check_size(*size)
     for kind, body in chunks:
         if kind in NAMED_CHUNKS:
             inventory.keep(NAMED_CHUNKS[kind], body.removeprefix(EXIF_PREFIX))
@@ -50,6 +53,18 @@ def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) ->
         sides = b"".join((side - 1).to_bytes(3, "little") for side in picture.pixels.shape[1::-1])
         chunks.insert(0, (b"VP8X", struct.pack("<I", flags) + sides))
     file.write(_pack(b"RIFF", b"WEBP" + b"".join(_pack(*chunk) for chunk in chunks)))
+
+
+def _size(kind: bytes, body: bytes) -> tuple[int, int] | None:
+    """The height and the width, by the first chunk."""
+    if kind == b"VP8X":
+        return 1 + int.from_bytes(body[7:10], "little"), 1 + int.from_bytes(body[4:7], "little")
+    if kind == b"VP8L":
+        sides = int.from_bytes(body[1:5], "little")
+        return 1 + (sides >> 14 & SIDE_MASK), 1 + (sides & SIDE_MASK)
+    if kind == b"VP8 ":
+        return int.from_bytes(body[8:10], "little") & SIDE_MASK, int.from_bytes(body[6:8], "little") & SIDE_MASK
+    return None
 
 
 def _split(data: bytes) -> tuple[list[tuple[bytes, bytes]], bytes]:

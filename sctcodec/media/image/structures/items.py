@@ -9,6 +9,7 @@ from sctcodec.media.image.structures.boxes import Box, boxes_in, find_box
 
 FLAGS = bytes(4)  # the version and flags that open most of these boxes
 ESSENTIAL = (b"av1C", b"clap")  # of the properties that we write, those that a reader must not ignore
+EXTENT_COST = 512  # in bytes, since a table may list extents that take none
 
 
 @dataclass
@@ -111,6 +112,6 @@ def _read_contents(cursor: _Cursor, stores: tuple[bytes, bytes], items: dict[int
                 if start + length > len(stores[method]):
                     raise InputError("the file is cut short")
                 extents.append(stores[method][start : start + length if length else None])
-            if (budget := budget - 64 - sum(map(len, extents[-1:]))) < 0:
+            if (budget := budget - EXTENT_COST - sum(map(len, extents[-1:]))) < 0:
                 raise InputError("the file is damaged: its items overlap")
         item.content = b"".join(extents)
