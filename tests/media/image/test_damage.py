@@ -110,6 +110,14 @@ def test_tiff_whose_pages_run_in_a_circle(here, count, back_to):
         read_media(io.BytesIO(data), frame=count)
 
 
+@pytest.mark.parametrize("find", [bytearray.index, bytearray.rindex], ids=["first", "last"])
+def test_jpeg_in_a_tiff_that_claims_a_huge_size(crop, find):
+    tifffile.imwrite(file := io.BytesIO(), crop, compression="jpeg", rowsperstrip=16)
+    data = bytearray(file.getvalue())
+    struct.pack_into(">HH", data, find(data, b"\xff\xc0") + 5, 30_000, 30_000)
+    assert "far larger than the picture" in complaints(data)
+
+
 def test_jpeg_2000_whose_box_claims_another_size(crop):
     Image.fromarray(crop).save(file := io.BytesIO(), "JPEG2000")
     data = bytearray(file.getvalue())

@@ -18,6 +18,7 @@ from sctcodec.media.image.inventory import Inventory, counted
 from sctcodec.media.image.pixels import ALPHA, by_strips, inks_with_alpha, unpremultiply, widen
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.directories import SUB_IMAGES, Structure, read_structure
+from sctcodec.media.image.structures.segments import frame_size, segments_in
 from sctcodec.media.image.structures.tiff_tags import DESCRIPTION, ORIENTATION, PHOTOMETRIC_TAG, RANGE_TAGS, take_tags
 from sctcodec.media.metadata import pack_values, without
 from sctcodec.media.problems import warn, warn_of_samples
@@ -33,6 +34,7 @@ MODELS = {
     PHOTOMETRIC.CIELAB: (Colour.LAB, 3),
 }
 BUFFER_BYTES = 1 << 24
+SPARE_PIXELS = 1 << 24  # a tile may overhang a small picture
 ALIGNMENT = 16  # writers pad to this
 
 
@@ -132,13 +134,14 @@ def _check_jpeg(page: tifffile.TiffPage, file: BinaryIO) -> None:
     """Each strip or tile is a JPEG stream, whose tables may be shared."""
     from sctcodec.media.image.formats.jpeg_reading import fault_in
 
-    channels = page.samplesperpixel if page.planarconfig == 1 else 1
+    channels, fault = page.samplesperpixel if page.planarconfig == 1 else 1, None
     for start, size in zip(page.dataoffsets, page.databytecounts, strict=False):
         file.seek(start)
         stream = page.jpegtables[:-2] + file.read(size)[2:] if page.jpegtables else file.read(size)
-        if size and (fault := fault_in(stream, channels, lossless=False)):
+        if math.prod(frame_size(list(segments_in(stream)))) > 2 * page.imagelength * page.imagewidth + SPARE_PIXELS:
+            raise InputError("the TIFF file is damaged: a strip or tile is far larger than the picture")
+        if size and not fault and (fault := fault_in(stream, channels, lossless=False)):
             warn_of_samples(f"the TIFF file is damaged ({fault}), and part of the picture may be wrong")
-            return
 
 
 def _read_samples(page: tifffile.TiffPage, file: BinaryIO) -> np.ndarray:
