@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.theory.arrays import read_only
 from sctcodec.transforms.stored.base import Basis
 
 # The number of rings that each end class covers, for sides up to 64.
@@ -54,7 +53,6 @@ def doublings(sizes: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(sizes[0] << count for count in range((sizes[-1] // sizes[0]).bit_length()))
 
 
-@lru_cache(maxsize=256)
 def steps(height: int, width: int, stored: bytes | StepTable) -> NDArray[np.float32]:
     """The relative step at each frequency, then its inverse, from a curve or a table. An empty curve is flat."""
     if isinstance(stored, bytes):
@@ -64,7 +62,7 @@ def steps(height: int, width: int, stored: bytes | StepTable) -> NDArray[np.floa
         octaves = np.reshape(stored, (height, width)) / TABLE_UNITS_PER_OCTAVE
     table = np.zeros((2, padded(height), padded(width)), np.float32)
     table[:, :height, :width] = np.exp2(octaves), np.exp2(-octaves)
-    return read_only(table)
+    return table
 
 
 def matrices(basis: Basis, size: int) -> NDArray[np.float32]:
