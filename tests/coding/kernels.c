@@ -105,7 +105,7 @@ static void jpeg(void) {
         level_context(avx2, &scanner, &plane, k / 8, k % 8, inputs, &slot);
         find_features(avx2, &network, &place, &block, &slot), SHOW("find_features", slot.features);
         find_gates(avx2, &network, &slot), SHOW("find_gates", slot.gates);
-        memset(slot.hidden, 0, sizeof slot.hidden); /* how much of it is written depends on the backend */
+        memset(slot.hidden + FEATURES, 0, WIDTH - FEATURES); /* only some backends write the spare room */
         predict(avx2, &slot, factors, from(-1280, 1279)), SHOW("predict", slot);
         add_to_borders(avx2, &scanner, &bases, k / 8, k % 8, value);
         note_level(&scanner, &slot, k / 8, k % 8, value, value / 9);

@@ -12,7 +12,7 @@ import pytest
 from sctcodec.coding.simd.cpu import vector_path
 
 HARNESS = Path(__file__).with_name("kernels.c")
-FLAGS = ["-Wall", "-Werror", "-ffp-contract=off", "-fno-math-errno", "-fwrapv"]
+FLAGS = ["-O2", "-Wall", "-Werror", "-ffp-contract=off", "-fno-math-errno", "-fwrapv"]
 CROSS = ["aarch64-linux-gnu-gcc", "-static"]
 # The compiler, what runs its program, and the further tools that both need.
 BUILDS = {
@@ -27,11 +27,11 @@ BUILDS = {
 }
 
 
-def build(compiler, root, folder, tools=(), level="-O2"):
+def build(compiler, root, folder, tools=()):
     if missing := [tool for tool in (compiler[0], *tools) if not shutil.which(tool)]:
         (pytest.fail if os.environ.get("SCTCODEC_ALL_BACKENDS") else pytest.skip)(f"{missing[0]} is not installed")
     program = folder / "kernels"
-    done = subprocess.run([*compiler, level, *FLAGS, f"-I{root}", HARNESS, "-o", program, "-lm"], capture_output=True)
+    done = subprocess.run([*compiler, *FLAGS, f"-I{root}", HARNESS, "-o", program, "-lm"], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     return program
 
@@ -42,7 +42,7 @@ def results(*command):
 
 @pytest.fixture(scope="module")
 def plain(root, tmp_path_factory):
-    return results(build(["cc", "-DSCT_PLAIN"], root, tmp_path_factory.mktemp("plain"), level="-Og"))
+    return results(build(["cc", "-DSCT_PLAIN"], root, tmp_path_factory.mktemp("plain")))
 
 
 def test_the_harness_runs_every_kernel(root, plain):
