@@ -29,6 +29,11 @@ JUNK = [
     b"\xff\xee\0\x0eAdobe\0\x64\0\0\0\0\0", b"!\xf9\x04\x01\0\0\0\0", b"\0\0\0\0IEND\xaeB`\x82",
     b"II*\0\x08\0\0\0\x02\0\0\x01\x03\0\x01\0\0\0\x01\0\0\0\x69\x87\x04\0\x01\0\0\0\x08\0\0\0\0\0\0\0",
 ]  # fmt: skip
+MAKERS_TAGS = {
+    "none": {},
+    "lsm": {"compression": "zlib", "extratags": [(34412, 1, 600, b"LI\0\4" + bytes(596), True)]},
+    "ndpi": {"extratags": [(65420, 4, 1, 1, True), (271, 2, 0, "x", True), (65441, 4, 1, 7, True)]},
+}
 
 
 def jpeg(pixels, **options):
@@ -96,11 +101,12 @@ def test_tiff_with_a_lost_page_or_strip(here, crop):
     assert "damaged" in complaints(Path("strips.tif").read_bytes())
 
 
+@pytest.mark.parametrize("maker", MAKERS_TAGS)
 @pytest.mark.parametrize(("count", "back_to"), [(1, 0), (3, 0), (3, 2), (120, 110)])
-def test_tiff_whose_pages_run_in_a_circle(here, count, back_to):
+def test_tiff_whose_pages_run_in_a_circle(here, count, back_to, maker):
     pages = np.arange(count * 30).astype(np.uint8).reshape(count, 5, 6)
-    tifffile.imwrite("in.tif", pages, photometric="minisblack", metadata=None)
-    with tifffile.TiffFile("in.tif") as tiff:
+    tifffile.imwrite("in.tif", pages, photometric="minisblack", metadata=None, **MAKERS_TAGS[maker])
+    with tifffile.TiffFile("in.tif", is_lsm=False, is_ndpi=False) as tiff:
         place, target = tiff.pages.next_page_offset, tiff.pages[back_to].offset
     data = bytearray(Path("in.tif").read_bytes())
     struct.pack_into("=I", data, place, target)

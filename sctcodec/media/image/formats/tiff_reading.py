@@ -2,6 +2,7 @@
 
 import math
 import struct
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -48,7 +49,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
 
 
 def _read_page(file: BinaryIO, request: Request) -> Picture:
-    with tifffile.TiffFile(file) as tiff:
+    with _opened(file) as tiff:
         if not (every := _every_page(tiff)):
             raise InputError("the TIFF file is damaged or cut short: it has no pages")
         pages = [page for page in every if not (page.is_reduced or page.is_mask)] or every[:1]
@@ -66,6 +67,17 @@ def _read_page(file: BinaryIO, request: Request) -> Picture:
         if page.compression == COMPRESSION.JPEG:
             _check_jpeg(page, file)
         return _interpret(page, _read_samples(page, file), inventory)
+
+
+def _opened(file: BinaryIO) -> tifffile.TiffFile:
+    """tifffile follows all pages of an LSM or NDPI file as it opens it, so it may do that only if they end."""
+    with suppress(tifffile.TiffFileError, IndexError):
+        plain = tifffile.TiffFile(file, is_lsm=False, is_ndpi=False)
+        if plain.pages.first.is_lsm or plain.pages.first.is_ndpi:
+            plain.pages[len(_every_page(plain))]  # an IndexError, unless they run in a circle
+        return plain
+    file.seek(0)
+    return tifffile.TiffFile(file)
 
 
 def _every_page(tiff: tifffile.TiffFile) -> list[tifffile.TiffPage]:
