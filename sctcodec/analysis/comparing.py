@@ -22,9 +22,9 @@ from sctcodec.analysis.running.tally import Measured, Tally
 from sctcodec.analysis.running.tasks import Task, run_task
 from sctcodec.base.errors import SctError
 from sctcodec.base.options import DEFAULT_EFFORT
+from sctcodec.base.problems import warn
 from sctcodec.base.threads import thread_count
 from sctcodec.files.batch import Outcome, map_outcomes, open_executor
-from sctcodec.media.problems import warn
 from sctcodec.transforms import load_plugin_file
 from sctcodec.transforms.discovery import environment_files
 from sctcodec.transforms.registry import BUILT_IN

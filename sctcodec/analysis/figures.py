@@ -17,8 +17,8 @@ from matplotlib.font_manager import fontManager
 from matplotlib.rcsetup import cycler
 
 from sctcodec.base.errors import UsageError
+from sctcodec.base.problems import Place
 from sctcodec.media.output import atomic_output
-from sctcodec.media.problems import Place
 
 # With each format's metadata that would make two runs differ.
 FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}

@@ -19,13 +19,13 @@ from sctcodec.analysis.provenance import sha256
 from sctcodec.base.errors import InputError
 from sctcodec.base.levels import NO_DATA, is_missing, no_data_value, unit_samples
 from sctcodec.base.numbers import check_number
+from sctcodec.base.problems import errors_about, library_errors, name_of, warn
 from sctcodec.container.header import SAMPLE_TYPES, Colour
 from sctcodec.image.search.extremes import separate
 from sctcodec.media import Picture, Sound, read_media
 from sctcodec.media.access import OPEN, Access, access_of
 from sctcodec.media.folders import Folder
 from sctcodec.media.formats import MEDIA_SUFFIXES
-from sctcodec.media.problems import errors_about, library_errors, name_of, warn
 from sctcodec.media.source import open_source
 
 if TYPE_CHECKING:

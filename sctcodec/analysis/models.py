@@ -10,7 +10,7 @@ import numpy as np
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.number_files import read_arrays
-from sctcodec.media.problems import errors_about
+from sctcodec.base.problems import errors_about
 
 DEFAULT_RHO = 0.95
 LARGEST_COVARIANCE = 2048  # samples in a block

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from sctcodec.analysis.rate_distortion.peers import PEERS, Peer
 from sctcodec.analysis.rate_distortion.published import read_published
 from sctcodec.analysis.rate_distortion.records import Curve
 from sctcodec.base.errors import UsageError
+from sctcodec.base.lazy import cached_property
 from sctcodec.base.numbers import check_number
 from sctcodec.base.options import DEFAULT_EFFORT, Options
 from sctcodec.theory.groups import LARGEST_LISTED_MODULUS

@@ -1,9 +1,11 @@
 """From frames to a .sctc file, whole or as a stream."""
 
+import io
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +42,9 @@ Segments = Callable[[int], Iterator[np.ndarray]]  # all the frames, so many at a
 Metadata = Mapping[str, bytes] | None
 TRIAL_PLACES, TRIAL_FRAMES = 8, 1 << 15  # at each
 ERROR_EXPONENT, LEAST_ERROR = 0.2, 1e-30  # a decibel is worth about 5% of the bytes
+PROBES, PROBE_FRAMES = 3, 2048  # excerpts that foretell the size of a lossless file
+PROBE_EXCESS = 2  # the predictors have no time to settle, so the excerpts may take so many times the bytes
+FEWEST_LOSSLESS_BITS = 1  # for a sample of anything but a test signal
 
 
 def encode_audio(
@@ -63,8 +68,9 @@ def encode_audio(
     Samples are uint8, int8, int16, int32, float32 or float64. `quality` runs from 0 to 100; `bitrate`, in kbit/s
     for all channels together, takes its place. `tune="snr"` minimises plain squared error. `effort` runs from 1
     (fastest) to 9. `transform` is `mdct` unless another is named, and `block_size` fixes its length. `filter` is a
-    kernel that is applied first. `pipeline="plain"` is the textbook codec, which favours no transform. The bytes do
-    not depend on `threads`.
+    kernel that is applied first. `pipeline="plain"` is the textbook codec, which favours no transform. With no
+    transform or block size named, a sound that is smaller when coded losslessly is coded so. The bytes do not depend
+    on `threads`.
     """
     options = Options(
         quality=quality,
@@ -80,11 +86,53 @@ def encode_audio(
     )
     frames, form = describe_samples(samples, sample_rate)
     try:
-        return b"".join(write_audio(form, lambda: [frames], options, limits=limits))
+        store_audio(file := io.BytesIO(), form, lambda: [frames], options, limits=limits)
+        return file.getvalue()
     except LimitError as error:
         if form.channels <= form.frames:
             raise
         raise LimitError(f"{error}; or, if the shape {frames.shape} has its channels first, transpose it") from None
+
+
+def store_audio(
+    file: BinaryIO,
+    form: AudioForm,
+    blocks: Callable[[], Iterable[np.ndarray]],
+    options: Options,
+    metadata: Metadata = None,
+    limits: Limits | None = None,
+) -> None:
+    """`write_audio` into an empty, seekable file. A lossless file replaces the lossy one if it is smaller."""
+    starts = np.arange(1, 2 * PROBES, 2) * max(form.frames - PROBE_FRAMES, 0) // (2 * PROBES)
+    probed = np.unique(starts[:, None] + np.arange(min(PROBE_FRAMES, form.frames)))
+    probe: list[np.ndarray] = []
+
+    def tapped() -> Iterator[np.ndarray]:
+        probe.clear()
+        position = 0
+        for block in blocks():
+            low, high = np.searchsorted(probed, [position, position + len(block)])
+            if low < high:
+                probe.append(block[probed[low:high] - position])
+            position += len(block)
+            yield block
+
+    file.writelines(write_audio(form, tapped, options, metadata, limits))
+    size = file.tell()
+    if options.lossless or not options.may_be_exact or not probe:
+        return
+    if 8 * size < FEWEST_LOSSLESS_BITS * form.frames * form.channels:
+        return
+    exact = replace(options, lossless=True, bitrate=None)
+    sampled = sum(map(len, write_audio(replace(form, frames=len(probed)), lambda: probe, exact, None, limits)))
+    if sampled * form.frames / len(probed) > PROBE_EXCESS * size:
+        return
+    # Counted before it is written, since a long sound is never held in memory.
+    totals = accumulate(map(len, write_audio(form, blocks, exact, metadata, limits)))
+    if all(total <= size for total in totals):
+        file.seek(0)
+        file.writelines(write_audio(form, blocks, exact, metadata, limits))
+        file.truncate()
 
 
 def write_audio(

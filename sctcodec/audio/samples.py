@@ -9,6 +9,7 @@ import numpy as np
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.levels import silence
 from sctcodec.base.numbers import check_number
+from sctcodec.base.pixels import as_array
 from sctcodec.container.header import AudioForm
 
 AUDIO_TYPES = ("uint8", "int8", "int16", "int32", "float32", "float64")
@@ -53,7 +54,7 @@ def describe_samples(samples: Any, sample_rate: Any) -> tuple[np.ndarray, AudioF
         sample_rate = int(sample_rate)
     check_number("sample_rate", sample_rate, 1, HIGHEST_RATE, whole=True)
     try:
-        array = np.asarray(samples)
+        array = as_array(samples)
     except ValueError as error:
         raise InputError("the samples do not form a rectangular array") from error
     if array.dtype.name not in AUDIO_TYPES:

@@ -114,10 +114,10 @@ def _check(options: dict[str, Any]) -> None:
 
 
 def _encode(task: "Task", **options: Any) -> dict[str, Any]:
+    from sctcodec.base.problems import warn
     from sctcodec.cli.growth import growth_warning
     from sctcodec.cli.targets import SUFFIX, finish_target
     from sctcodec.files.conversion import encode_file
-    from sctcodec.media.problems import warn
     from sctcodec.media.source import open_source
 
     source = open_source(task.source)

@@ -73,9 +73,9 @@ def command(
       sctcodec filter soft.png -o crisp.png --kernel gaussian:1.5 --inverse 0.01
       sctcodec filter talk.wav -o phone.wav --kernel bandpass:300:3400
     """
+    from sctcodec.base.problems import STANDARD_STREAM, errors_about, name_of
     from sctcodec.cli.workers import isolated
     from sctcodec.media.output import check_output
-    from sctcodec.media.problems import STANDARD_STREAM, errors_about, name_of
     from sctcodec.transforms import get_transform
 
     load_plugins(plugin_files)
@@ -94,12 +94,12 @@ def command(
 
 def _filter(source: str, output: str, frame: int | None, limits: "Limits", force: bool, **options: Any) -> int:
     from sctcodec.base.levels import NO_DATA, no_data_value
+    from sctcodec.base.problems import about, errors_about, name_of, warn
     from sctcodec.container.header import COLOUR_NAMES, Colour
     from sctcodec.filters import filter_image, filter_stream
     from sctcodec.filters.clipping import reported_to
     from sctcodec.media import Picture, read_media, warn_of_unread, write_media
     from sctcodec.media.image.pixels import to_rgb
-    from sctcodec.media.problems import about, errors_about, name_of, warn
 
     with about(name_of(source)), reported_to(warn):
         media = read_media(source, frame=frame, limits=limits, keep_colour=True)

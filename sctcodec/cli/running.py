@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sctcodec.base.errors import UsageError
+from sctcodec.base.problems import STANDARD_STREAM, collect_warnings, errors_about, name_of
 from sctcodec.base.threads import thread_count
 from sctcodec.cli.messages import Progress, complain, format_bytes, print_json, say, warn
 from sctcodec.cli.targets import Task
 from sctcodec.cli.workers import isolated
 from sctcodec.files.batch import map_outcomes, open_executor
 from sctcodec.media import temporary
-from sctcodec.media.problems import STANDARD_STREAM, collect_warnings, errors_about, name_of
 
 Record = dict[str, Any]
 Work = Callable[..., Record]  # takes a task, `threads` and `progress`

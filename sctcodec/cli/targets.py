@@ -8,10 +8,10 @@ from itertools import count
 from pathlib import Path
 
 from sctcodec.base.errors import InputError, UsageError
+from sctcodec.base.problems import STANDARD_STREAM, errors_about
 from sctcodec.cli.messages import warn
 from sctcodec.media.folders import Folder
 from sctcodec.media.formats import MEDIA_SUFFIXES, same_format
-from sctcodec.media.problems import STANDARD_STREAM, errors_about
 
 SUFFIX = ".sctc"
 DECODED_MARK = ".decoded"

@@ -35,8 +35,8 @@ def command(inputs: tuple[str, ...], **arguments: Any) -> int:
 
 
 def _verify(task: "Task", **options: Any) -> dict[str, Any]:
+    from sctcodec.base.problems import name_of
     from sctcodec.files.conversion import verify_file
-    from sctcodec.media.problems import name_of
 
     return {"source": name_of(task.source), "lossless": verify_file(task.source, **options)}
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sctcodec.base.errors import DamagedFileError, SctError, UsageError
 from sctcodec.base.numbers import check_number
+from sctcodec.base.problems import Place, about, collect_warnings, errors_about, name_of, warn
 from sctcodec.container.header import AudioForm, ImageForm
 from sctcodec.container.limits import Limits, chosen_limits
 from sctcodec.container.reader import Reader
@@ -29,7 +30,6 @@ from sctcodec.media.formats import (
     stripped,
 )
 from sctcodec.media.output import atomic_output, check_output
-from sctcodec.media.problems import Place, about, collect_warnings, errors_about, name_of, warn
 from sctcodec.media.sound.catalogue import for_excerpt
 from sctcodec.media.source import Source, open_source
 
@@ -242,11 +242,11 @@ def _write_samples(
 
         file.write(write_image(media.pixels, settings, metadata, media.colour, limits))
     else:
-        from sctcodec.audio.encoding import write_audio
+        from sctcodec.audio.encoding import store_audio
 
         # A quick pass for loudness comes before the first piece is written, and is not progress.
         watched = _watched(media, lambda share: progress(share) if progress and file.tell() else None)
-        file.writelines(write_audio(media.form, watched.blocks, settings, metadata, limits))
+        store_audio(file, media.form, watched.blocks, settings, metadata, limits)
 
 
 def _settings(options: dict[str, Any]) -> "Options":

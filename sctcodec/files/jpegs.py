@@ -1,6 +1,7 @@
 """JPEG files that are kept themselves, and not as pixels. Only those who meet one import this."""
 
 from sctcodec.base.options import Options
+from sctcodec.base.problems import collect_warnings, errors_about, warn
 from sctcodec.container.limits import Limits, check_contents
 from sctcodec.container.reader import Reader
 from sctcodec.image.jpeg.restoring import Restorer
@@ -9,7 +10,6 @@ from sctcodec.media.formats import stripped
 from sctcodec.media.image.formats.jpeg_reading import picked
 from sctcodec.media.image.jpeg_files import blank_picture, warn_of_faults, without_metadata
 from sctcodec.media.image.request import Request
-from sctcodec.media.problems import collect_warnings, errors_about, warn
 from sctcodec.media.source import Source
 
 

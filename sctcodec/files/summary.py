@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sctcodec.base.problems import errors_about
 from sctcodec.container.chunks import VERSION
 from sctcodec.container.header import COLOUR_NAMES, AudioForm, Header, ImageForm, Method
 from sctcodec.container.limits import Limits
 from sctcodec.container.reader import Reader, Source
 from sctcodec.media.metadata import SOURCE, decode_text, unpack_whole, without
-from sctcodec.media.problems import errors_about
 from sctcodec.media.sound.catalogue import BITS
 
 LONGEST_BLOCK = 8192  # of any coding method

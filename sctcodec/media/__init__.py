@@ -7,12 +7,12 @@ import re
 from collections.abc import Iterable
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import Place, about, name_of, warn
 from sctcodec.container.chunks import SIGNATURE
 from sctcodec.container.limits import Limits, chosen_limits
 from sctcodec.media.content import Picture, Sound
 from sctcodec.media.formats import choose_format, extension_of
 from sctcodec.media.output import atomic_output
-from sctcodec.media.problems import Place, about, name_of, warn
 from sctcodec.media.sound import catalogue as sounds
 from sctcodec.media.source import Source, open_source
 

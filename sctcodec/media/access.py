@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from sctcodec.base.problems import STANDARD_STREAM, Place, warn
 from sctcodec.media import temporary
-from sctcodec.media.problems import STANDARD_STREAM, Place, warn
 
 ALL = 0o7
 READ_BY_NOT_OWNER = 0o044

@@ -5,9 +5,9 @@ from pathlib import Path
 from types import ModuleType
 
 from sctcodec.base.errors import UsageError
+from sctcodec.base.problems import Place, name_of
 from sctcodec.container.header import AudioForm, ImageForm
 from sctcodec.media.image import catalogue as images
-from sctcodec.media.problems import Place, name_of
 from sctcodec.media.sound import catalogue as sounds
 
 Form = ImageForm | AudioForm

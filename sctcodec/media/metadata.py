@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from sctcodec.media.problems import warn
+from sctcodec.base.problems import warn
 
 SOURCE = "source"  # the extension of the source's format, where that is not the default for its samples
 

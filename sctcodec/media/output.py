@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sctcodec.base.errors import InputError, UsageError
+from sctcodec.base.problems import STANDARD_STREAM, Place, errors_about, name_of
 from sctcodec.media import temporary
 from sctcodec.media.access import OPEN, Access, access_of, file_status, grant
-from sctcodec.media.problems import STANDARD_STREAM, Place, errors_about, name_of
 
 EXISTS = "already exists; -f (force=True) replaces it"
 

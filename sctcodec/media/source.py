@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sctcodec.base.errors import UsageError
+from sctcodec.base.problems import STANDARD_STREAM, Place, errors_about, name_of
 from sctcodec.media import temporary
-from sctcodec.media.problems import STANDARD_STREAM, Place, errors_about, name_of
 
 OPENING_BYTES = 64
 PIECE_BYTES = 1 << 16

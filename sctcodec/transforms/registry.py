@@ -10,13 +10,12 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from sctcodec.base.errors import SctWarning, UsageError
-from sctcodec.base.lazy import lazy_names
+from sctcodec.base.lazy import cached_property, lazy_names
 from sctcodec.transforms import discovery
 from sctcodec.transforms.discovery import describe_failure
 

@@ -1,9 +1,20 @@
 """Every kind of array comes back with its shape, type and timing, or is refused with the cause."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from sctcodec import Limits, SctError, decode_audio, encode_audio, encode_image
+from sctcodec import (
+    Limits,
+    SctError,
+    SctWarning,
+    apply_filter,
+    decode_audio,
+    encode_audio,
+    encode_image,
+    transform_blocks,
+)
 from sctcodec.audio.encoding import write_audio
 from sctcodec.base.errors import InputError, LimitError, UsageError
 from sctcodec.base.options import Options
@@ -157,3 +168,21 @@ def test_a_glitch_that_would_drown_the_rest_is_refused(music):
     spoilt[20000] = 1e30
     with pytest.raises(SctError, match=r"1e\+30 near frame 16,384 .* losslessly"):
         encode_audio(spoilt, music[1])
+
+
+@pytest.mark.parametrize("options", [{"quality": 90, "tune": "snr"}, {"bitrate": 200}])
+def test_the_lossless_file_is_written_where_it_is_smaller(options):
+    traces = np.random.default_rng(0).integers(-1, 2, (9000, 6)).astype(np.int16) * 64
+    data = encode_audio(traces, 8000, **options)
+    assert data == encode_audio(traces, 8000, lossless=True)
+    assert len(data) < len(encode_audio(traces, 8000, transform="mdct", **options))
+
+
+def test_a_mask_is_not_dropped_in_silence():
+    masked = np.ma.masked_greater(np.arange(64, dtype=np.uint8).reshape(32, 2), 60)
+    calls = encode_image, lambda x: encode_audio(x, 8000), lambda x: apply_filter(x, "sharpen"), transform_blocks
+    for call in calls:
+        with pytest.warns(SctWarning, match="mask.* 3 "):
+            call(masked)
+        with warnings.catch_warnings(action="error"):
+            call(np.ma.masked_array(masked.data))

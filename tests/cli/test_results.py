@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 from sctcodec import SctWarning, decode_file, encode_file, info
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.files import conversion as files
-from sctcodec.media.problems import warn, warn_of_samples
 
 
 @pytest.mark.parametrize(("tell", "verified"), [(warn, True), (warn_of_samples, False)])

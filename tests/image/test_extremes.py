@@ -10,6 +10,7 @@ from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 from sctcodec.image.decoding import read_image
 from sctcodec.image.encoding import write_image
+from sctcodec.image.search.extremes import separate
 
 LOWEST_FLOAT = float(np.finfo(np.float32).min)
 ROWS, COLUMNS = np.indices((160, 200))
@@ -136,3 +137,42 @@ def test_tiles_keep_their_own_and_lose_them_alone(scene):
         with pytest.raises(DamagedFileError):
             decode_image(damaged)
         assert np.array_equal(read_image(Reader(damaged, salvage=True))[:, 800:], decoded[:, 800:])
+
+
+def on_dark_ground(subject, where):
+    ground = np.random.default_rng(1).normal(600, 25, subject.shape)
+    return np.where(where.reshape(*where.shape, *[1] * (subject.ndim - 2)), subject, ground).astype(np.uint16)
+
+
+SUBJECTS = {
+    "photograph": lambda scene: (8000 + 50000 * scene[..., 1], RADIUS < 25),
+    "colour": lambda scene: (8000 + 50000 * scene, RADIUS < 31),
+    "small": lambda scene: (20000 + 40000 * scene[..., 1], RADIUS < 20),
+    "grain": lambda scene: (40000 + 9000 * NOISE, RADIUS < 25),
+    "dome": lambda scene: (60000 - 60 * RADIUS**2, RADIUS < 25),
+    "cells": lambda scene: (20000 + 30000 * scene[..., 0], np.hypot(ROWS % 40 - 20, COLUMNS % 40 - 20) < 5.5),
+    "fibres": lambda scene: (20000 + 30000 * scene[..., 0], (ROWS + COLUMNS // 3) % 50 < 3),
+}
+
+
+@pytest.mark.parametrize("name", SUBJECTS)
+def test_a_bright_subject_on_a_dark_ground_is_picture(scene, name):
+    pixels = on_dark_ground(*SUBJECTS[name](scene))
+    assert len(encode_image(pixels, effort=2)) < 3 * len(encode_image((pixels >> 8).astype(np.uint8), effort=2))
+
+
+def test_a_detailed_area_is_picture_on_a_ground_with_detail_too(scene):
+    pixels = np.where(RADIUS < 28, 20000 + 40000 * scene[..., 0], 900 * scene[..., 1]).astype(np.uint16)
+    assert separate(pixels[..., None], None, 768).mask is None
+
+
+def test_hot_pixels_beside_and_within_a_subject_are_still_kept(scene):
+    pixels, hot = on_dark_ground(3000 + 5000 * scene[..., 1], RADIUS < 28), NOISE < 0.002
+    pixels[hot] = 65535
+    assert (hot & (RADIUS < 28)).any()
+    assert np.array_equal(separate(pixels[..., None], None, 768).mask[..., 0], hot)
+
+
+def test_a_sun_behind_branches_is_still_kept(scene):
+    pixels = np.where(RADIUS < 25, 2000 + 5000 * scene[..., 0], scene[..., 1]).astype(np.float32)
+    assert np.array_equal(separate(pixels[..., None], None, 768).mask[..., 0], RADIUS < 25)

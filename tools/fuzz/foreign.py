@@ -17,6 +17,7 @@ from sctcodec import decode_file, encode_file
 from sctcodec.analysis.rate_distortion.published import read_published
 from sctcodec.base.errors import LimitError, SctError
 from sctcodec.base.number_files import parse_arrays
+from sctcodec.base.problems import collect_warnings, library_errors
 from sctcodec.container.header import AudioForm
 from sctcodec.container.limits import check_form
 from sctcodec.files.conversion import JPEG_OPENING
@@ -32,7 +33,6 @@ from sctcodec.media.image.structures import heif
 from sctcodec.media.image.structures.directories import pack_structure, read_structure
 from sctcodec.media.image.structures.tiff_tags import take_tags
 from sctcodec.media.image.writing import WRITERS
-from sctcodec.media.problems import collect_warnings, library_errors
 from sctcodec.media.sound.catalogue import for_excerpt
 from sctcodec.media.sound.containers.ogg_pages import CAPTURE, HEADER, Page
 from sctcodec.transforms.matrix_files import from_arrays

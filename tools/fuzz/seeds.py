@@ -13,6 +13,7 @@ from PIL import Image, ImageCms, PngImagePlugin
 
 from sctcodec import Limits, Transform, encode_audio, encode_file, encode_image, get_transform, register
 from sctcodec.audio.samples import AUDIO_TYPES
+from sctcodec.base.problems import collect_warnings
 from sctcodec.container.header import SAMPLE_TYPES, AudioForm, Header, Method
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
@@ -20,7 +21,6 @@ from sctcodec.image.decoder import SMALLEST_TILE
 from sctcodec.image.jpeg import storing
 from sctcodec.media import Picture, Sound, write_media
 from sctcodec.media.image import catalogue as images
-from sctcodec.media.problems import collect_warnings
 from sctcodec.media.sound import catalogue as sounds
 from sctcodec.transforms.stored import BUILT_INS, LONGEST_STORED_MATRIX
 

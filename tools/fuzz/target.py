@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from sctcodec.base.errors import SctError
+from sctcodec.base.problems import collect_warnings
 from sctcodec.container.limits import Limits
-from sctcodec.media.problems import collect_warnings
 
 Choice = TypeVar("Choice")
 

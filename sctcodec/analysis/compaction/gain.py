@@ -1,11 +1,11 @@
 """Coding gain, for any invertible transform of blocks that are given as rows."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from sctcodec.analysis.models import LARGEST_COVARIANCE
+from sctcodec.base.lazy import cached_property
 
 # Added to each variance, relative to their mean, so that a coefficient that is always 0 gives 100 dB and not infinity.
 VARIANCE_FLOOR = 1e-10

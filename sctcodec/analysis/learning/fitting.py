@@ -7,11 +7,11 @@ coefficient 0 is the mean.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from sctcodec.analysis.compaction.gain import VARIANCE_FLOOR
+from sctcodec.base.lazy import cached_property
 from sctcodec.transforms import get_transform
 
 Member = list[np.ndarray]

@@ -15,7 +15,7 @@ from sctcodec.analysis.learning.sampling import FileBlocks, Sample, thinned
 from sctcodec.analysis.material import Medium
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.numbers import check_number
-from sctcodec.media.problems import warn
+from sctcodec.base.problems import warn
 from sctcodec.transforms import Transform, get_transform, make_choice, make_pair
 from sctcodec.transforms.basis import make_basis
 from sctcodec.transforms.composite import MOST_MEMBERS

@@ -13,8 +13,8 @@ from sctcodec.analysis.compaction.residual import residual_blocks
 from sctcodec.analysis.material import MOST_SAMPLES, Medium, pieces_of
 from sctcodec.analysis.plan import DEFAULT_BLOCK_SIZES
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import about
 from sctcodec.media import Sound, read_media
-from sctcodec.media.problems import about
 from sctcodec.media.source import open_source
 
 SURVIVING_SHARE = 0.8  # of a sample that has grown too large

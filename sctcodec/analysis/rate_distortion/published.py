@@ -13,7 +13,7 @@ from sctcodec.analysis.rate_distortion.bjontegaard import bd_rate
 from sctcodec.analysis.rate_distortion.records import NO_OVERLAP, Curve, Point
 from sctcodec.base.errors import InputError
 from sctcodec.base.number_files import read_bytes
-from sctcodec.media.problems import errors_about
+from sctcodec.base.problems import errors_about
 
 RATE_KEY = "bpp"
 KEYS = {"psnr": ("psnr-rgb", "psnr"), "ms-ssim": ("ms-ssim-rgb", "ms-ssim")}  # other metrics go by their own names

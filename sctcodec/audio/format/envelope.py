@@ -5,11 +5,11 @@ flutter, and noise in a long block has none of its own. One gain mends what woul
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from sctcodec.audio.format.spectra import short_spectra, sine_window
+from sctcodec.base.lazy import cached_property
 
 LARGEST_FINENESS = 96
 LARGEST_RISE = 4.0  # in octaves of amplitude

@@ -1,11 +1,12 @@
 """How a sound falls into segments and blocks, and how their borders overlap. Both lossy methods share it."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from sctcodec.audio.format.lapping import Lapping
+from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields
 from sctcodec.container.header import AudioForm, Layer
 from sctcodec.transforms.stored.base import Basis

@@ -1,13 +1,13 @@
 """What holds for every segment of a file: its framing, the bands and the probability model."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from sctcodec.audio.format.envelope import Grid
 from sctcodec.audio.format.framing import LONGEST_BLOCK, Framing, unpack_audio_basis
 from sctcodec.audio.format.model import Model, load_model
+from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, pack_numbers
 from sctcodec.container.header import Layer, Method
 

@@ -1,7 +1,6 @@
 """Blocks of one size. A member that is shorter tiles a block with pieces, whose coefficients are interleaved."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from sctcodec.audio.format import blocks as table
 from sctcodec.audio.format.blocks import CLOSER, LEFT, MEMBER, OPENER, RIGHT, SIZE, START
 from sctcodec.audio.format.framing import Framing, unpack_audio_basis
 from sctcodec.base.errors import NewerFileError
+from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, pack_numbers
 from sctcodec.container.header import Layer, Method
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from sctcodec.audio.search.analysis import Analysis, Group, Setting
 from sctcodec.audio.search.envelope_choice import choose_corrections, choose_fineness
 from sctcodec.audio.search.powers import envelope_powers
 from sctcodec.audio.search.quantiser import Quantiser
+from sctcodec.base.lazy import cached_property
 
 RUNS = 16  # under a bit rate, the noise is corrected this often in a segment
 

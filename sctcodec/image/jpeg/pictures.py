@@ -1,12 +1,12 @@
 """A stored JPEG as a picture. Its pixels and metadata are what the reader of JPEG files finds in it."""
 
 from sctcodec.base.errors import DamagedFileError, InputError, LimitError
+from sctcodec.base.problems import collect_warnings, warn
 from sctcodec.container.reader import Reader
 from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import OF_THE_SAMPLES
 from sctcodec.media.image.jpeg_files import blank_picture, picture_in
-from sctcodec.media.problems import collect_warnings, warn
 
 
 def read_jpeg(reader: Reader, threads: int | None) -> Picture:

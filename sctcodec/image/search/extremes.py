@@ -1,8 +1,10 @@
 """Telling the bulk of an image's samples from its extremes: hot pixels, a sun, areas without data.
 
-Quality is relative to the range of the samples, so a few far ones would wipe out the rest.
+Quality is relative to the range of the samples, so a few far ones would wipe out the rest. The histogram says which
+samples are far. Where they lie says whether they are outliers: a connected area with detail of its own is picture.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +15,7 @@ from sctcodec.base.levels import is_missing
 from sctcodec.container.header import ImageForm
 from sctcodec.image.format.apart import FIRST_MARK, LISTED, pack_apart
 
-SURVEYED_PIXELS = 20_000
+SURVEYED_PIXELS, SURVEYED_ROWS = 20_000, 64
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 # Leave out this share at either end: what lies so many times the remaining range beyond it is extreme.
 # The more samples lie out there, the further out they must be, or the text of a scan would count.
@@ -23,6 +25,13 @@ WIDE_GAP = 2  # in ranges of the samples on its inner side
 NARROWEST_INTEGERS = 255  # a bulk counts as at least this wide, so 8-bit images have no extremes
 FLAT_AREA = 0.1  # one value counts for at most this share of the others
 MANY_EXTREMES, EXTREME_BITS = 256, 7  # more than so many in a tile are rounded to so many bits
+SMALLEST_AREA = 16  # pixels; fewer are a speck
+FEWEST_VALUES = 16  # in an area that is not flat
+LARGE_SHARE = 0.01  # of a picture, for all its far areas together
+NEAR = 256  # in ranges of the bulk: as far as 16-bit samples can lie from an 8-bit ground
+NOISE_SPREAD = 5  # the widest range of a noisy ground, in typical steps between neighbours; white noise has 2.7
+CELL = 4  # pixels on a side, which are averaged to tell detail from noise
+LEAST_DETAIL = 0.02  # of an area's height over the ground
 
 
 @dataclass(frozen=True)
@@ -32,15 +41,24 @@ class Separation:
     packed: tuple[bytes, ...] = ()  # for each tile
 
 
+@dataclass(frozen=True)
+class _Area:
+    pixels: NDArray  # (count, 1, channels)
+    is_near: bool
+    has_detail: bool
+
+
 def separate(pixels: NDArray, no_data: float | None, extent: int, marks: tuple[float, ...] = ()) -> Separation:
     """`pixels` has a channel axis, and is not copied if nothing is set apart. The values `marks` stay exact too."""
     is_plain = no_data is None and not marks
     if pixels.itemsize == 1 and is_plain:
         return Separation(pixels)
     bulk = _surveyed_bulk(pixels, no_data)
-    reach = LAST_FENCE * _width(bulk[0], bulk[-1], pixels.dtype)
-    with np.errstate(over="ignore"):
-        low, high = 2 * (bulk[0] - reach), 2 * (bulk[-1] + reach)
+    low, high = _fences(bulk, pixels.dtype)
+    if not (low <= pixels.min() and pixels.max() <= high):
+        for subject in _subjects(pixels, no_data, bulk, extent):  # each may have hot pixels of its own
+            lowest, highest = _fences(_surveyed_bulk(subject, no_data), pixels.dtype)
+            low, high = min(low, lowest), max(high, highest)
     if is_plain and low <= pixels.min() and pixels.max() <= high:
         return Separation(pixels)
     form = ImageForm(*pixels.shape, pixels.dtype.name)  # type: ignore[call-arg]
@@ -60,6 +78,79 @@ def separate(pixels: NDArray, no_data: float | None, extent: int, marks: tuple[f
         for channel in np.flatnonzero(apart.any(axis=(0, 1))):
             fill_holes(tile[..., channel], apart[..., channel], middle)
     return Separation(filled, mask, tuple(packed))
+
+
+def _fences(bulk: NDArray[np.float64], dtype: np.dtype) -> tuple[float, float]:
+    """The lowest and highest sample that goes with a surveyed bulk."""
+    reach = LAST_FENCE * _width(bulk[0], bulk[-1], dtype)
+    with np.errstate(over="ignore"):
+        return 2 * (bulk[0] - reach), 2 * (bulk[-1] + reach)
+
+
+def _subjects(pixels: NDArray, no_data: float | None, bulk: NDArray[np.float64], extent: int) -> list[NDArray]:
+    """The pixels of each far area that is picture, as a column.
+
+    It takes two of three signs: the area has detail; it is large, and not as far out as a sun; the ground is mere
+    noise, so that there is no other picture to protect.
+    """
+    form = ImageForm(*pixels.shape, pixels.dtype.name)  # type: ignore[call-arg]
+    areas = [
+        area
+        for index in range(form.part_count(extent))
+        for area in _far_areas(pixels[form.tile(extent, index)], no_data, bulk)
+    ]
+    if not areas:
+        return []
+    is_large = sum(len(area.pixels) for area in areas) >= LARGE_SHARE * form.height * form.width
+    on_noise = _is_noise(pixels, no_data, bulk)
+    return [area.pixels for area in areas if on_noise + area.has_detail + (is_large and area.is_near) >= 2]
+
+
+def _far_areas(tile: NDArray, no_data: float | None, bulk: NDArray[np.float64]) -> Iterator[_Area]:
+    """The connected areas beyond the bulk's fences, but for specks and flat ones."""
+    low, high = _fences(bulk, tile.dtype)
+    is_far = ((tile < low) | (tile > high)) & ~is_missing(tile, no_data)
+    if np.count_nonzero(is_far) < SMALLEST_AREA:
+        return
+    from scipy import ndimage  # slow to import, and most pictures have nothing far
+
+    labels = ndimage.label(is_far.any(axis=2))[0]
+    sizes, boxes = np.bincount(labels.ravel())[1:], ndimage.find_objects(labels)
+    width = float(_width(bulk[0], bulk[-1], tile.dtype))
+    for number in np.flatnonzero(sizes >= SMALLEST_AREA):
+        box = boxes[number]
+        inside = labels[box] == number + 1
+        if len(np.unique(values := tile[box][inside])) >= FEWEST_VALUES:
+            heights = np.where(is_far[box], np.abs(tile[box].astype(float) / 2 - bulk[len(bulk) // 2]), 0).max(axis=2)
+            top = heights[inside].max()
+            shape = np.where(inside, heights, 0) / top
+            yield _Area(values[:, None], top * float(np.median(shape[inside])) / NEAR <= width, _has_detail(shape))
+
+
+def _has_detail(heights: NDArray[np.float64]) -> bool:
+    """Whether an area's heights, which are 0 around it, have dips that noise does not explain. A glow has none."""
+    rows, columns = (side // CELL for side in heights.shape)
+    cells = heights[: rows * CELL, : columns * CELL].reshape(rows, CELL, columns, CELL).swapaxes(1, 2)
+    if not (is_whole := cells.min(axis=(2, 3), initial=1) > 0).any():
+        return False
+    means, dips = np.median(cells, axis=(2, 3)), []  # a hot pixel within the area is no detail
+    for lines, counted in ((means, is_whole), (means.T, is_whole.T)):
+        rims = np.minimum(np.maximum.accumulate(lines, 1), np.maximum.accumulate(lines[:, ::-1], 1)[:, ::-1])
+        dips.append((rims - lines)[counted].mean())
+    noise = np.median(np.abs(np.diff(cells[is_whole])))  # a cell's median keeps about a third of it
+    return bool(max(dips) > max(noise, LEAST_DETAIL * np.median(means[is_whole])))
+
+
+def _is_noise(pixels: NDArray, no_data: float | None, bulk: NDArray[np.float64]) -> bool:
+    """Whether neighbours in the bulk differ about as much as any two of its samples."""
+    rows = pixels[:: -(-len(pixels) // SURVEYED_ROWS)]
+    halves = np.where(is_missing(rows, no_data), np.nan, rows.astype(float) / 2)
+    halves[~((bulk[0] <= halves) & (halves <= bulk[-1]))] = np.nan
+    steps = np.abs(np.diff(halves, axis=1))
+    if not (steps := steps[~np.isnan(steps)]).size:
+        return False
+    step = max(float(np.median(steps)), 0 if pixels.dtype.kind == "f" else 0.5)
+    return bool((bulk[-1 - len(bulk) // 10] - bulk[len(bulk) // 10]) / NOISE_SPREAD <= step)
 
 
 def _surveyed_bulk(pixels: NDArray, no_data: float | None) -> NDArray[np.float64]:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from sctcodec.base.levels import EXTRA_SAMPLES, NO_DATA
+from sctcodec.base.problems import warn
 from sctcodec.container.header import SAMPLE_TYPES, Colour, ImageForm
 from sctcodec.media.metadata import SOURCE
-from sctcodec.media.problems import warn
 
 # Those that can be written, by extension.
 FORMATS = {

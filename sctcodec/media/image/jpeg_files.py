@@ -6,6 +6,7 @@ import struct
 import numpy as np
 
 from sctcodec.base.errors import InputError, LimitError
+from sctcodec.base.problems import collect_warnings, library_errors, warn, warn_of_samples
 from sctcodec.container.header import MOST_IMAGE_CHANNELS, Colour
 from sctcodec.container.limits import Limits
 from sctcodec.media.content import Picture
@@ -15,7 +16,6 @@ from sctcodec.media.image.orientation import ORIENTATION_TAG, orientation_of, up
 from sctcodec.media.image.pixels import with_matching_profile
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.segments import END, FRAMES, SCAN, Segment, Use, frame_size, segments_in
-from sctcodec.media.problems import collect_warnings, library_errors, warn, warn_of_samples
 
 BARE_JFIF = Use.JFIF.segment(bytes([1, 1, 0, 0, 1, 0, 1, 0, 0]))  # which also says that the colours are YCbCr
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from sctcodec.base.levels import rounded, white_of
+from sctcodec.base.problems import library_errors, warn, warn_of_samples
 from sctcodec.container.header import COLOUR_NAMES, Colour
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import EXTRA_SAMPLES, ICC, NO_DATA, PREMULTIPLIED, WHITE
 from sctcodec.media.metadata import pack_values, unpack_whole, without
-from sctcodec.media.problems import library_errors, warn, warn_of_samples
 
 STRIP_PIXELS = 1 << 18
 ALPHA = 2

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from importlib import import_module
 
+from sctcodec.base.problems import library_errors
 from sctcodec.container.limits import Limits
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import default_extension
@@ -11,7 +12,6 @@ from sctcodec.media.image.orientation import upright
 from sctcodec.media.image.pixels import to_rgb, with_matching_profile
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE, without
-from sctcodec.media.problems import library_errors
 from sctcodec.media.source import Source
 
 # How a file opens, for each module of `formats` that has a `read`. Only that one is imported, and its library with it.

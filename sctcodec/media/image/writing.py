@@ -8,6 +8,7 @@ import numpy as np
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.levels import LUMA_WEIGHTS, rounded
+from sctcodec.base.problems import library_errors, warn, warn_of_samples
 from sctcodec.container.header import COLOUR_NAMES, Colour
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import (
@@ -29,7 +30,6 @@ from sctcodec.media.image.pixels import by_strips, flatten, to_rgb, to_type, wit
 from sctcodec.media.image.structures import xmp
 from sctcodec.media.image.structures.directories import OPENINGS
 from sctcodec.media.metadata import SOURCE, warn_of_losses, without
-from sctcodec.media.problems import library_errors, warn, warn_of_samples
 
 # The module of `formats` whose `write` makes each format.
 WRITERS = {

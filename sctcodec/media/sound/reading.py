@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import errors_about, library_errors, warn_of_samples
 from sctcodec.container.limits import Limits, check_form
 from sctcodec.media.content import Sound
 from sctcodec.media.metadata import SOURCE, pack_values
-from sctcodec.media.problems import errors_about, library_errors, warn_of_samples
 from sctcodec.media.sound.account import Account
 from sctcodec.media.sound.containers import aiff, au, caf, flac, mp4, mpeg, ogg, others, wav
 from sctcodec.media.sound.names import BITS, COVERS, SPEAKERS, TAGS

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import BinaryIO
 
+from sctcodec.base.problems import library_errors, warn, warn_of_samples
 from sctcodec.media.content import Sound
 from sctcodec.media.metadata import without
-from sctcodec.media.problems import library_errors, warn, warn_of_samples
 from sctcodec.media.sound import names, speakers
 from sctcodec.media.sound.capacity import CAPACITIES, check_fit
 from sctcodec.media.sound.coders.ffmpeg import ALAC_LAYOUTS

@@ -1,11 +1,11 @@
 """The functions of one shape of block, as a deflated table of integers."""
 
 import zlib
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, deflate, inflate, pack_blob, pack_numbers
 from sctcodec.transforms.matrices import WORST_CONDITION, condition_number, unit_rows
 from sctcodec.transforms.stored.base import Matrices, balanced

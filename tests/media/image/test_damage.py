@@ -13,12 +13,12 @@ import tifffile
 from PIL import Image
 
 from sctcodec import Limits, SctError
+from sctcodec.base.problems import collect_warnings
 from sctcodec.media import Picture, read_media, write_media
 from sctcodec.media.image.catalogue import CAPACITIES, DESCRIPTIONS, FORMATS, OF_THE_SAMPLES
 from sctcodec.media.image.formats import webp
 from sctcodec.media.image.structures.boxes import Box
 from sctcodec.media.image.structures.items import read_items
-from sctcodec.media.problems import collect_warnings
 
 EXTENSIONS = list({format: extension for extension, format in FORMATS.items()}.values())
 NAMES = [*DESCRIPTIONS, *OF_THE_SAMPLES, "dpi-unit", "profile-name", "new"]

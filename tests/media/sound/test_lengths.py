@@ -11,8 +11,8 @@ import soundfile
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.levels import unit_samples
+from sctcodec.base.problems import collect_warnings
 from sctcodec.media import read_media
-from sctcodec.media.problems import collect_warnings
 
 
 def test_flac_of_unknown_length(trip, music):

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from sctcodec.base.problems import collect_warnings
 from sctcodec.media import read_media
-from sctcodec.media.problems import collect_warnings
 
 CORPUS = Path(__file__).resolve().parents[4] / "shared" / "data" / "formats" / "audio"
 FLAWED = ("list_info_tags.wav", "test-8000Hz-le-3ch-5S-64bit.wav")  # its last chunk is cut off; too deep for float64

@@ -13,9 +13,9 @@ from tinytag import TinyTag
 from sctcodec import info
 from sctcodec.audio.encoding import write_audio
 from sctcodec.base.options import Options
+from sctcodec.base.problems import collect_warnings
 from sctcodec.container.header import AudioForm
 from sctcodec.media import read_media
-from sctcodec.media.problems import collect_warnings
 from sctcodec.media.sound import names
 
 TAGS = {"title": "声 <b>", "artist": "Zoë", "album": "Album", "date": "2020", "tracknumber": "7", "comment": "a=b"}

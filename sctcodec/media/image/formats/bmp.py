@@ -9,6 +9,7 @@ from PIL.BmpImagePlugin import BmpImageFile
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.levels import rounded, white_of
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import BMP_COLOUR, DPI, HIGHEST_DPI, ICC
 from sctcodec.media.image.inventory import Inventory
@@ -16,7 +17,6 @@ from sctcodec.media.image.pillow_images import frame_samples, saved
 from sctcodec.media.image.pixels import by_strips
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import unpack_values
-from sctcodec.media.problems import warn, warn_of_samples
 
 START, SHORT_HEADER, COLOUR_HEADER, LONG_HEADER = 14, 40, 108, 124  # the last three are lengths from the first
 SPACE, CALIBRATION, PROFILE_PLACE = slice(70, 74), slice(74, 122), 126

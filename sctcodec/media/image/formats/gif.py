@@ -10,13 +10,13 @@ from PIL import Image
 from PIL.GifImagePlugin import GifImageFile
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import COMMENT, GIF_EXTENSIONS, ICC, XMP
 from sctcodec.media.image.inventory import Inventory
 from sctcodec.media.image.pillow_images import frame_samples, to_pillow
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE
-from sctcodec.media.problems import warn, warn_of_samples
 
 IMAGE, EXTENSION, END = b",", b"!", b";"
 CONTROL, PLAIN_TEXT, REMARK, APPLICATION = b"!\xf9", b"!\x01", b"!\xfe", b"!\xff"

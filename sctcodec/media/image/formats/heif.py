@@ -8,6 +8,7 @@ import numpy as np
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.levels import rounded
+from sctcodec.base.problems import warn_of_samples
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import HEIF_BOXES, SRGB_CODE_POINTS
 from sctcodec.media.image.inventory import Inventory
@@ -18,7 +19,6 @@ from sctcodec.media.image.structures import heif
 from sctcodec.media.image.structures.boxes import Box, boxes_in, find_box, stored_boxes
 from sctcodec.media.image.structures.items import pack_items, read_items
 from sctcodec.media.metadata import SOURCE
-from sctcodec.media.problems import warn_of_samples
 
 AV1_DEPTHS = {0x40: 10, 0x60: 12}  # by two bits in the third byte of the av1C box
 SAMPLE_ENTRY_BYTES = 78  # of a video track's description, before its boxes

@@ -10,6 +10,7 @@ import numpy as np
 from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn_of_samples
 from sctcodec.container.header import Colour
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import COMMENT, DPI, EXIF, HIGHEST_DPI, ICC, IPTC, JP2_BOXES, XMP
@@ -20,7 +21,6 @@ from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.boxes import Box, boxes_in, file_boxes, find_box, stored_boxes
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
 from sctcodec.media.metadata import unpack_values
-from sctcodec.media.problems import warn_of_samples
 
 START, REMARK, TILE, END = b"\xff\x4f\xff\x51", b"\xff\x64", b"\xff\x90", b"\xff\xd9"
 STRUCTURE_BOXES = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c")

@@ -10,6 +10,7 @@ import simplejpeg
 from PIL.JpegImagePlugin import JpegImageFile
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import COMMENT, DPI_UNIT, EXIF, EXTENDED_XMP, ICC, IPTC, JPEG_SEGMENTS, XMP
 from sctcodec.media.image.inventory import GAIN_MAP, Inventory, attachments_in
@@ -20,7 +21,6 @@ from sctcodec.media.image.structures.directories import CENTIMETRE, INCH, OPENIN
 from sctcodec.media.image.structures.photoshop import IPTC_RESOURCE, resources_in
 from sctcodec.media.image.structures.segments import END, FRAMES, JPEG_LS, SCAN, Segment, Use, frame_size, segments_in
 from sctcodec.media.image.structures.xmp import extension_digest
-from sctcodec.media.problems import warn, warn_of_samples
 
 PROGRESSIVE, LOSSLESS = (0xC2, 0xCA), (0xC3, 0xCB)
 PICTURE_LIST = 0xB002  # a tag in the index of a file with several pictures

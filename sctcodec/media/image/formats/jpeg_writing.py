@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import BinaryIO
 
+from sctcodec.base.problems import warn
 from sctcodec.container.header import Colour
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import COMMENT, DPI, DPI_UNIT, EXIF, EXTENDED_XMP, ICC, IPTC, JPEG_SEGMENTS, XMP
@@ -12,7 +13,6 @@ from sctcodec.media.image.structures.photoshop import IPTC_RESOURCE, pack_resour
 from sctcodec.media.image.structures.segments import LONGEST_BODY, Segment, Use, segments_in
 from sctcodec.media.image.structures.xmp import extension_digest
 from sctcodec.media.metadata import unpack_values
-from sctcodec.media.problems import warn
 
 COPIED = (Use.OTHER, Use.COMMENT, Use.PHOTOSHOP, Use.JFIF)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.levels import rounded, white_of
+from sctcodec.base.problems import warn_of_samples
 from sctcodec.base.threads import thread_count
 from sctcodec.container.header import Colour
 from sctcodec.media.content import Picture
@@ -30,7 +31,6 @@ from sctcodec.media.image.structures import libjxl as jxl
 from sctcodec.media.image.structures.boxes import Box, file_boxes
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
 from sctcodec.media.metadata import pack_values
-from sctcodec.media.problems import warn_of_samples
 
 LEFT_BOXES = {b"jhgm": GAIN_MAP, b"jbrd": "the data that rebuilds the JPEG file it was made from"}
 CHANNEL_NAMES = {jxl.ALPHA: "a second alpha", jxl.DEPTH: "a depth map", jxl.SPOT_COLOUR: "a spot colour"}

@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn
 from sctcodec.base.threads import thread_count
 from sctcodec.container.header import Colour
 from sctcodec.media.content import Picture
@@ -26,7 +27,6 @@ from sctcodec.media.image.pixels import by_strips, narrow, premultiply
 from sctcodec.media.image.structures import libjxl as jxl
 from sctcodec.media.image.structures.boxes import Box, boxes_in, stored_boxes
 from sctcodec.media.metadata import unpack_values
-from sctcodec.media.problems import warn
 
 SAME_TRANSFERS = {2: 13, 6: 1, 14: 1, 15: 1}  # the first is "unspecified"
 EFFORT, KEEP_INVISIBLE, OWN_RANGE = 0, 12, 1

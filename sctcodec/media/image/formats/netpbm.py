@@ -8,13 +8,13 @@ import numpy as np
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.levels import rounded, white_of
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import COMMENT, PFM_SCALE, WHITE
 from sctcodec.media.image.inventory import Inventory, counted, label
 from sctcodec.media.image.pixels import strips, widen
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import pack_values, unpack_values, unpack_whole
-from sctcodec.media.problems import warn, warn_of_samples
 
 LONGEST_HEADER = 1 << 16
 REMARK = re.compile(rb"#([^\r\n]*)")

@@ -10,13 +10,13 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn_of_samples
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import COMMENT, QOI_LINEAR
 from sctcodec.media.image.inventory import Inventory, counted
 from sctcodec.media.image.pillow_images import frame_samples, from_info, saved
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE
-from sctcodec.media.problems import warn_of_samples
 
 # Ours, those that run other programs, those that Pillow can name but not decode, and those with readers of their own.
 SKIPPED_FORMATS = (

@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from sctcodec.base.errors import InputError, LimitError
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.container.limits import check_metadata
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import (
@@ -33,7 +34,6 @@ from sctcodec.media.image.structures import photoshop
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
 from sctcodec.media.image.structures.scanlines import deflated_rows
 from sctcodec.media.metadata import decode_text, unpack_values
-from sctcodec.media.problems import warn, warn_of_samples
 
 Chunk = tuple[bytes, bytes]
 

@@ -7,6 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn_of_samples
 from sctcodec.container.header import Colour
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import EXIF, ICC, IPTC, XMP
@@ -14,7 +15,6 @@ from sctcodec.media.image.inventory import Inventory, counted
 from sctcodec.media.image.pillow_images import samples_of
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.photoshop import IPTC_RESOURCE, resources_in
-from sctcodec.media.problems import warn_of_samples
 
 HEADER = struct.Struct(">4xH6xHIIHH")
 NAMED_RESOURCES = {1039: ICC, 1058: EXIF, 1060: XMP, IPTC_RESOURCE: IPTC}

@@ -12,6 +12,7 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 
 from sctcodec.base.errors import InputError, SctError
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.container.header import MOST_IMAGE_CHANNELS, Colour
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import EXTRA_SAMPLES, NO_DATA
@@ -22,7 +23,6 @@ from sctcodec.media.image.structures.directories import SUB_IMAGES, Structure, r
 from sctcodec.media.image.structures.segments import frame_size, segments_in
 from sctcodec.media.image.structures.tiff_tags import DESCRIPTION, ORIENTATION, PHOTOMETRIC_TAG, RANGE_TAGS, take_tags
 from sctcodec.media.metadata import pack_values, without
-from sctcodec.media.problems import warn, warn_of_samples
 
 # For each photometric interpretation: the colour model, and its count of samples.
 MODELS = {

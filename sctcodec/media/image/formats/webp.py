@@ -7,13 +7,13 @@ from typing import BinaryIO
 from PIL.WebPImagePlugin import WebPImageFile
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn
 from sctcodec.media.content import Picture
 from sctcodec.media.image.catalogue import EXIF, ICC, WEBP_CHUNKS, XMP
 from sctcodec.media.image.inventory import Inventory
 from sctcodec.media.image.pillow_images import frame_samples, saved
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
-from sctcodec.media.problems import warn
 
 HEADER_BYTES = 12
 SIDE_MASK = (1 << 14) - 1

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.media.image.catalogue import DESCRIPTIONS
 from sctcodec.media.image.inventory import Inventory, label
-from sctcodec.media.problems import warn, warn_of_samples
 
 PADDING = (b"free", b"skip")
 

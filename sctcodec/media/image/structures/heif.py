@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Mapping
 
+from sctcodec.base.problems import warn
 from sctcodec.media.image.catalogue import (
     CICP,
     EXIF,
@@ -18,7 +19,6 @@ from sctcodec.media.image.inventory import GAIN_MAP, VIDEO, Inventory, attachmen
 from sctcodec.media.image.structures.boxes import Box, file_boxes, find_box, stored_boxes
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
 from sctcodec.media.image.structures.items import Item, read_items
-from sctcodec.media.problems import warn
 
 STRUCTURE_BOXES = (b"ftyp", b"meta", b"mdat", b"moov", b"moof")
 IMAGES = (b"av01", b"hvc1", b"grid", b"iden", b"iovl", b"jpeg", b"avc1", b"vvc1", b"unci")

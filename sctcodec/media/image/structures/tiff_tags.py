@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from fractions import Fraction
 
+from sctcodec.base.problems import warn
 from sctcodec.media.image.catalogue import DPI, DPI_UNIT, EXIF, HIGHEST_DPI, ICC, IPTC, NO_DATA, TIFF_TAGS, XMP
 from sctcodec.media.image.inventory import Inventory
 from sctcodec.media.image.structures.directories import (
@@ -25,7 +26,6 @@ from sctcodec.media.image.structures.directories import (
     read_structure,
 )
 from sctcodec.media.metadata import unpack_values
-from sctcodec.media.problems import warn
 
 PHOTOMETRIC_TAG, DESCRIPTION, ORIENTATION, GDAL_NO_DATA = 262, 270, 274, 42113
 BLOB_TAGS = {ICC: 34675, XMP: 700, IPTC: 33723}

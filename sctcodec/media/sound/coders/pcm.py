@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.container.limits import check_form
 from sctcodec.media.content import Sound
-from sctcodec.media.problems import warn, warn_of_samples
 from sctcodec.media.sound.account import Account
 from sctcodec.media.sound.samples import (
     BLOCK_SAMPLES,

@@ -11,8 +11,8 @@ from typing import BinaryIO
 import numpy as np
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn
 from sctcodec.media.content import Sound
-from sctcodec.media.problems import warn
 from sctcodec.media.sound import chunks
 from sctcodec.media.sound.account import Account
 from sctcodec.media.sound.chunks import FLAC, Chunk, stored_chunks

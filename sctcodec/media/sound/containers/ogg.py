@@ -9,9 +9,9 @@ from typing import BinaryIO
 import numpy as np
 
 from sctcodec.base.errors import InputError
+from sctcodec.base.problems import warn_of_samples
 from sctcodec.container.limits import Limits, check_form
 from sctcodec.media.content import Sound
-from sctcodec.media.problems import warn_of_samples
 from sctcodec.media.sound.account import Account
 from sctcodec.media.sound.chunks import COMMENTS_BLOCK, FLAC
 from sctcodec.media.sound.coders import ffmpeg, flac_frames, sndfile

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from sctcodec.media.problems import warn
+from sctcodec.base.problems import warn
 from sctcodec.media.sound.names import COVERS, TAGS
 
 Tags = list[tuple[str, str]]  # a name may come more than once

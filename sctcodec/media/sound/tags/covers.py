@@ -3,8 +3,8 @@
 from base64 import b64encode
 from collections.abc import Mapping
 
+from sctcodec.base.problems import warn
 from sctcodec.media.metadata import without
-from sctcodec.media.problems import warn
 from sctcodec.media.sound.names import COVER_PLACES, COVERS, NATIVE
 from sctcodec.media.sound.tags.common import Cover, pack_cover, parse_covers
 

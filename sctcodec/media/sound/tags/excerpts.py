@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from sctcodec.media.problems import warn
+from sctcodec.base.problems import warn
 from sctcodec.media.sound import chunks, names
 from sctcodec.media.sound.tags import ends, id3, ilst
 from sctcodec.media.sound.tags.comments import name_of, parse_comments
