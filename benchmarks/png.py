@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from benchmarks.measure import best_seconds
-from sctcodec.media import Picture, write_media
+from sctcodec.media import ImageContent, write_media
 
 REPEATS = 3
 
@@ -31,7 +31,7 @@ def _measure(paths: list[Path]) -> dict:
 
 
 def _ours(pixels: np.ndarray) -> int:
-    return write_media(Picture(pixels), io.BytesIO(), format="png", threads=1)
+    return write_media(ImageContent(pixels), io.BytesIO(), format="png", threads=1)
 
 
 def _pillows(pixels: np.ndarray) -> int:

@@ -19,10 +19,10 @@ from PIL import Image, ImageFile
 from sctcodec.base.errors import SctError, UsageError
 from sctcodec.base.options import Options
 from sctcodec.container.chunks import SIGNATURE
-from sctcodec.container.header import ImageForm
 from sctcodec.container.reader import Reader
 from sctcodec.files.summary import metadata_of
-from sctcodec.media.content import Picture
+from sctcodec.image.form import ImageForm
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.pillow_images import from_pillow, pillow_mode, to_info, to_pillow
 from sctcodec.media.image.pixels import to_rgb, with_matching_profile
 
@@ -76,7 +76,7 @@ class _Decoder(ImageFile.PyDecoder):
         with _as_os_errors():
             reader = Reader(file)
             form: Any = reader.header.form
-            image = to_pillow(Picture(read_image(reader), colour=form.colour))
+            image = to_pillow(ImageContent(read_image(reader), colour=form.colour))
         assert self.im is not None
         self.im.paste(image.im, (0, 0, *image.size))
         return -1, 0  # done, with no error

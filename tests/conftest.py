@@ -23,6 +23,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "extended: needs a browser, a cluster, other compilers or the fuzzer")
+
+
 def pytest_collection_finish():
     """Or each full collection of garbage walks through every library and every test."""
     gc.freeze()

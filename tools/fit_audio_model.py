@@ -24,9 +24,8 @@ from sctcodec.audio.format.syntax import Stream
 from sctcodec.audio.samples import describe_samples, measure_loudness
 from sctcodec.audio.search.analysis import analyse, cut_excerpts
 from sctcodec.audio.search.encoder import make_setting
-from sctcodec.audio.search.layout import choose_scheme
+from sctcodec.audio.search.layout import choose_scheme, make_plan
 from sctcodec.audio.search.quantiser import ONE_STEP_AROUND, SURROUNDINGS, Quantiser
-from sctcodec.audio.search.tuning import choose_tuning
 from sctcodec.audio.search.writer import PartWriter
 from sctcodec.base.options import Options
 
@@ -78,7 +77,7 @@ def traces(
 ) -> Iterator[np.ndarray]:
     """The contexts of one segment. Its levels are tallied in `counts`."""
     frames, form = describe_samples(samples, rate)
-    scheme = replace(choose_scheme(form, options, choose_tuning(options)), model_number=model)
+    scheme = replace(choose_scheme(form, options, make_plan(form, options)), model_number=model)
     setting = make_setting(form, scheme, options, measure_loudness([frames]))
     analysis = analyse(setting, next(cut_excerpts(setting, [frames])))
     for group in analysis.groups:

@@ -28,8 +28,9 @@ def count_symbols(pictures: list[np.ndarray]) -> np.ndarray:
     for number, pixels in enumerate(pictures):
         for turn, quality in enumerate(QUALITIES, number):
             options = Options(tune="psnr" if turn % 2 else "perceptual")
-            coder = encoder.FastEncoder(np.rot90(pixels, turn // 2 % 2).copy(), options, Limits())
-            coder.write_tile(coder.at_step(step_for_quality(quality, coder.tune)), 0, tally)
+            plan = encoder.FastEncoder.make_plan(options, pixels.shape[2])
+            coder = encoder.FastEncoder(np.rot90(pixels, turn // 2 % 2).copy(), options, plan, Limits())
+            coder.encode_tile(coder.at_step(step_for_quality(quality, coder.tune)), 0, tally)
     return tally
 
 

@@ -14,7 +14,7 @@ from PIL import Image
 
 from sctcodec import Limits
 from sctcodec.base.options import Options
-from sctcodec.image.encoder import MODEL, Encoder
+from sctcodec.image.encoder import MODEL, FullEncoder
 from sctcodec.image.format.model import NETWORKS, load_model
 from sctcodec.image.format.syntax import write_tile
 from sctcodec.image.search import tuning
@@ -67,7 +67,8 @@ def gather(paths: list[Path], passes: int) -> tuple[dict[str, np.ndarray], np.nd
         if random.random() < OTHER_SHARE:
             settings = OTHER_SETTINGS[random.integers(len(OTHER_SETTINGS))]
         options = Options(tune=("psnr", "perceptual")[random.integers(2)], **settings)
-        encoder = Encoder(varied(Image.open(path).convert("RGB"), random), options, Limits())
+        pixels = varied(Image.open(path).convert("RGB"), random)
+        encoder = FullEncoder(pixels, options, FullEncoder.make_plan(options, pixels.shape[2]), Limits())
         step = tuning.step_for_quality(random.triangular(0, 45 if options.perceptual else 10, 100), encoder.tune)
         tile = encoder.code_tile(encoder.at_step(step), 0, counts).tile
         most = 2 * tile.channels * tile.padded_height * tile.padded_width + 6 * len(tile.block_table()) + 1

@@ -25,11 +25,13 @@ from sctcodec.audio.format import framing
 from sctcodec.audio.samples import describe_samples
 from sctcodec.base.options import Options
 from sctcodec.container import chunks
-from sctcodec.container.header import SAMPLE_TYPES, Colour
+from sctcodec.container.header import SAMPLE_TYPES
 from sctcodec.container.reader import Reader
 from sctcodec.image import encoder
 from sctcodec.image.encoding import write_image
+from sctcodec.image.form import Colour
 from sctcodec.image.jpeg import storing
+from sctcodec.planning import FairTerms
 from sctcodec.transforms import get_transform, load_plugin_file
 from sctcodec.transforms.composite import ChoiceTransform
 
@@ -115,7 +117,7 @@ def image_cases(photo: np.ndarray) -> Cases:
 
 def with_members(pixels: np.ndarray, *members: Any, **options: Any) -> bytes:
     choice = ChoiceTransform("mine", list(map(get_transform, members)))
-    return write_image(pixels, Options(transform=choice, all_members=True, **options))
+    return write_image(pixels, Options(transform=choice, **options), terms=FairTerms())
 
 
 def second_image_cases(photo: np.ndarray) -> Cases:
@@ -237,9 +239,9 @@ def in_segments(samples: np.ndarray, rate: int, *members: Any, **options: Any) -
         options["transform"] = ChoiceTransform("mine", list(map(get_transform, members)))
     with (
         patch.object(framing, "SEGMENT_FRAMES", framing.FEWEST_SEGMENT_FRAMES),
-        patch("sctcodec.audio.encoding.without_harmful", lambda options, *_: options),
+        patch("sctcodec.planning._best_subset", lambda plan, _: plan),
     ):
-        return b"".join(write_audio(form, lambda: [frames], Options(all_members=True, **options)))
+        return b"".join(write_audio(form, lambda: [frames], Options(**options), terms=FairTerms()))
 
 
 def sine(length: int) -> np.ndarray:

@@ -42,7 +42,7 @@ def make_lineup(request: Request, medium: Medium, transforms: list[Transform], s
         plain = pipeline == "plain"
         # One thread, because the executor already has a task on each core.
         effort = DEFAULT_EFFORT if plain else request.effort
-        options = Options(tune=tune, effort=effort, pipeline=pipeline, threads=1, all_members=True)
+        options = Options(tune=tune, effort=effort, pipeline=pipeline, threads=1)
         shared = None if request.block_size else _shared(transforms, medium, size, plain, notes)
         qualities = tuple(sorted(set(request.qualities)))
         return [_our_codec(each, medium, size, shared, options, qualities) for each in transforms]

@@ -17,12 +17,13 @@ from sctcodec.analysis.metrics import luma, unit_pixels
 from sctcodec.analysis.models import Model, model_blocks
 from sctcodec.analysis.provenance import sha256
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import NO_DATA, is_missing, no_data_value, unit_samples
 from sctcodec.base.numbers import check_number
 from sctcodec.base.problems import errors_about, library_errors, name_of, warn
-from sctcodec.container.header import SAMPLE_TYPES, Colour
+from sctcodec.base.samples import NO_DATA, is_missing, no_data_value, unit_samples
+from sctcodec.container.header import SAMPLE_TYPES
+from sctcodec.image.form import Colour
 from sctcodec.image.search.extremes import separate
-from sctcodec.media import Picture, Sound, read_media
+from sctcodec.media import AudioContent, ImageContent, read_media
 from sctcodec.media.access import OPEN, Access, access_of
 from sctcodec.media.folders import Folder
 from sctcodec.media.formats import MEDIA_SUFFIXES
@@ -171,7 +172,7 @@ def _pillow_pixels(image: Any) -> np.ndarray:
 def read_file(path: str | os.PathLike[str], seconds: float, frame: int | None) -> Material:
     source = open_source(path)
     media = read_media(source, frame=frame)
-    if isinstance(media, Picture):
+    if isinstance(media, ImageContent):
         material = _picture(source.name, media)
     else:
         material = _sound(source.name, _opening(media, seconds), media.form.sample_rate, seconds)
@@ -192,9 +193,9 @@ def reading_with(reader: Callable[..., Material]) -> Iterator[None]:
         _reader.reset(token)
 
 
-def pieces_of(name: str, media: Picture | Sound, frames: int) -> Iterator[Material]:
+def pieces_of(name: str, media: ImageContent | AudioContent, frames: int) -> Iterator[Material]:
     """A picture whole, or all of a sound in pieces of `frames`."""
-    if isinstance(media, Picture):
+    if isinstance(media, ImageContent):
         yield _picture(name, media)
         return
     waiting, rate = np.empty((0, media.form.channels), media.form.sample_type), media.form.sample_rate
@@ -206,11 +207,11 @@ def pieces_of(name: str, media: Picture | Sound, frames: int) -> Iterator[Materi
     yield _sound(name, waiting, rate, len(waiting) / rate)
 
 
-def _picture(name: str, picture: Picture) -> Material:
+def _picture(name: str, picture: ImageContent) -> Material:
     return _image(name, picture.pixels, no_data_value(picture.metadata.get(NO_DATA), picture.pixels.dtype))
 
 
-def _opening(sound: Sound, seconds: float) -> np.ndarray:
+def _opening(sound: AudioContent, seconds: float) -> np.ndarray:
     """Just over `seconds` of it, without reading the rest."""
     pieces, frames = [np.empty((0, sound.form.channels), sound.form.sample_type)], 0
     for block in sound.blocks():

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 import numpy as np
 
 from sctcodec.base.errors import InputError, UsageError
-from sctcodec.base.levels import LUMA_WEIGHTS, rounded, unit_samples
+from sctcodec.base.samples import LUMA_WEIGHTS, rounded, unit_samples
 from sctcodec.image.search import targets
 from sctcodec.transforms.discovery import describe_failure
 from sctcodec.transforms.hooks import hookimpl

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sctcodec.audio.decoding import audio_form, lossy_method
+from sctcodec.audio.decoding import audio_form
 from sctcodec.audio.format.blocks import MEMBER, SIZE, START
 from sctcodec.container.limits import Limits
 from sctcodec.container.reader import Reader, Source
@@ -21,11 +21,11 @@ def describe_audio_blocks(data: Source, *, limits: Limits | None = None) -> np.n
     form, names = audio_form(reader), np.array([""])
     columns: list[tuple[Any, ...]] = []
     if not reader.header.lossless:
-        framing, method = lossy_method(reader)
-        names = np.array([member.name for member in framing.basis.members])
+        decoder = reader.header.layers[0].method.decoder(reader, form)
+        names = np.array([member.name for member in decoder.basis.members])
         for index in range(reader.header.part_counts[0]):
-            for channel, blocks, bits in method.part_blocks(framing, form, index, reader.part(0, index)):
-                starts = blocks[:, START].astype(np.int64) + index * framing.extent
+            for channel, blocks, bits in decoder.blocks(index, reader.part(0, index)):
+                starts = blocks[:, START].astype(np.int64) + index * decoder.layer.extent
                 columns.append((starts, blocks[:, SIZE], names[blocks[:, MEMBER]], bits, np.full(len(bits), channel)))
     fields = [("start", np.int64), ("length", int), ("transform", names.dtype), ("bits", float), ("channel", int)]
     table = np.empty(sum(len(starts) for starts, *_ in columns), fields)

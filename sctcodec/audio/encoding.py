@@ -10,35 +10,27 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sctcodec.audio import lossless
 from sctcodec.audio.decoding import decode_audio, filtered
-from sctcodec.audio.format.scheme import pack_scheme
-from sctcodec.audio.plain.encoder import PlainEncoder
-from sctcodec.audio.plain.framing import PlainFraming, pack_framing
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.samples import (
+    Segments,
     cut_segments,
     describe_samples,
-    measure_loudness,
 )
-from sctcodec.audio.search.encoder import encode_at_quality, make_setting, survey_members
-from sctcodec.audio.search.layout import choose_basis, choose_scheme, choose_sizes
-from sctcodec.audio.search.members import useful_basis
-from sctcodec.audio.search.rate import encode_at_rate
-from sctcodec.audio.search.tuning import choose_tuning, likely_quality
+from sctcodec.audio.search.tuning import likely_quality
 from sctcodec.base.errors import LimitError, UsageError
-from sctcodec.base.levels import unit_samples
 from sctcodec.base.options import DEFAULT_EFFORT, DEFAULT_QUALITY, Options
-from sctcodec.base.threads import ordered_map
-from sctcodec.container.header import AudioForm, Header
-from sctcodec.container.limits import Limits, check_contents, chosen_limits
-from sctcodec.container.reader import Reader
-from sctcodec.container.writer import write_pieces
-from sctcodec.transforms.selection import without_awkward, without_harmful
+from sctcodec.base.samples import unit_samples
+from sctcodec.container.header import Header
+from sctcodec.container.limits import Limits, chosen_limits
+from sctcodec.container.writer import check_contents, write_pieces
+from sctcodec.media.content import AudioContent, OnProgress
+from sctcodec.methods import Medium, choose_method
+from sctcodec.planning import FairTerms, Plan, prune_choice
 
 if TYPE_CHECKING:
     from sctcodec.transforms import Transform
 
-Segments = Callable[[int], Iterator[np.ndarray]]  # all the frames, so many at a time
 Metadata = Mapping[str, bytes] | None
 TRIAL_PLACES, TRIAL_FRAMES = 8, 1 << 15  # at each
 ERROR_EXPONENT, LEAST_ERROR = 0.2, 1e-30  # a decibel is worth about 5% of the bytes
@@ -94,6 +86,14 @@ def encode_audio(
         raise LimitError(f"{error}; or, if the shape {frames.shape} has its channels first, transpose it") from None
 
 
+def write_content(
+    file: BinaryIO, audio: AudioContent, options: Options, limits: Limits | None, progress: OnProgress | None
+) -> None:
+    # A quick pass for loudness comes before the first piece is written, and is not progress.
+    watched = audio.watched(lambda share: progress(share) if progress and file.tell() else None)
+    store_audio(file, audio.form, watched.blocks, options, audio.metadata, limits)
+
+
 def store_audio(
     file: BinaryIO,
     form: AudioForm,
@@ -119,7 +119,7 @@ def store_audio(
 
     file.writelines(write_audio(form, tapped, options, metadata, limits))
     size = file.tell()
-    if options.lossless or not options.may_be_exact or not probe:
+    if options.lossless or not options.may_be_lossless or not probe:
         return
     if 8 * size < FEWEST_LOSSLESS_BITS * form.frames * form.channels:
         return
@@ -141,6 +141,7 @@ def write_audio(
     options: Options,
     metadata: Metadata = None,
     limits: Limits | None = None,
+    terms: FairTerms | None = None,
 ) -> Iterator[bytes]:
     """The bytes of a file, in pieces. Each call of `blocks` gives all the frames, as (any number, channels)."""
     for name in ("target_size", "target_psnr"):
@@ -158,17 +159,19 @@ def write_audio(
             checked if options.filter is None else cut_segments(filtered(checked, form, options.filter), form, extent)
         )
 
+    encoder = choose_method(Medium.AUDIO, options).encoder
     if options.lossless:
-        layer = lossless.make_layer(form, options.effort)
-        parts = ordered_map(partial(lossless.encode_segment, layer=layer), segments(layer.extent), options.threads)
-        return write_pieces(Header(form, (layer,)), parts, metadata)
-
-    if options.bitrate is not None:  # for the trials
-        options = replace(options, quality=min(max(likely_quality(options.bitrate / form.channels), 0), 100))
-    cost = partial(_cost, form, cache(partial(_excerpts, form, segments)), limits)
-    for without in (without_awkward, without_harmful):
-        options = without(options, partial(choose_sizes, form, options), cost)
-    return _write(form, segments, options, metadata)
+        layer, parts = encoder(form, segments, options.effort, options.threads)
+    else:
+        trial = options
+        if options.bitrate is not None:
+            quality = min(max(likely_quality(options.bitrate / form.channels), 0), 100)
+            options = replace(options, quality=quality)
+            trial = replace(options, bitrate=None)
+        cost = partial(_trial_cost, form, cache(partial(_excerpts, form, segments)), trial, limits)
+        plan = prune_choice(encoder.make_plan(form, options, terms), cost, try_subsets=True)
+        layer, parts = encoder(form, segments, options, plan).encode()
+    return write_pieces(Header(form, (layer,)), parts, metadata)
 
 
 def _excerpts(form: AudioForm, segments: Segments) -> list[np.ndarray]:
@@ -176,50 +179,18 @@ def _excerpts(form: AudioForm, segments: Segments) -> list[np.ndarray]:
     return [piece.copy() for index, piece in enumerate(segments(TRIAL_FRAMES)) if index in places]
 
 
-def _cost(form: AudioForm, excerpts: Callable[[], list[np.ndarray]], limits: Limits | None, trial: Options) -> float:
-    """The bytes of the whole, as excerpts foretell them, moved along a typical curve to an error of 1."""
+def _trial_cost(
+    form: AudioForm, excerpts: Callable[[], list[np.ndarray]], options: Options, limits: Limits | None, plan: Plan
+) -> float:
+    """File size as excerpts foretell it, corrected for distortion with a typical slope, to rank trials by."""
     if not excerpts():
         return 0
     frames = np.concatenate(excerpts())
     short = replace(form, frames=len(frames))
-    data = b"".join(_write(short, partial(cut_segments, [frames], short), trial, None))
-    basis, restored = len(Reader(data, limits).header.layers[0].basis), decode_audio(data, limits=limits)[0]
+    encoder = choose_method(Medium.AUDIO, options).encoder
+    layer, parts = encoder(short, partial(cut_segments, [frames], short), options, plan).encode()
+    data = b"".join(write_pieces(Header(short, (layer,)), parts))
+    basis, restored = len(layer.basis), decode_audio(data, limits=limits)[0]
     error = np.square(unit_samples(restored).reshape(frames.shape) - unit_samples(frames)).mean()
-    size = (0 if trial.all_members else basis) + (len(data) - basis) * form.frames / len(frames)
+    size = (basis if plan.counts_storage else 0) + (len(data) - basis) * form.frames / len(frames)
     return float(size * (error + LEAST_ERROR) ** ERROR_EXPONENT)
-
-
-def _write(form: AudioForm, segments: Segments, options: Options, metadata: Metadata) -> Iterator[bytes]:
-    return (_write_plain if options.plain else _write_full)(form, segments, options, metadata)
-
-
-def _write_full(form: AudioForm, segments: Segments, options: Options, metadata: Metadata) -> Iterator[bytes]:
-    scheme = choose_scheme(form, options, choose_tuning(options))
-    loudness = measure_loudness(segments(scheme.extent))
-    survey = partial(survey_members, make_setting(form, scheme, options, loudness))
-    scheme = replace(scheme, basis=useful_basis(scheme, form, segments, survey, options.all_members))
-    header, setting = Header(form, (pack_scheme(scheme, form.channels),)), make_setting(form, scheme, options, loudness)
-    if options.bitrate is None:
-        parts = encode_at_quality(setting, segments(scheme.extent), options.threads)
-    else:
-        budget = _budget(header, form, options.bitrate)
-        parts = encode_at_rate(setting, segments(scheme.extent), budget, loudness.sounding, options.threads)
-    return write_pieces(header, parts, metadata)
-
-
-def _write_plain(form: AudioForm, segments: Segments, options: Options, metadata: Metadata) -> Iterator[bytes]:
-    framing = PlainFraming(*choose_basis(form, options))
-    loudness = measure_loudness(segments(framing.extent))
-    encoder = PlainEncoder(form, framing, options, loudness.level or 1.0)
-    framing = replace(framing, basis=useful_basis(framing, form, segments, encoder.survey_members, options.all_members))
-    header, encoder = Header(form, (pack_framing(framing, form.channels),)), replace(encoder, framing=framing)
-    if options.bitrate is None:
-        parts = encoder.at_quality(segments(framing.extent))
-    else:
-        parts = encoder.at_rate(segments(framing.extent), _budget(header, form, options.bitrate), loudness.sounding)
-    return write_pieces(header, parts, metadata)
-
-
-def _budget(header: Header, form: AudioForm, bitrate: float) -> float:
-    """The bytes that are left for the parts."""
-    return bitrate * 125 * form.frames / form.sample_rate - len(next(write_pieces(header, [])))

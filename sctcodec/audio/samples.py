@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from sctcodec.audio.form import HIGHEST_RATE, AudioForm
+from sctcodec.base.arrays import as_array
 from sctcodec.base.errors import InputError, UsageError
-from sctcodec.base.levels import silence
 from sctcodec.base.numbers import check_number
-from sctcodec.base.pixels import as_array
-from sctcodec.container.header import AudioForm
+from sctcodec.base.samples import silence
 
 AUDIO_TYPES = ("uint8", "int8", "int16", "int32", "float32", "float64")
-HIGHEST_RATE = 2**31 - 1
 LEVEL_FRAMES = 1 << 13
 LEVEL_RANGE = 1e-300, 1e300
 DEEPEST_LEVEL = 0.01  # of the peak
 # A glitch is a float beyond this, and so many times the peak of three passages in four.
 GLITCH, GLITCH_RATIO = 4, 30
 LOUDEST_GLITCH = 1e6  # times the level; the quantiser reaches no further
+
+Segments = Callable[[int], Iterator[np.ndarray]]  # all the frames, so many at a time
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,6 @@ class Options:
     pipeline: str = "full"
     steps: Any = None  # whatever `image.steps.step_tables` takes; arrays are kept as tuples
     alpha_quality: float | None = None
-    sizes: tuple[int, ...] | None = None  # not for users: the only block sizes that an encoder may choose from
-    all_members: bool = False  # not for users: what it takes to store a member is no reason to leave it out
 
     def __post_init__(self) -> None:
         check_number("quality", self.quality, 0, 100)
@@ -67,7 +65,7 @@ class Options:
         return self.pipeline == "plain"
 
     @property
-    def may_be_exact(self) -> bool:
+    def may_be_lossless(self) -> bool:
         """Nothing says how to code lossily, so an exact file will do if it is the smaller."""
         return self.transform is None and self.block_size is None and self.steps is None and not self.plain
 

@@ -1,4 +1,7 @@
-"""Import paths of earlier releases, for modules that have moved. Old programs and pickles name them."""
+"""Import paths of earlier releases, for the modules that defined a public name, or a part of a public record.
+
+Old programs and pickles name them. Other modules were never promised, and move freely.
+"""
 
 import sys
 from importlib import import_module
@@ -6,36 +9,24 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-
-def _moved(old: str, new: str, names: str) -> dict[str, tuple[str, ...]]:
-    return {old + name: (new + name,) for name in names.split()}
-
-
 # Where the names of each old module are now.
 HOMES: dict[str, tuple[str, ...]] = {
-    **_moved("", "base.", "errors levels text threads"),
-    **_moved("", "files.", "batch cluster summary"),
-    **_moved("image.", "base.", "scratch"),
-    **_moved("image.", "image.format.", "geometry model parameters planes reconstruct samples syntax tile"),
-    **_moved("image.", "image.format.filters.", "cells deblock kernel_syntax restore windows"),
-    **_moved("image.", "image.search.", "colour kernel_fit masking partition perception quantise targets tuning"),
-    **_moved("audio.", "audio.format.", "blocks channels decisions decoder dequantiser envelope envelope_syntax"),
-    **_moved("audio.", "audio.format.", "lapping model part scheme spectra symbols syntax"),
-    **_moved("audio.", "audio.search.", "analysis encoder envelope_choice masking partition paths profile"),
-    **_moved("audio.", "audio.search.", "quantiser rate tuning weighting writer"),
-    **_moved("transforms.", "transforms.stored.", "integers"),
-    **_moved("analysis.", "analysis.compaction.", "gain gamma_search"),
-    **_moved("analysis.", "analysis.running.", "verdict"),
-    **_moved("analysis.", "analysis.rate_distortion.", "audio_peers bjontegaard image_peers"),
-    **_moved("analysis.", "analysis.report.", "examples export gallery markup tables"),
-    "analysis.plots": ("analysis.report.plots", "analysis.report.charts"),
-    "analysis.pictures": ("analysis.report.pictures", "analysis.report.reasons"),
-    "analysis.tally": ("analysis.running.tally", "analysis.compaction.records"),
-    "analysis.records": ("analysis.findings", "analysis.compaction.records", "analysis.rate_distortion.records"),
-    "options": ("base.options", "base.numbers"),
+    "errors": ("base.errors",),
+    "summary": ("files.summary",),
+    "levels": ("base.samples",),
+    "options": ("base.options",),
+    "base.levels": ("base.samples",),
     "image.codec": ("image.decoding", "image.encoding"),
     "audio.codec": ("audio.decoding", "audio.encoding"),
-    "coding.cpu": ("coding.simd.cpu",),
+    "analysis.bjontegaard": ("analysis.rate_distortion.bjontegaard",),
+    "analysis.export": ("analysis.report.export",),
+    "analysis.plots": ("analysis.report.charts",),
+    "analysis.records": (
+        "analysis.findings",
+        "analysis.compaction.records",
+        "analysis.rate_distortion.records",
+        "analysis.comparing",
+    ),
 }
 
 

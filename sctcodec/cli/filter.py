@@ -93,18 +93,18 @@ def command(
 
 
 def _filter(source: str, output: str, frame: int | None, limits: "Limits", force: bool, **options: Any) -> int:
-    from sctcodec.base.levels import NO_DATA, no_data_value
     from sctcodec.base.problems import about, errors_about, name_of, warn
-    from sctcodec.container.header import COLOUR_NAMES, Colour
+    from sctcodec.base.samples import NO_DATA, no_data_value
     from sctcodec.filters import filter_image, filter_stream
     from sctcodec.filters.clipping import reported_to
-    from sctcodec.media import Picture, read_media, warn_of_unread, write_media
+    from sctcodec.image.form import COLOUR_NAMES, Colour
+    from sctcodec.media import ImageContent, read_media, warn_of_unread, write_media
     from sctcodec.media.image.pixels import to_rgb
 
     with about(name_of(source)), reported_to(warn):
         media = read_media(source, frame=frame, limits=limits, keep_colour=True)
         warn_of_unread(media)
-        if isinstance(media, Picture):
+        if isinstance(media, ImageContent):
             if media.colour != Colour.PLAIN:
                 warn(f"{COLOUR_NAMES[media.colour]} cannot be filtered; converted to RGB")
                 media = to_rgb(media)

@@ -1,4 +1,4 @@
 """The .sctc container: header, chunks, checksums and limits.
 
-It imports only `base`.
+It imports only `base` and `methods`.
 """

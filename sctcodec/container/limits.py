@@ -1,14 +1,9 @@
 """How much a file may claim before it is refused, so that a few bytes cannot ask for all of memory."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
 from sctcodec.base.errors import LimitError, UsageError
 from sctcodec.base.numbers import check_number
-from sctcodec.container.header import AudioForm, ImageForm
-
-# A duration is counted at this rate where the real one is higher, so that no sample rate escapes the limit.
-HIGHEST_COUNTED_RATE = 384_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,25 +26,11 @@ def chosen_limits(limits: Limits | None) -> Limits:
     return limits or Limits()
 
 
-def check_form(form: ImageForm | AudioForm, limits: Limits) -> None:
-    if isinstance(form, ImageForm):
-        _check(form.height * form.width, limits.pixels, "pixels", "pixels")
-    else:
-        _check(form.channels, limits.channels, "channels", "channels")
-        _check(-(-form.frames // min(form.sample_rate, HIGHEST_COUNTED_RATE)), limits.seconds, "seconds", "seconds")
-
-
 def check_metadata(size: int, limits: Limits) -> None:
-    _check(size, limits.metadata_bytes, "bytes of metadata", "metadata-bytes")
+    check_limit(size, limits.metadata_bytes, "bytes of metadata", "metadata-bytes")
 
 
-def check_contents(form: ImageForm | AudioForm, metadata: Mapping[str, bytes] | None, limits: Limits) -> None:
-    """Refuse to write what a reader with the same limits would refuse."""
-    check_form(form, limits)
-    check_metadata(sum(len(name) + len(value) for name, value in (metadata or {}).items()), limits)
-
-
-def _check(amount: int, limit: int, unit: str, option: str) -> None:
+def check_limit(amount: int, limit: int, unit: str, option: str) -> None:
     if amount > limit:
         remedy = f"--max-{option} (Limits.{option.replace('-', '_')}) raises it"
         raise LimitError(f"{amount:,} {unit} is over the limit of {limit:,}; {remedy}")

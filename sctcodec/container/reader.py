@@ -2,17 +2,18 @@
 
 import io
 import threading
-from collections.abc import Iterator
-from typing import BinaryIO
+from collections.abc import Callable, Iterator
+from typing import BinaryIO, TypeVar
 
 from sctcodec.base.errors import DamagedFileError, InputError, NewerFileError
 from sctcodec.container import chunks
 from sctcodec.container.chunks import Chunk
 from sctcodec.container.fields import Fields, inflate
 from sctcodec.container.header import unpack_header
-from sctcodec.container.limits import Limits, check_form, check_metadata, chosen_limits
+from sctcodec.container.limits import Limits, check_metadata, chosen_limits
 
 Source = bytes | bytearray | memoryview | BinaryIO
+Decoded = TypeVar("Decoded")
 OPENING_BYTES = len(chunks.SIGNATURE) + 1
 SEARCH_BYTES = 1 << 16
 # Filling in a lost part takes time and memory but no bytes, so a bare header could otherwise ask for hours of it.
@@ -42,7 +43,7 @@ class Reader:
         fields = Fields(payload, "the header")
         self._extra_count = fields.number()
         self.header = unpack_header(fields)
-        check_form(self.header.form, self.limits)
+        self.header.form.check_limits(self.limits)
         self._chunks = {chunk.number: chunk for chunk in self._walk(first.end)}
         self._check_survivors()
         self.metadata: dict[str, bytes] = {}
@@ -55,6 +56,15 @@ class Reader:
         if payload is None:
             self.lose(layer, index, DamagedFileError(f"damaged: part {index + 1} fails its checksum"))
         return payload
+
+    def decode_part(self, layer: int, index: int, decode: Callable[[int, bytes], Decoded]) -> Decoded | None:
+        """`decode` of a part's index and payload. When salvaging, None if the part is lost or does not decode."""
+        if (payload := self.part(layer, index)) is not None:
+            try:
+                return decode(index, payload)
+            except DamagedFileError as error:
+                self.lose(layer, index, error)
+        return None
 
     def lose(self, layer: int, index: int, error: DamagedFileError) -> None:
         """Give up on a part: raise `error` or, when salvaging, note the loss."""

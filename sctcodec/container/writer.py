@@ -4,7 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from sctcodec.container.chunks import HEADER, METADATA, PART, SIGNATURE, VERSION, pack_chunk
 from sctcodec.container.fields import deflate, pack_blob, pack_numbers
-from sctcodec.container.header import Header, pack_header
+from sctcodec.container.header import Form, Header, pack_header
+from sctcodec.container.limits import Limits, check_metadata
+
+
+def check_contents(form: Form, metadata: Mapping[str, bytes] | None, limits: Limits) -> None:
+    """Refuse to write what a reader with the same limits would refuse."""
+    form.check_limits(limits)
+    check_metadata(sum(len(name) + len(value) for name, value in (metadata or {}).items()), limits)
 
 
 def write_pieces(

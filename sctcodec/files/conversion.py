@@ -1,24 +1,20 @@
 """From file to file: reading, coding and writing, with sound streamed a block at a time."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, fields, replace
 from datetime import timedelta
-from itertools import groupby
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-import numpy as np
-
 from sctcodec.base.errors import DamagedFileError, SctError, UsageError
-from sctcodec.base.numbers import check_number
-from sctcodec.base.problems import Place, about, collect_warnings, errors_about, name_of, warn
-from sctcodec.container.header import AudioForm, ImageForm
+from sctcodec.base.problems import Place, about, collect_warnings, name_of, warn
 from sctcodec.container.limits import Limits, chosen_limits
 from sctcodec.container.reader import Reader
-from sctcodec.files.summary import bitrate, bits_per_pixel, jpeg_inside, medium_of
-from sctcodec.media import Picture, Sound, read_media, warn_of_unread, write_media
+from sctcodec.files.summary import jpeg_inside
+from sctcodec.media import read_media, warn_of_unread, write_media
 from sctcodec.media.access import copy_time, file_status
+from sctcodec.media.content import Content, OnProgress
 from sctcodec.media.formats import (
     MEDIA_SUFFIXES,
     ORIGINAL,
@@ -30,13 +26,11 @@ from sctcodec.media.formats import (
     stripped,
 )
 from sctcodec.media.output import atomic_output, check_output
-from sctcodec.media.sound.catalogue import for_excerpt
 from sctcodec.media.source import Source, open_source
 
 if TYPE_CHECKING:
     from sctcodec.base.options import Options
 
-OnProgress = Callable[[float], object]  # gets the share of a sound that is done, from 0 to 1
 Position = int | timedelta | None
 LISTED_LOSSES = 8
 JPEG_OPENING = b"\xff\xd8\xff"
@@ -85,7 +79,7 @@ def encode_file(
     status = file_status(opened.place)
     with about(opened.name) as notices, _clipping_warned(settings.filter):
         check_output(target, force, [opened.place])
-        may_keep = opened.opening.startswith(JPEG_OPENING) and settings.may_be_exact and settings.filter is None
+        may_keep = opened.opening.startswith(JPEG_OPENING) and settings.may_be_lossless and settings.filter is None
         with atomic_output(target, force, [opened.place]) as file:
             if not (may_keep and settings.lossless):
                 media = read_media(opened, frame=frame, limits=limits, keep_colour=settings.lossless)
@@ -156,8 +150,7 @@ def decode_file(
                 media = replace(media, metadata=stripped(media.form, media.metadata))
             elif media.unread:
                 warn(f"left out, though --format original has it: {', '.join(media.unread)}")
-            if isinstance(media, Sound):
-                media = _watched(media, progress, opened.name)
+            media = media.watched(progress, opened.name)
             size = write_media(media, target, format=format, force=force, inputs=[opened.place], threads=threads)
         _warn_of_damage(reader)
         if keep_times:
@@ -201,58 +194,30 @@ def decoded_extension(reader: Reader, format: str | None, filter: Any, salvage: 
 
 def decode_media(
     reader: Reader, *, start: Position = None, stop: Position = None, filter: Any = None, threads: int | None = None
-) -> Picture | Sound:
+) -> Content:
     """A sound is decoded only as its blocks are asked for."""
-    form, metadata = reader.header.form, reader.metadata
-    if isinstance(form, ImageForm):
-        if start is not None or stop is not None:
-            raise UsageError("start and stop are for sounds, and this is an image")
-        from sctcodec.image.decoding import read_picture
-
-        return read_picture(reader, filter=filter, threads=threads)
-    from sctcodec.audio.decoding import read_audio
-
-    first, last = _frame_at("start", start, form, 0), min(_frame_at("stop", stop, form, form.frames), form.frames)
-    if first > last:
-        raise UsageError(
-            f"start is frame {first:,}, which is after the {'end' if last == form.frames else 'stop'} at {last:,}"
-        )
-    if last - first < form.frames:
-        metadata = for_excerpt(metadata)
-    return Sound(
-        replace(form, frames=last - first),
-        lambda: read_audio(reader, start=first, stop=last, filter=filter, threads=threads),
-        metadata,
-    )
+    return reader.header.form.medium.reader(reader, start=start, stop=stop, filter=filter, threads=threads)
 
 
 def _write_samples(
     file: BinaryIO,
-    media: Picture | Sound,
+    media: Content,
     settings: "Options",
     strip: bool,
     limits: Limits | None,
     progress: OnProgress | None,
 ) -> None:
-    metadata = stripped(media.form, media.metadata) if strip else media.metadata
-    if not strip:
-        warn_of_unread(media)
-    if isinstance(media, Picture):
-        from sctcodec.image.encoding import write_image
-
-        file.write(write_image(media.pixels, settings, metadata, media.colour, limits))
+    if strip:
+        media = replace(media, metadata=stripped(media.form, media.metadata))
     else:
-        from sctcodec.audio.encoding import store_audio
-
-        # A quick pass for loudness comes before the first piece is written, and is not progress.
-        watched = _watched(media, lambda share: progress(share) if progress and file.tell() else None)
-        store_audio(file, media.form, watched.blocks, settings, metadata, limits)
+        warn_of_unread(media)
+    media.form.medium.writer(file, media, settings, limits, progress)
 
 
 def _settings(options: dict[str, Any]) -> "Options":
     from sctcodec.base.options import Options  # decoding has none
 
-    known = [field.name for field in fields(Options) if field.name not in ("sizes", "all_members")]
+    known = [field.name for field in fields(Options)]
     for name in options.keys() - known:
         from difflib import get_close_matches
 
@@ -269,36 +234,12 @@ def _clipping_warned(filter: Any) -> AbstractContextManager[None]:
     return reported_to(warn)
 
 
-def _frame_at(name: str, position: Position, form: AudioForm, default: int) -> int:
-    frame = round(position.total_seconds() * form.sample_rate) if isinstance(position, timedelta) else position
-    if frame is None:
-        return default
-    check_number(name, frame, 0, whole=True)
-    return int(frame)
+def _exhaust(media: Content, progress: OnProgress | None = None) -> None:
+    for _ in media.watched(progress).blocks():
+        pass
 
 
-def _watched(sound: Sound, progress: OnProgress | None, name: str | None = None) -> Sound:
-    """The sound, reporting progress. Its errors get `name`, not that of the output that asks for the blocks."""
-
-    def blocks() -> Iterator[np.ndarray]:
-        done = 0
-        with errors_about(name) if name else nullcontext():
-            for block in sound.blocks():
-                yield block
-                done += len(block)
-                if progress and done:
-                    progress(done / sound.form.frames)
-
-    return replace(sound, blocks=blocks)
-
-
-def _exhaust(media: Picture | Sound, progress: OnProgress | None = None) -> None:
-    if isinstance(media, Sound):
-        for _ in _watched(media, progress).blocks():
-            pass
-
-
-def _verify_against(reader: Reader, original: Picture | Sound, settings: "Options") -> None:
+def _verify_against(reader: Reader, original: Content, settings: "Options") -> None:
     try:
         decoded = decode_media(reader, threads=settings.threads)
         if not reader.header.lossless or settings.filter is not None or settings.alpha_quality is not None:
@@ -309,11 +250,11 @@ def _verify_against(reader: Reader, original: Picture | Sound, settings: "Option
         raise SctError(f"the result failed verification, and is not kept ({error})") from error
 
 
-def _digest(media: Picture | Sound) -> bytes:
+def _digest(media: Content) -> bytes:
     import hashlib  # OpenSSL is slow to load
 
     digest = hashlib.sha256()
-    for block in media.pixels if isinstance(media, Picture) else media.blocks():
+    for block in media.blocks():
         digest.update(block.tobytes())
     return digest.digest()
 
@@ -329,38 +270,24 @@ def _warn_of_damage(reader: Reader) -> None:
 
         warn(describe_losses(reader))
         return
-    places = []
-    if isinstance(form, ImageForm):
-        noun, filling = "tiles", "opaque grey"
-        for layer, index in sorted(reader.lost_parts):
-            rows, columns = form.tile(layers[layer].extent, index)
-            size = f"{columns.stop - columns.start}×{rows.stop - rows.start}"
-            places.append(f"{'alpha ' if layer else ''}{size} at ({columns.start}, {rows.start})")
-    else:
-        noun, filling = "segments", "silence"
-        lost = sorted(index for _, index in reader.lost_parts)
-        for _, run in groupby(enumerate(lost), key=lambda pair: pair[1] - pair[0]):
-            indices = [index for _, index in run]
-            ends = (
-                min(index * layers[0].extent, form.frames) / form.sample_rate for index in (indices[0], indices[-1] + 1)
-            )
-            places.append("{:.2f} to {:.2f} s".format(*ends))
+    places = form.locate_parts(layers, sorted(reader.lost_parts))
     if len(places) > LISTED_LOSSES:
         places[LISTED_LOSSES:] = [f"and {len(places) - LISTED_LOSSES} more"]
-    count = f"{len(reader.lost_parts)} of {sum(reader.header.part_counts)} {noun}"
-    warn(f"damaged: {count} missing, and filled with {filling}: {', '.join(places)}")
+    count = f"{len(reader.lost_parts)} of {sum(reader.header.part_counts)} {form.part_name}"
+    warn(f"damaged: {count} missing, and filled with {form.lost_part_filling}: {', '.join(places)}")
 
 
 def _conversion(source: Source, target: Place, size: int, reader: Reader) -> Conversion:
     form, jpeg = reader.header.form, jpeg_inside(reader.header)
+    facts = form.describe(reader.header.layers, reader.size)
     return Conversion(
         source=source.name,
         target=name_of(target, "standard output"),
         source_bytes=source.size,
         target_bytes=size,
-        medium=medium_of(form),
+        medium=str(form.medium),
         lossless=reader.header.lossless,
-        bits_per_pixel=bits_per_pixel(form, reader.size),
-        bitrate=bitrate(form, reader.size),
+        bits_per_pixel=facts.get("bits_per_pixel"),
+        bitrate=facts.get("bitrate"),
         jpeg=("original" if jpeg["original"] else "stripped") if jpeg else None,
     )

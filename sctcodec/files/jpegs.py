@@ -2,8 +2,9 @@
 
 from sctcodec.base.options import Options
 from sctcodec.base.problems import collect_warnings, errors_about, warn
-from sctcodec.container.limits import Limits, check_contents
+from sctcodec.container.limits import Limits
 from sctcodec.container.reader import Reader
+from sctcodec.container.writer import check_contents
 from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.image.jpeg.storing import store
 from sctcodec.media.formats import stripped

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
+from sctcodec.base.arrays import as_array
 from sctcodec.base.errors import InputError, UsageError
-from sctcodec.base.pixels import as_array
 from sctcodec.filters.boundaries import Boundary, boundary_of
 from sctcodec.filters.kernels import Kernel, make_kernel, separable_terms
 from sctcodec.theory.algebra import ROUNDING

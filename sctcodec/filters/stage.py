@@ -7,7 +7,7 @@ import numpy as np
 
 from sctcodec.base.errors import UsageError
 from sctcodec.base.filling import fill_holes
-from sctcodec.base.levels import avoid_value, is_missing, rounded, silence
+from sctcodec.base.samples import avoid_value, is_missing, rounded, silence
 from sctcodec.filters.apply import DEFAULT_BOUNDARY, Filter, inverse_gains
 from sctcodec.filters.boundaries import wrapped
 from sctcodec.filters.clipping import count_clipped, report_picture, report_sound

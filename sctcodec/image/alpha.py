@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.filling import fill_holes
-from sctcodec.base.levels import EXTRA_SAMPLES, is_missing, white_of
-from sctcodec.container.header import Colour, ImageForm
+from sctcodec.base.samples import EXTRA_SAMPLES, is_missing, white_of
+from sctcodec.image.form import Colour, ImageForm
 
 FILLED_TILE = 768  # bounds the memory, and is the codecs' usual tile
 

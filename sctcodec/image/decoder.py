@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from sctcodec.base.errors import DamagedFileError
 from sctcodec.base.threads import ahead, ordered_map, thread_count
-from sctcodec.container.fields import Fields
-from sctcodec.container.header import ImageForm, Layer
+from sctcodec.container.header import Layer
 from sctcodec.container.reader import Reader
+from sctcodec.image.form import ImageForm
 from sctcodec.image.format.apart import restore_apart
 from sctcodec.image.format.filters.cells import CELL_BYTES, map_cells
 from sctcodec.image.format.filters.deblock import deblock
@@ -26,6 +26,7 @@ from sctcodec.image.format.reconstruct import Builder, reconstruct
 from sctcodec.image.format.samples import store_planes
 from sctcodec.image.format.syntax import Walk, read_tile
 from sctcodec.image.format.tile import MOST_BLOCK_SIZES, Tile
+from sctcodec.image.tile_decoder import LossyTileDecoder
 from sctcodec.transforms.stored.reading import unpack_basis
 
 SMALLEST_TILE, LARGEST_TILE = 64, 2048
@@ -33,74 +34,62 @@ STRIP_ROWS = 64  # at least twice the reach of the filters
 BAND_ROWS = 32  # filtered at a time, so that they are still in the cache when they become pixels
 
 
-class Decoder:
+class FullDecoder(LossyTileDecoder):
+    """Its filters reach across the borders of tiles, so tiles are rebuilt first, then joined and filtered."""
+
     def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
-        layer = reader.header.layers[layer_index]
+        super().__init__(reader, layer_index, form)
+        layer = self.layer
         self.basis = basis = unpack_basis(layer.basis, LARGEST_BLOCK)
         _check_layout(layer, basis.sizes, basis.lapped)
         check_work(form, basis, reader.limits)
-        self.reader, self.layer_index, self.form, self.extent = reader, layer_index, form, layer.extent
         self.parameters = unpack_parameters(layer.parameters, basis, layer.channels, form.sample_type)
         _check_model(self.parameters)
+        self.has_outliers, self.no_data = self.parameters.apart, self.parameters.no_data
         self.model, self.side = load_model(self.parameters.model), basis.sizes[0]
         self.to_samples = self.parameters.to_samples.astype(np.float32)
         self.kernels = unpack_kernels(self.parameters.kernels, layer.channels) if self.parameters.kernels else None
-        self.apart: dict[int, bytes] = {}  # of each tile that has been parsed
 
     def decode(self, pixels: NDArray, threads: int | None) -> None:
-        places = [self.form.tile(self.extent, index) for index in range(self.form.part_count(self.extent))]
+        places, workers = self.places, thread_count(threads)
         rows = -(-STRIP_ROWS // self.basis.sizes[-1]) * self.basis.sizes[-1]
-        if len(places) == 1 and self.form.height > rows and thread_count(threads) > 1 and (data := self._stream(0)):
+        is_shared = len(places) == 1 and self.form.height > rows and workers > 1
+        if is_shared and (stream := next(self.map_tiles(lambda _, part: self.split(part)[1], 1))):
             height, columns = self.form.height, places[0][1]
             places = [(slice(top, min(top + rows, height)), columns) for top in range(0, height, rows)]
-            patches, finishers = self._rebuild_strips(data, rows), 1
+            patches, workers = self._rebuild_strips(stream, rows), 1
         else:
-            patches, finishers = ordered_map(self._rebuild, range(len(places)), threads), thread_count(threads)
+            rebuilt = enumerate(self.map_tiles(self._rebuild, threads))
+            patches = (patch or self._blank(index) for index, patch in rebuilt)
         windows = join_tiles(patches, places, self.form, self.side)
-        for _ in ordered_map(lambda window: self._finish(window, pixels[window.target]), windows, finishers):
+        for _ in ordered_map(lambda window: self._finish(window, pixels[window.target]), windows, workers):
             pass
-        if self.parameters.apart or self.parameters.no_data is not None:
-            for _ in ordered_map(partial(self._restore_apart, pixels), self.apart, threads):
+        if self.has_outliers or self.no_data is not None:
+
+            def restore(index: int, part: bytes) -> None:
+                restore_apart(self.split(part)[0], self.no_data, pixels[self.places[index]])
+
+            for _ in self.map_tiles(restore, threads):
                 pass
 
-    def parse(self, index: int, *, measure: bool = False) -> tuple[Tile, bool]:
-        """A tile, and whether it is intact."""
-        rows, columns = self.form.tile(self.extent, index)
-        tile = self.parameters.new_tile(rows.stop - rows.start, columns.stop - columns.start)
-        if (data := self._stream(index)) is not None:
-            read_tile(tile, self.model, data, measure)
-        return tile, data is not None
+    def parse(self, stream: bytes, height: int, width: int, *, measure: bool = False) -> Tile:
+        tile = self.parameters.new_tile(height, width)
+        read_tile(tile, self.model, stream, measure)
+        return tile
 
-    def _stream(self, index: int) -> bytes | None:
-        """A tile's coded blocks, unless they are lost."""
-        if (part := self.reader.part(self.layer_index, index)) is None:
-            return None
-        fields = Fields(part, "a tile")
-        try:
-            self.apart[index] = fields.blob() if self.parameters.apart else b""
-        except DamagedFileError as error:
-            self.reader.lose(self.layer_index, index, error)
-            return None
-        return fields.rest()
-
-    def blocks(self, index: int) -> NDArray[np.float64]:
-        """Rows of (top, left, height, width, member, bits) for one tile."""
-        blocks = self.parse(index, measure=True)[0].block_table()
-        nodes, (rows, columns) = blocks["node"], self.form.tile(self.extent, index)
-        places = nodes["top"] + rows.start, nodes["left"] + columns.start
+    def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
+        blocks = self.parse(stream, height, width, measure=True).block_table()
+        nodes = blocks["node"]
         sides = self.side << nodes["down"], self.side << nodes["across"]
-        return np.column_stack([*places, *sides, blocks["member"], blocks["bits"]])
+        return np.column_stack([nodes["top"], nodes["left"], *sides, blocks["member"], blocks["bits"]])
 
-    def _restore_apart(self, pixels: NDArray, index: int) -> None:
-        try:
-            restore_apart(self.apart[index], self.parameters.no_data, pixels[self.form.tile(self.extent, index)])
-        except DamagedFileError as error:
-            self.reader.lose(self.layer_index, index, error)
+    def _rebuild(self, index: int, part: bytes) -> Patch:
+        tile = self.parse(self.split(part)[1], *self.tile_shape(index))
+        return Patch(reconstruct(tile), map_cells(tile), tile.height, tile.width)
 
-    def _rebuild(self, index: int) -> Patch:
-        tile, intact = self.parse(index)
-        if intact:
-            return Patch(reconstruct(tile), map_cells(tile), tile.height, tile.width)
+    def _blank(self, index: int) -> Patch:
+        """What the neighbours of a lost tile are filtered with."""
+        tile = self.parameters.new_tile(*self.tile_shape(index))
         cells = np.zeros((-(-tile.height // self.side), -(-tile.width // self.side), CELL_BYTES), np.uint8)
         return Patch(tile.new_planes(), cells, tile.height, tile.width)
 

@@ -4,10 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sctcodec.base.errors import InputError
-from sctcodec.container.header import ImageForm, Method
 from sctcodec.container.limits import Limits
 from sctcodec.container.reader import Reader, Source
-from sctcodec.image.decoding import lossy_decoder
+from sctcodec.image.form import ImageForm
 
 PLACE = ("top", "left", "height", "width")
 
@@ -22,8 +21,8 @@ def describe_blocks(data: Source, *, limits: Limits | None = None) -> NDArray[np
     if not isinstance(form := reader.header.form, ImageForm):
         raise InputError("the file holds audio, not an image")
     rows, names = np.zeros((0, 6)), np.array([""])
-    if reader.header.layers[0].method in (Method.IMAGE_TRANSFORM, Method.IMAGE_PLAIN, Method.IMAGE_FAST):
-        decoder = lossy_decoder(reader, 0, form)
+    if not (method := reader.header.layers[0].method).lossless:
+        decoder = method.decoder(reader, 0, form)
         rows = np.concatenate([decoder.blocks(index) for index in range(reader.header.part_counts[0])])
         names = np.array([member.name for member in decoder.basis.members])
     blocks = np.empty(len(rows), [*((field, int) for field in PLACE), ("transform", names.dtype), ("bits", float)])

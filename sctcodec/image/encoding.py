@@ -3,32 +3,30 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sctcodec.base.errors import InputError, UsageError
-from sctcodec.base.levels import NO_DATA, no_data_value
 from sctcodec.base.options import DEFAULT_EFFORT, DEFAULT_QUALITY, Options
-from sctcodec.container.header import Colour, Header, ImageForm, Layer
-from sctcodec.container.limits import Limits, check_contents, chosen_limits
+from sctcodec.base.samples import NO_DATA, no_data_value
+from sctcodec.container.header import Header, Layer
+from sctcodec.container.limits import Limits, chosen_limits
 from sctcodec.container.reader import Reader
-from sctcodec.container.writer import write_pieces
-from sctcodec.image import lossless as exact
+from sctcodec.container.writer import check_contents, write_pieces
 from sctcodec.image.alpha import exact_values, has_alpha, without_hidden
 from sctcodec.image.decoding import check_filter, filtered, read_image
-from sctcodec.image.encoder import Encoder
-from sctcodec.image.fast import encoder as fast
-from sctcodec.image.format.parameters import USUAL_AREA
+from sctcodec.image.form import Colour, ImageForm
 from sctcodec.image.format.samples import check_pixels
-from sctcodec.image.plain.encoder import USUAL_BLOCK, PlainEncoder
-from sctcodec.image.search.members import SMALLEST_BLOCK
+from sctcodec.image.lossless import might_be_smaller
 from sctcodec.image.search.targets import psnr, search_step
 from sctcodec.image.search.tuning import EFFORTS, step_for_quality
+from sctcodec.image.tile_encoder import TileEncoder
+from sctcodec.media.content import ImageContent, OnProgress
+from sctcodec.methods import Medium, choose_method
+from sctcodec.planning import FairTerms, Plan, prune_choice
 from sctcodec.transforms import Transform
-from sctcodec.transforms.selection import fixed_sizes, without_awkward, without_harmful
-from sctcodec.transforms.sizes import Chain, block_sizes
 
 Coded = tuple[Layer, list[bytes]]
 TRANSPARENT_QUALITY, EXACT_ALPHA = 95, 100
@@ -82,12 +80,19 @@ def encode_image(
     return write_image(pixels, options, limits=limits)
 
 
+def write_content(
+    file: BinaryIO, image: ImageContent, options: Options, limits: Limits | None, progress: OnProgress | None
+) -> None:
+    file.write(write_image(image.pixels, options, image.metadata, image.colour, limits))
+
+
 def write_image(
     pixels: ArrayLike,
     options: Options,
     metadata: Mapping[str, bytes] | None = None,
     colour: Colour = Colour.PLAIN,
     limits: Limits | None = None,
+    terms: FairTerms | None = None,
 ) -> bytes:
     declared = (metadata or {}).get(NO_DATA)
     array, limits = check_pixels(pixels, declared), chosen_limits(limits)
@@ -108,12 +113,12 @@ def write_image(
 
     if options.lossless:
         return pack(_exact_layer(samples, options))
-    lossy = _write_lossy(samples, no_data, options, pack, limits)
+    lossy = _write_lossy(samples, no_data, options, pack, limits, terms)
     if hiding:
         samples = without_hidden(samples, no_data, smooth=False)
-    if options.may_be_exact and (lossy is None or _exact_has_a_chance(samples, len(lossy), options)):
+    if options.may_be_lossless and (lossy is None or _exact_has_a_chance(samples, len(lossy), options)):
         room = len(lossy) if lossy else options.target_size
-        coded = exact.encode_layer(samples, options.effort, options.threads, room)
+        coded = _lossless_within(samples, options, room)
         if coded and len(data := pack(coded)) <= (room or math.inf):
             return data
     if lossy is None:
@@ -122,25 +127,17 @@ def write_image(
     return lossy
 
 
-def _usual_sizes(options: Options, transform: Transform) -> Chain:
-    if options.sizes:
-        return options.sizes
-    if options.plain:
-        return fixed_sizes(transform, USUAL_BLOCK, None, None)
-    return block_sizes(transform, SMALLEST_BLOCK, USUAL_AREA, None)
-
-
-def _cost(colours: NDArray, no_data: float | None, limits: Limits, trial: Options) -> float:
-    """The bytes, moved along a typical curve to a PSNR of 0."""
-    encoder = _encoder(colours, trial, limits, no_data)
-    layer, parts = encoder.encode(encoder.at_step(step_for_quality(trial.quality, encoder.tune)))
+def _trial_cost(make_encoder: Callable[[Plan], TileEncoder], limits: Limits, plan: Plan) -> float:
+    """File size corrected for PSNR with a typical rate-distortion slope, so that two trial encodes can be ranked."""
+    encoder = make_encoder(plan)
+    layer, parts = encoder.encode(encoder.at_step(step_for_quality(encoder.options.quality, encoder.tune)))
     data = b"".join(write_pieces(Header(encoder.form, (layer,)), parts))
     reached = psnr(encoder.pixels, _decoded_bulk(encoder, data, limits))
-    size = len(data) - trial.all_members * len(layer.basis)
+    size = len(data) - (0 if plan.counts_storage else len(layer.basis))
     return size * math.exp(SIZE_SLOPE / PSNR_SLOPE * min(reached, HIGHEST_TRIAL_PSNR))
 
 
-def _decoded_bulk(encoder: Any, data: bytes, limits: Limits) -> NDArray:
+def _decoded_bulk(encoder: TileEncoder, data: bytes, limits: Limits) -> NDArray:
     """The colours, with the encoder's own filling where samples are kept apart."""
     decoded = np.atleast_3d(read_image(Reader(data, limits), threads=encoder.options.threads))
     decoded = decoded[..., : encoder.pixels.shape[2]]
@@ -152,18 +149,19 @@ def _decoded_bulk(encoder: Any, data: bytes, limits: Limits) -> NDArray:
 def _exact_has_a_chance(samples: NDArray, lossy_size: int, options: Options) -> bool:
     """A photograph's exact file can win only where far more was asked for than the eye needs."""
     is_extreme = bool(options.target_size or options.target_psnr) or options.quality > TRANSPARENT_QUALITY
-    return (is_extreme and lossy_size > samples.nbytes / BEST_EXACT_RATIO) or exact.might_be_smaller(samples)
+    return (is_extreme and lossy_size > samples.nbytes / BEST_EXACT_RATIO) or might_be_smaller(samples)
+
+
+def _lossless_within(samples: NDArray, options: Options, room: int | None) -> Coded | None:
+    """None if the layer would take more than `room` bytes."""
+    encode_layer = choose_method(Medium.IMAGE, options, lossless=True).encoder
+    return encode_layer(samples, options.effort, options.threads, room)
 
 
 def _exact_layer(samples: NDArray, options: Options) -> Coded:
-    coded = exact.encode_layer(samples, options.effort, options.threads)
+    coded = _lossless_within(samples, options, None)
     assert coded is not None  # it gives up only when given a size to beat
     return coded
-
-
-def _encoder(samples: NDArray, options: Options, *more: Any) -> Any:
-    kind = PlainEncoder if options.plain else fast.FastEncoder if fast.applies(options) else Encoder
-    return kind(samples, options, *more)
 
 
 def _alpha_layer(alpha: NDArray, options: Options, limits: Limits, no_data: float | None) -> Coded:
@@ -171,22 +169,30 @@ def _alpha_layer(alpha: NDArray, options: Options, limits: Limits, no_data: floa
     if options.alpha_quality is None or options.alpha_quality == EXACT_ALPHA:
         return _exact_layer(alpha, options)
     own = Options(tune="psnr", effort=options.effort, threads=options.threads, pipeline=options.pipeline)
-    encoder = _encoder(alpha, own, limits, no_data, exact_values(alpha))
+    kind = choose_method(Medium.IMAGE, own).encoder
+    encoder = kind(alpha, own, kind.make_plan(own, 1), limits, no_data, exact_values(alpha))
     lossy: Coded = encoder.encode(encoder.at_step(step_for_quality(options.alpha_quality, encoder.tune)))
     size = len(lossy[0].basis + lossy[0].parameters) + sum(map(len, lossy[1]))
-    return exact.encode_layer(alpha, options.effort, options.threads, size) or lossy
+    return _lossless_within(alpha, options, size) or lossy
 
 
 def _write_lossy(
-    samples: NDArray, no_data: float | None, options: Options, pack: Callable[..., bytes], limits: Limits
+    samples: NDArray,
+    no_data: float | None,
+    options: Options,
+    pack: Callable[..., bytes],
+    limits: Limits,
+    terms: FairTerms | None,
 ) -> bytes | None:
     """None if the target is out of reach."""
     colours = 3 if samples.shape[2] >= 3 else 1
-    cost = partial(_cost, samples[..., :colours], no_data, limits)
-    options = without_awkward(options, partial(_usual_sizes, options), cost)
-    if EFFORTS[options.effort - 1].finalists == 1:  # then nothing checks the estimates
-        options = without_harmful(options, partial(_usual_sizes, options), cost)
-    encoder = _encoder(samples[..., :colours], options, limits, no_data)
+    kind = choose_method(Medium.IMAGE, options).encoder
+    make_encoder = partial(kind, samples[..., :colours], options, limits=limits, no_data=no_data)
+    plan = kind.make_plan(options, colours, terms)
+    if options.transform is not None:  # the default choice is known to pay
+        by_estimates = EFFORTS[options.effort - 1].finalists == 1
+        plan = prune_choice(plan, partial(_trial_cost, make_encoder, limits), try_subsets=by_estimates)
+    encoder = make_encoder(plan)
     alpha = [_alpha_layer(samples[..., colours:], options, limits, no_data)] if samples.shape[2] > colours else []
 
     def encode(step: float) -> bytes:

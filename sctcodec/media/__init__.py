@@ -10,13 +10,13 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import Place, about, name_of, warn
 from sctcodec.container.chunks import SIGNATURE
 from sctcodec.container.limits import Limits, chosen_limits
-from sctcodec.media.content import Picture, Sound
+from sctcodec.media.audio import catalogue as sounds
+from sctcodec.media.content import AudioContent, ImageContent
 from sctcodec.media.formats import choose_format, extension_of
 from sctcodec.media.output import atomic_output
-from sctcodec.media.sound import catalogue as sounds
 from sctcodec.media.source import Source, open_source
 
-__all__ = ["Picture", "Sound", "read_media", "warn_of_unread", "write_media"]
+__all__ = ["AudioContent", "ImageContent", "read_media", "warn_of_unread", "write_media"]
 
 UNREADABLE = {
     rb"%PDF|%!PS|\s*<svg": "vector graphics cannot be read; render it to PNG first",
@@ -26,7 +26,7 @@ UNREADABLE = {
 
 def read_media(
     place: Place | Source, *, frame: int | None = None, limits: Limits | None = None, keep_colour: bool = False
-) -> Picture | Sound:
+) -> ImageContent | AudioContent:
     """The picture or sound in a file. Errors and warnings name the file.
 
     CMYK and Lab become RGB of the same look, unless `keep_colour`. An image with several frames needs `frame`.
@@ -41,14 +41,14 @@ def read_media(
         return _read(source, frame, limits, keep_colour)
 
 
-def warn_of_unread(media: Picture | Sound) -> None:
+def warn_of_unread(media: ImageContent | AudioContent) -> None:
     """For those who write a copy that is meant to have all the metadata."""
     if media.unread:
         warn(f"cannot keep {' or '.join(media.unread)}")
 
 
 def write_media(
-    media: Picture | Sound,
+    media: ImageContent | AudioContent,
     target: Place,
     *,
     format: str | None = None,
@@ -64,18 +64,18 @@ def write_media(
     with about(name):
         chosen = choose_format(media.form, format or extension_of(target))
         with atomic_output(target, force, inputs) as file:
-            if isinstance(media, Picture):
+            if isinstance(media, ImageContent):
                 from sctcodec.media.image.writing import write_picture
 
                 write_picture(media, file, chosen, threads)
             else:
-                from sctcodec.media.sound.writing import write_sound
+                from sctcodec.media.audio.writing import write_sound
 
                 write_sound(media, file, chosen)
             return file.seek(0, 2)
 
 
-def _read(source: Source, frame: int | None, limits: Limits, keep_colour: bool) -> Picture | Sound:
+def _read(source: Source, frame: int | None, limits: Limits, keep_colour: bool) -> ImageContent | AudioContent:
     if not sounds.OPENING.match(source.opening):
         from sctcodec.media.image.reading import read_picture
 
@@ -84,7 +84,7 @@ def _read(source: Source, frame: int | None, limits: Limits, keep_colour: bool) 
         for opening, cause in UNREADABLE.items():
             if re.match(opening, source.opening, re.DOTALL):
                 raise InputError(cause)
-    from sctcodec.media.sound.reading import read_sound
+    from sctcodec.media.audio.reading import read_sound
 
     if sound := read_sound(source, limits):
         return sound

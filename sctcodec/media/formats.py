@@ -6,11 +6,10 @@ from types import ModuleType
 
 from sctcodec.base.errors import UsageError
 from sctcodec.base.problems import Place, name_of
-from sctcodec.container.header import AudioForm, ImageForm
+from sctcodec.container.header import Form
+from sctcodec.image.form import ImageForm
+from sctcodec.media.audio import catalogue as sounds
 from sctcodec.media.image import catalogue as images
-from sctcodec.media.sound import catalogue as sounds
-
-Form = ImageForm | AudioForm
 
 FORMATS = images.FORMATS | sounds.FORMATS
 MEDIA_SUFFIXES = frozenset(

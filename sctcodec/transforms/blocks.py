@@ -9,9 +9,9 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
+from sctcodec.base.arrays import as_array
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.numbers import check_number
-from sctcodec.base.pixels import as_array
 from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms.basis import make_basis
 from sctcodec.transforms.composite import axes_of

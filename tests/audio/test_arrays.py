@@ -16,9 +16,9 @@ from sctcodec import (
     transform_blocks,
 )
 from sctcodec.audio.encoding import write_audio
+from sctcodec.audio.form import AudioForm
 from sctcodec.base.errors import InputError, LimitError, UsageError
 from sctcodec.base.options import Options
-from sctcodec.container.header import AudioForm
 
 
 def tone(frames, rate=44100, hertz=440.0):

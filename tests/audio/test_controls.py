@@ -9,11 +9,11 @@ from scipy.signal import welch
 from sctcodec import Transform, decode_audio, encode_audio
 from sctcodec.audio.describing import describe_audio_blocks
 from sctcodec.audio.encoding import write_audio
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.scheme import unpack_scheme
 from sctcodec.audio.search import layout, rate
 from sctcodec.base.errors import UsageError
 from sctcodec.base.options import Options
-from sctcodec.container.header import AudioForm
 from sctcodec.container.reader import Reader
 from sctcodec.filters import filter_stream
 

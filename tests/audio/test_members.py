@@ -15,6 +15,7 @@ from sctcodec.base.options import Options
 from sctcodec.container.header import Header, Layer
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
+from sctcodec.planning import FairTerms
 from sctcodec.transforms.basis import make_basis
 from sctcodec.transforms.composite import ChoiceTransform
 from sctcodec.transforms.stored.windows import WindowBasis
@@ -54,9 +55,9 @@ def choice(*members):
     return ChoiceTransform("mine", list(map(get_transform, members)))
 
 
-def encode(samples, **options):
+def encode(samples, terms=None, **options):
     frames, form = describe_samples(samples, RATE)
-    return b"".join(write_audio(form, lambda: [frames], Options(**{"tune": "snr", **options})))
+    return b"".join(write_audio(form, lambda: [frames], Options(**{"tune": "snr", **options}), terms=terms))
 
 
 KAISER_BESSEL, RAGGED = Transform.from_window("kbd", kaiser_bessel), Transform.from_window("ragged", ragged)
@@ -77,9 +78,9 @@ TRANSFORMS = {
 
 @pytest.mark.parametrize("name", TRANSFORMS)
 def test_every_kind_reconstructs_across_segments(band, extent, pipeline, name, monkeypatch):
-    monkeypatch.setattr("sctcodec.audio.encoding.without_harmful", lambda options, *_: options)  # every member is used
+    monkeypatch.setattr("sctcodec.planning._best_subset", lambda plan, _: plan)  # every member is used
     samples = band[: extent + 700].astype(np.float32)
-    data = encode(samples, transform=TRANSFORMS[name], pipeline=pipeline, quality=100, all_members=True)
+    data = encode(samples, transform=TRANSFORMS[name], pipeline=pipeline, quality=100, terms=FairTerms())
     decoded = decode_audio(data)[0]
     assert np.abs(decoded - samples).max() < 0.01 * samples.std()
     part = decode_audio(data, start=extent - 3, stop=extent + 3)[0]
@@ -145,7 +146,11 @@ def test_a_short_sound_does_not_pay_for_the_name_of_a_useless_member(music, pipe
     [
         ("dct2", disguised(dct(64)), {"block_size": 64}),
         ("dct4", disguised(dct(256, 4)), {"block_size": 256}),
-        ("dct2", Transform.from_matrix("copy", lambda n: disguised(dct(n)), [16, 32, 64]), {"sizes": (16, 32, 64)}),
+        (
+            "dct2",
+            Transform.from_matrix("copy", lambda n: disguised(dct(n)), [16, 32, 64]),
+            {"terms": FairTerms((16, 32, 64))},
+        ),
         (
             Transform.from_window("sine", sine),
             Transform.from_window("copy", sine, disguised(dct(128, 4))),
@@ -161,7 +166,7 @@ def test_a_shuffled_scaled_and_negated_copy_ties(band, pipeline, built_in, copy,
 
 
 def test_only_the_allowed_sizes_are_used(band, pipeline):
-    data = encode(band[:6000], pipeline=pipeline, sizes=(32, 64))
+    data = encode(band[:6000], pipeline=pipeline, terms=FairTerms((32, 64)))
     assert info(data)["block_sizes"] == {"full": [32, 64], "plain": [64]}[pipeline]
 
 

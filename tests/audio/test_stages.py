@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.blocks import block_table, forward_blocks, inverse_blocks, set_members
 from sctcodec.audio.format.decisions import Decisions
 from sctcodec.audio.format.envelope import Grid
@@ -12,7 +13,7 @@ from sctcodec.audio.format.envelope_syntax import code_corrections
 from sctcodec.audio.format.spectra import sine_window
 from sctcodec.audio.format.symbols import blank_symbols
 from sctcodec.audio.format.syntax import Stream
-from sctcodec.audio.search.layout import choose_scheme
+from sctcodec.audio.search.layout import choose_scheme, make_plan
 from sctcodec.audio.search.paths import cheapest_path
 from sctcodec.audio.search.powers import band_powers
 from sctcodec.audio.search.quantiser import Quantiser
@@ -20,11 +21,11 @@ from sctcodec.audio.search.tuning import PERCEPTUAL
 from sctcodec.audio.search.weighting import CELLS, Weighting, spread_cells
 from sctcodec.base.options import Options
 from sctcodec.coding.tables import read_tables
-from sctcodec.container.header import AudioForm
 
 
 def scheme_for(**options):
-    return choose_scheme(AudioForm(1, 44100, 2, "int16"), Options(**options), PERCEPTUAL)
+    form, options = AudioForm(1, 44100, 2, "int16"), Options(**options)
+    return choose_scheme(form, options, make_plan(form, options))
 
 
 def random_blocks(scheme, random, count=40):

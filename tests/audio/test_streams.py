@@ -11,9 +11,9 @@ import pytest
 from sctcodec import DamagedFileError, decode_audio, encode_audio
 from sctcodec.audio.decoding import read_audio
 from sctcodec.audio.encoding import write_audio
+from sctcodec.audio.form import AudioForm
 from sctcodec.base.errors import NewerFileError, UsageError
 from sctcodec.base.options import Options
-from sctcodec.container.header import AudioForm
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 

@@ -13,7 +13,7 @@ OF_ENCODERS = "analysis audio filters image.search image.encoding base.options t
 @pytest.mark.parametrize(
     ("options", "wanted", "unwanted"),
     [
-        ([], "image.decoder", "image.lossless image.plain image.fast coding.exact"),
+        ([], "image.decoder", "image.lossless image.plain image.fast coding.lossless"),
         (["--lossless"], "image.lossless", "image.format image.plain transforms theory"),
         (["--effort", "1"], "image.fast.decoder", "image.decoder image.lossless image.plain image.fast.writer"),
         (["--pipeline", "plain"], "image.plain", "image.decoder image.lossless"),

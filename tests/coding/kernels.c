@@ -3,7 +3,7 @@
 
 #include "sctcodec/audio/lossless/filter.h"
 #include "sctcodec/audio/search/kernels.h"
-#include "sctcodec/coding/exact/least_squares.h"
+#include "sctcodec/coding/lossless/least_squares.h"
 #include "sctcodec/coding/network.h"
 #include "sctcodec/coding/trellis.h"
 #include "sctcodec/image/fast/cosines.h"

@@ -1,4 +1,5 @@
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -52,7 +53,7 @@ def test_whatever_a_later_release_may_add_is_called_newer(small):
     later = {
         "format version": rebuilt(small, version=2),
         "essential chunk": rebuilt(small, extras=[b"Z"]),
-        "coding method": rebuilt(small, method=99),
+        "coding method": rebuilt(small, method=SimpleNamespace(number=99, stores_file=False)),
         "basis kind": rebuilt(small, basis=b"\x20"),
         "image model": rebuilt(small, parameters=b"\x7f"),
         "image flags": rebuilt(small, parameters=b"\x01\x40"),

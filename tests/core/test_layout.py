@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md: who may import whom, and how large a folder may grow."""
+"""The rules of docs/architecture.md: who may import whom."""
 
 import ast
 import graphlib
@@ -6,25 +6,27 @@ import re
 import shutil
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
 
+from sctcodec.methods import Medium, Method
+
 ROOT = Path(__file__).resolve().parents[2]
-MOST_MODULES = 16
-# A package may import only itself and those of lower ranks.
+# A module may import only from its own entry and from those of lower ranks. The longest matching entry is its own.
 RANKS = [
     {"base", "version"},
+    {"methods"},
     {"theory", "container"},
-    {"transforms", "coding"},
-    {"filters", "media"},
+    {"transforms", "coding", "image.form", "audio.form"},
+    {"planning", "filters", "media"},
     {"image", "audio"},
     {"files"},
     {"analysis", "pillow"},
     {"cli"},
     {"__main__", ""},
 ]
+RANK = {name: index for index, names in enumerate(RANKS) for name in names}
 SOURCES = [path for path in sorted(ROOT.glob("sctcodec/**/*")) if path.suffix in (".py", ".pyx", ".pxd", ".pyi")]
 
 
@@ -58,14 +60,17 @@ def imports():
     return found
 
 
+def entry_of(module):
+    parts = module.split(".")[1:]
+    return next(name for name in (".".join(parts[:2]), ".".join(parts[:1])) if name in RANK)
+
+
 def test_imports_point_one_way(imports):
-    rank = {name: index for index, names in enumerate(RANKS) for name in names}
     for module, others in imports.items():
         assert others <= MODULES, f"{module} imports by an old path"
-        own = [*module.split("."), ""][1]
+        own = entry_of(module)
         for other in others:
-            part = [*other.split("."), ""][1]
-            assert part == own or rank[part] < rank[own], f"{module} imports {other}"
+            assert entry_of(other) == own or RANK[entry_of(other)] < RANK[own], f"{module} imports {other}"
 
 
 def test_no_imports_run_in_a_circle(imports):
@@ -74,20 +79,19 @@ def test_no_imports_run_in_a_circle(imports):
 
 def test_what_decodes_never_imports_what_searches(imports):
     waiting = [module for module in imports if re.match(r"sctcodec\.(image|audio)\.(format|decod)", module)]
-    assert len(waiting) > 30
+    waiting += [method.decoder.__module__ for method in Method]
     for module in waiting:
         assert ".search" not in module
         waiting += imports[module].difference(waiting)
 
 
-def test_no_folder_is_crowded():
-    modules = {path.with_suffix("") for path in SOURCES if path.suffix in (".py", ".pyx") and path.stem != "__init__"}
-    assert {folder: n for folder, n in Counter(path.parent for path in modules).items() if n > MOST_MODULES} == {}
-
-
-@pytest.mark.parametrize("folder", sorted({path.parent for path in SOURCES} - {ROOT / "sctcodec"}), ids=module_of)
-def test_a_package_says_what_it_may_import(folder):
-    assert "import" in ast.get_docstring(ast.parse((folder / "__init__.py").read_text(encoding="utf-8")))
+def test_each_row_of_the_tables_names_code_of_its_own_medium():
+    assert len({method.number for method in Method}) == len(Method.__members__)
+    for medium in Medium:
+        assert medium.form.medium is medium
+        named = [medium.form, medium.reader, medium.writer]
+        named += [code for method in Method if method.medium is medium for code in (method.encoder, method.decoder)]
+        assert {code.__module__.split(".")[1] for code in named} == {str(medium)}
 
 
 def test_every_compiled_module_has_a_stub():

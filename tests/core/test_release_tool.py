@@ -1,18 +1,10 @@
-"""tools.release notices a lost name and a misread file. Its whole run needs a built release."""
+"""tools.release notices a misread file. Its whole run needs a built release."""
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from tools.release import files, names
-
-
-def test_a_lost_module_and_a_lost_name_are_faults(tmp_path):
-    (tmp_path / "sctcodec").mkdir()
-    (tmp_path / "sctcodec" / "errors.py").write_text("class SctError: ...\ndef lost(): ...\ndef _private(): ...")
-    (tmp_path / "sctcodec" / "gone.py").touch()
-    first, second = names.check(tmp_path)
-    assert first == "sctcodec.errors lacks lost" and second.startswith("sctcodec.gone does not import")
+from tools.release import files
 
 
 @pytest.mark.parametrize(

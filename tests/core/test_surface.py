@@ -1,59 +1,45 @@
-"""Programs written against a release keep working. surface.txt may gain lines and keywords, and lose none."""
+"""Programs written against a release keep working. The listings in released/ are frozen, so none can shrink."""
 
-import dataclasses
-import inspect
-from importlib import import_module
 from pathlib import Path
 
-import sctcodec
-import sctcodec.analysis
-from sctcodec.cli import COMMANDS
+import pytest
 
-# The records that public functions return, and the functions that the manual names in other modules.
-FURTHER_NAMES = (
-    "sctcodec.files.Conversion",
-    "sctcodec.transforms.checks.Verdict",
-    "sctcodec.transforms.load_plugin_file",
-    "sctcodec.theory.Subgroup",
-    "sctcodec.theory.cosine_element",
-    "sctcodec.theory.satisfies_cross_sum",
-    "sctcodec.theory.subgroups",
-    "sctcodec.theory.toeplitz_plus_hankel",
+from tools.release.names import broken_promises
+from tools.release.surface import surface
+
+HERE = Path(__file__).parent
+
+
+def test_the_listing_is_today_s():
+    """`python tools/release/surface.py > tests/core/surface.txt` writes it anew."""
+    assert list(surface()) == (HERE / "surface.txt").read_text().splitlines()
+
+
+@pytest.mark.parametrize("release", ["1.0", "1.1"])
+def test_every_name_of_a_release_is_kept_where_it_was_offered_and_defined(release):
+    released = (HERE / "released" / f"{release}.txt").read_text().splitlines()
+    assert "sctcodec.encode_image" in "".join(released)
+    assert list(broken_promises(released, surface())) == []
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_broken"),
+    [
+        ("f(a, *, b=(1, 2))", "f(a, c=1, *, d='x,y', b=(1, 2))", False),
+        ("f(a, *, b=1)", "f(a, *, b=2)", True),
+        ("f(a, *, b=1)", "f(a, *, b=1, c)", True),
+        ("f(a, b=1)", "f(a, c=0, b=1)", True),
+        ("f(a, b=1)", "f(a, *, b=1)", True),
+        ("f(a)", "g(a)", True),
+        ("C.field", "C.other", True),
+        ("E < ValueError", "E < Exception", True),
+        ("sctcodec encode --force", "sctcodec encode -f --force", False),
+        ("sctcodec encode -f --force", "sctcodec encode --force", True),
+        ("sctcodec encode --force", "sctcodec decode --force", True),
+        ("sctcodec.info = sctcodec.summary.info", "", False),
+        ("sctcodec.info = sctcodec.errors.info", "", True),
+        ("sctcodec.info = sctcodec.gone.info", "", True),
+    ],
 )
-
-
-def signature(function):
-    plain = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
-    return str(inspect.Signature(plain))
-
-
-def describe(name, thing):
-    if name.endswith("hookimpl") or not callable(thing):
-        yield name
-    elif not inspect.isclass(thing):
-        yield name + signature(thing)
-    elif issubclass(thing, Exception):
-        yield f"{name} < {', '.join(base.__name__ for base in thing.__bases__)}"
-    else:
-        is_record = dataclasses.is_dataclass(thing)
-        yield name if is_record else name + signature(thing)
-        fields = [field.name for field in dataclasses.fields(thing)] if is_record else []
-        for member in sorted({*dir(thing), *fields}):
-            if not member.startswith("_"):
-                yield from describe(f"{name}.{member}", getattr(thing, member, None))
-
-
-def surface():
-    for module in (sctcodec, sctcodec.analysis):
-        for name in sorted(module.__all__):
-            yield from describe(f"{module.__name__}.{name}", getattr(module, name))
-    for name in FURTHER_NAMES:
-        module, _, member = name.rpartition(".")
-        yield from describe(name, getattr(import_module(module), member))
-    for name in COMMANDS:
-        for parameter in import_module(f"sctcodec.cli.{name}").command.params:
-            yield f"sctcodec {name} {' '.join(parameter.opts + parameter.secondary_opts)}"
-
-
-def test_the_public_surface_is_as_released():
-    assert list(surface()) == Path(__file__).with_name("surface.txt").read_text().splitlines()
+def test_a_broken_promise_is_noticed(old, new, is_broken):
+    assert len(list(broken_promises([old], [new]))) == is_broken

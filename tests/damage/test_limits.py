@@ -111,7 +111,8 @@ def image(**options):
 
 
 def sound(**options):
-    return encode_audio(np.arange(128, dtype=np.int16).reshape(64, 2), 48000, **options)
+    lossy = {} if options.get("lossless") else {"transform": "mdct"}  # or so short a sound would be coded losslessly
+    return encode_audio(np.arange(128, dtype=np.int16).reshape(64, 2), 48000, **lossy | options)
 
 
 def hostile_files():

@@ -11,9 +11,12 @@ import soundfile
 from PIL import Image
 
 from sctcodec import decode_audio, decode_image, encode_audio, encode_image, info
+from sctcodec.audio.form import AudioForm
 from sctcodec.container import chunks
-from sctcodec.container.header import AudioForm, Header, ImageForm, Layer, Method
+from sctcodec.container.header import Header, Layer
 from sctcodec.container.writer import write_pieces
+from sctcodec.image.form import ImageForm
+from sctcodec.methods import Method
 
 
 @pytest.fixture(params=["image", "exact image", "sound", "exact sound"])

@@ -11,11 +11,12 @@ from PIL import Image
 
 from sctcodec import decode_image, describe_blocks, encode_image, info
 from sctcodec.base.errors import DamagedFileError, NewerFileError
-from sctcodec.container.header import SAMPLE_TYPES, Method
+from sctcodec.container.header import SAMPLE_TYPES
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 from sctcodec.filters import filter_image
 from sctcodec.image.decoding import read_image
+from sctcodec.methods import Method
 
 
 def methods(data):
@@ -63,7 +64,7 @@ def test_the_layout_in_memory_does_not_count(photo):
 @pytest.mark.parametrize("options", [{"transform": "dct2"}, {"transform": "gamma:17:4"}, {"block_size": 8}], ids=str)
 def test_naming_a_transform_or_a_size_gives_the_full_method(crop, psnr, options):
     data = encode_image(crop, effort=1, **options)
-    assert methods(data) == [Method.IMAGE_TRANSFORM] and psnr(crop, decode_image(data)) > 30
+    assert methods(data) == [Method.IMAGE_FULL] and psnr(crop, decode_image(data)) > 30
 
 
 def test_targets_and_filters(photo, psnr):

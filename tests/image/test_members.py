@@ -10,6 +10,7 @@ from sctcodec.base.options import Options
 from sctcodec.container.reader import Reader
 from sctcodec.image.encoding import write_image
 from sctcodec.image.search.targets import psnr
+from sctcodec.planning import FairTerms
 from sctcodec.transforms import make_choice
 
 DCT = get_transform("dct2")
@@ -87,7 +88,7 @@ def test_a_choice_gives_fewer_bytes_and_less_error_than_any_member(picture):
 
 def test_members_keep_to_their_own_sizes(picture):
     large = Transform.from_matrix("large", DCT.matrix, [32])
-    data = write_image(picture, Options(transform=make_choice("choice", [steered(0.1), large]), all_members=True))
+    data = write_image(picture, Options(transform=make_choice("choice", [steered(0.1), large])), terms=FairTerms())
     assert set(describe_blocks(data)[["transform", "height", "width"]].tolist()) == {
         ("steered 0.10", 8, 8),
         ("large", 32, 32),
@@ -123,7 +124,7 @@ def test_a_small_file_does_not_pay_for_the_name_of_a_useless_member(side, option
 
 def test_a_comparison_may_keep_a_member_that_does_not_pay_for_its_storage(picture):
     choice = make_choice("choice", [DCT, noise_basis(8)])
-    sizes = [len(write_image(picture, Options(transform=choice, all_members=keep))) for keep in (False, True)]
+    sizes = [len(write_image(picture, Options(transform=choice), terms=terms)) for terms in (None, FairTerms())]
     assert sizes[1] > sizes[0] + 2000
 
 

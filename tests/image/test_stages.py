@@ -8,9 +8,9 @@ from sctcodec import Limits, decode_image, encode_image
 from sctcodec.base.options import Options
 from sctcodec.coding.simd.cpu import vector_path
 from sctcodec.coding.tables import read_tables
-from sctcodec.container.header import ImageForm
 from sctcodec.image import encoder as encoder_module
-from sctcodec.image.encoder import Encoder
+from sctcodec.image.encoder import FullEncoder
+from sctcodec.image.form import ImageForm
 from sctcodec.image.format.filters import restore
 from sctcodec.image.format.filters.cells import map_cells
 from sctcodec.image.format.filters.deblock import deblock
@@ -26,7 +26,8 @@ INSIDE = np.s_[:, 8 : 8 + SIDE, 8 : 8 + SIDE]
 
 @pytest.fixture(scope="module", params=[{}, {"transform": "dst7"}, {"effort": 7}], ids=str)
 def coded(request, photo):
-    encoder = Encoder(photo[64:192, 160:288], Options(**request.param), Limits())
+    options = Options(**request.param)
+    encoder = FullEncoder(photo[64:192, 160:288], options, FullEncoder.make_plan(options, 3), Limits())
     parameters = encoder.at_step(2)
     coded = encoder.code_tile(parameters, 0)
     tile, original, decoded, data = coded.tile, coded.original, coded.decoded, coded.data

@@ -18,15 +18,17 @@ from sctcodec import decode_file, info
 from sctcodec.audio.decoding import read_audio
 from sctcodec.audio.describing import describe_audio_blocks
 from sctcodec.base.errors import SctError
-from sctcodec.coding.exact import part as exact_part
+from sctcodec.coding.lossless import part as exact_part
 from sctcodec.container.chunks import HEADER, METADATA, PART, SIGNATURE, VERSION, pack_chunk
 from sctcodec.container.fields import Fields, deflate, pack_blob, pack_numbers
-from sctcodec.container.header import Header, ImageForm, Method, pack_header, unpack_header
+from sctcodec.container.header import Header, pack_header, unpack_header
 from sctcodec.container.reader import Reader
 from sctcodec.files.summary import LONGEST_BLOCK
 from sctcodec.image.decoding import read_image
 from sctcodec.image.describing import describe_blocks
+from sctcodec.image.form import ImageForm
 from sctcodec.image.jpeg.restoring import Restorer
+from sctcodec.methods import Method
 from sctcodec.transforms.stored.reading import unpack_basis
 from tools.fuzz.target import LIMITS, SEPARATOR, Skip, Target, on_either_path, pick
 

@@ -15,16 +15,17 @@ import numpy as np
 
 from sctcodec import decode_file, encode_file
 from sctcodec.analysis.rate_distortion.published import read_published
+from sctcodec.audio.form import AudioForm
 from sctcodec.base.errors import LimitError, SctError
 from sctcodec.base.number_files import parse_arrays
 from sctcodec.base.problems import collect_warnings, library_errors
-from sctcodec.container.header import AudioForm
-from sctcodec.container.limits import check_form
 from sctcodec.files.conversion import JPEG_OPENING
 from sctcodec.image.jpeg.markers import read_frame
 from sctcodec.image.jpeg.plan import NotModelled
 from sctcodec.image.steps import step_tables
-from sctcodec.media import Picture, Sound, read_media, write_media
+from sctcodec.media import AudioContent, ImageContent, read_media, write_media
+from sctcodec.media.audio.catalogue import for_excerpt
+from sctcodec.media.audio.containers.ogg_pages import CAPTURE, HEADER, Page
 from sctcodec.media.formats import original_extension, stripped
 from sctcodec.media.image import reading as images
 from sctcodec.media.image.inventory import Inventory
@@ -33,8 +34,6 @@ from sctcodec.media.image.structures import heif
 from sctcodec.media.image.structures.directories import pack_structure, read_structure
 from sctcodec.media.image.structures.tiff_tags import take_tags
 from sctcodec.media.image.writing import WRITERS
-from sctcodec.media.sound.catalogue import for_excerpt
-from sctcodec.media.sound.containers.ogg_pages import CAPTURE, HEADER, Page
 from sctcodec.transforms.matrix_files import from_arrays
 from tools.fuzz.target import LIMITS, SEPARATOR, Skip, Target, pick
 
@@ -90,7 +89,7 @@ def _opening_with(opening: bytes) -> Callable[[bytes], list[bytes]]:
     return lambda file: [file] if pattern.match(file) else []
 
 
-def _write(media: Picture | Sound, extension: str) -> None:
+def _write(media: ImageContent | AudioContent, extension: str) -> None:
     write_media(media, io.BytesIO(), format=extension, threads=1)
 
 
@@ -100,8 +99,8 @@ def _run_media(is_own: Callable[[bytes], list[bytes]], data: bytes) -> None:
     media = read_media(
         _saved(with_checksums(data) if len(data) % 16 else data), frame=int(data[-1] == 0x5A), limits=LIMITS
     )
-    check_form(form := media.form, LIMITS)
-    if isinstance(media, Sound):
+    (form := media.form).check_limits(LIMITS)
+    if isinstance(media, AudioContent):
         for block in media.blocks():
             assert block.shape[1:] == (form.channels,) and block.dtype == form.sample_type, "a block has another form"
     else:
@@ -156,7 +155,7 @@ def _run_heif_items(data: bytes) -> None:
 
 
 @cache
-def _media_in(file: bytes) -> Picture | Sound | None:
+def _media_in(file: bytes) -> ImageContent | AudioContent | None:
     with suppress(SctError), collect_warnings():
         return read_media(_saved(file), frame=0, limits=LIMITS)
     return None
@@ -175,7 +174,7 @@ def _metadata_of(data: bytes) -> dict[str, bytes]:
 def _run_image_metadata(data: bytes) -> None:
     """A .sctc file may hold any bytes under any name, and the writers parse them."""
     pixels = pick(data[::-1], ((2, 3), (2, 3, 3), (2, 3, 4))), pick(data[1:], ("uint8", "uint8", "uint16", "float32"))
-    picture = Picture(np.zeros(*pixels), _metadata_of(data))
+    picture = ImageContent(np.zeros(*pixels), _metadata_of(data))
     stripped(picture.form, picture.metadata)
     _write(picture, pick(data, IMAGE_OUTPUTS * 4 + SLOW_IMAGE_OUTPUTS))
 
@@ -184,7 +183,7 @@ def _run_sound_metadata(data: bytes) -> None:
     metadata, channels = _metadata_of(data), pick(data[::-1], (1, 2, 2, 6))
     samples, form = np.zeros((4, channels), np.int16), AudioForm(4, 8000, channels, "int16")
     extension = pick(data, (original_extension(form, metadata, True),) * 9 + SOUND_OUTPUTS * 3 + SLOW_SOUND_OUTPUTS)
-    _write(Sound(form, lambda: iter([samples]), for_excerpt(metadata) if len(data) % 2 else metadata), extension)
+    _write(AudioContent(form, lambda: iter([samples]), for_excerpt(metadata) if len(data) % 2 else metadata), extension)
 
 
 def _array_seeds(file: bytes) -> Iterator[bytes]:
@@ -237,8 +236,8 @@ TARGETS = [
     Target("parse-jpeg-segments", _run_jpeg_segments, _opening_with(OPENINGS["jpeg"])),
     Target("parse-tiff-tags", _run_tiff_tags, _opening_with(OPENINGS["tiff"])),
     Target("parse-heif-items", _run_heif_items, _opening_with(OPENINGS["heif"])),
-    Target("parse-image-metadata", _run_image_metadata, partial(_metadata_seeds, Picture)),
-    Target("parse-sound-metadata", _run_sound_metadata, partial(_metadata_seeds, Sound)),
+    Target("parse-image-metadata", _run_image_metadata, partial(_metadata_seeds, ImageContent)),
+    Target("parse-sound-metadata", _run_sound_metadata, partial(_metadata_seeds, AudioContent)),
     Target("parse-arrays", _run_arrays, _array_seeds, 0.5),
     Target("parse-tables", _run_table, _table_seeds, longest=200),
     Target("parse-curves", lambda data: read_published(_saved(data)), _opening_with(rb'\s*[\[{].*"bpp"'), 0.25, 300),

@@ -15,13 +15,13 @@ AREAS = {
     "container": r"container/",
     "stored bases": r"transforms/stored/",
     "JPEG method": r"image/jpeg/",
-    "lossless methods": r"(image|audio)/lossless/|coding/exact/",
+    "lossless methods": r"(image|audio)/lossless/|coding/lossless/",
     "plain methods": r"(image|audio|coding)/plain/",
     "image transform": r"image/(format/|fast/|decod)",
     "audio transform": r"audio/(format/|decod)",
     "range coder, networks": r"coding/",
     "image formats": r"media/image/",
-    "sound formats": r"media/sound/",
+    "sound formats": r"media/audio/",
     "tables and curves": r"base/number_files|transforms/matrix_files|image/steps|analysis/rate_distortion/published",
 }
 Lines = dict[str, dict[int, bool]]  # for each path within the package, whether each line ran

@@ -12,16 +12,18 @@ import numpy as np
 from PIL import Image, ImageCms, PngImagePlugin
 
 from sctcodec import Limits, Transform, encode_audio, encode_file, encode_image, get_transform, register
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.samples import AUDIO_TYPES
 from sctcodec.base.problems import collect_warnings
-from sctcodec.container.header import SAMPLE_TYPES, AudioForm, Header, Method
+from sctcodec.container.header import SAMPLE_TYPES, Header
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 from sctcodec.image.decoder import SMALLEST_TILE
 from sctcodec.image.jpeg import storing
-from sctcodec.media import Picture, Sound, write_media
+from sctcodec.media import AudioContent, ImageContent, write_media
+from sctcodec.media.audio import catalogue as sounds
 from sctcodec.media.image import catalogue as images
-from sctcodec.media.sound import catalogue as sounds
+from sctcodec.methods import Method
 from sctcodec.transforms.stored import BUILT_INS, LONGEST_STORED_MATRIX
 
 # Real, complex and two-dimensional groups, then a stored matrix and a plugin that is too long to store.
@@ -70,7 +72,7 @@ def make_files() -> list[bytes]:
 def _under_older_models(seed: Seed) -> Iterator[Seed]:
     """No encoder writes these any more. The number opens the parameters, and any bytes are a stream."""
     first, *others = seed.header.layers
-    if first.method in (Method.IMAGE_TRANSFORM, Method.AUDIO_TRANSFORM):
+    if first.method in (Method.IMAGE_FULL, Method.AUDIO_FULL):
         for model in range(1, first.parameters[0]):
             older = replace(first, parameters=bytes([model]) + first.parameters[1:])
             yield replace(seed, header=Header(seed.header.form, (older, *others)))
@@ -202,7 +204,7 @@ def _stored(jpeg: bytes) -> bytes:
 
 def _lossy_sounds(random: np.random.Generator) -> Iterator[Seed]:
     def coded(samples: np.ndarray, rate: int = RATE, **options: Any) -> Seed:
-        return take_apart(encode_audio(samples, rate, **options))
+        return take_apart(encode_audio(samples, rate, **{"transform": "mdct"} | options))
 
     for index, sample_type in enumerate(AUDIO_TYPES):
         yield coded(_signal(random, (90, 1 + index % 2), sample_type), tune=("perceptual", "snr")[index // 3])
@@ -241,8 +243,11 @@ def _exact_sounds(random: np.random.Generator) -> Iterator[Seed]:
 def _other_formats(random: np.random.Generator) -> Iterator[bytes]:
     """What our own writers make. The tests build stranger files, which `tools/fuzz.sh seed` gathers."""
     wave = _signal(random, (40, 2), "int16")
-    sound = Sound(AudioForm(40, RATE, 2, "int16"), lambda: iter([wave]), _sound_metadata())
-    pictures = Picture(_signal(random, (3, 4, 3)), _image_metadata()), Picture(_signal(random, (2, 2), "uint16"))
+    sound = AudioContent(AudioForm(40, RATE, 2, "int16"), lambda: iter([wave]), _sound_metadata())
+    pictures = (
+        ImageContent(_signal(random, (3, 4, 3)), _image_metadata()),
+        ImageContent(_signal(random, (2, 2), "uint16")),
+    )
     for media, extension in (*product(pictures, images.FORMATS), *product([sound], sounds.FORMATS)):
         write_media(media, file := io.BytesIO(), format=extension)
         yield file.getvalue()

@@ -23,9 +23,8 @@ from sctcodec.audio.format.syntax import Stream
 from sctcodec.audio.lossless import LARGEST, TAP_GROUP
 from sctcodec.audio.lossless.predictor import GroupCoder
 from sctcodec.base.errors import SctError
-from sctcodec.coding.exact.mapping import PLANE_BITS
+from sctcodec.coding.lossless.mapping import PLANE_BITS
 from sctcodec.coding.plain.levels import code_levels
-from sctcodec.container.header import Method
 from sctcodec.container.reader import Reader
 from sctcodec.image.fast.decoder import FastDecoder
 from sctcodec.image.format import model as image_models
@@ -42,6 +41,7 @@ from sctcodec.image.jpeg.scan_writer import write_piece
 from sctcodec.image.jpeg.syntax import read_levels
 from sctcodec.image.lossless import COLOUR_BITS, PACES
 from sctcodec.image.lossless.tiles import Mode, TileCoder
+from sctcodec.methods import Method
 from sctcodec.transforms.basis import make_basis
 from tools.fuzz.files import taken_apart
 from tools.fuzz.seeds import jpeg_files
@@ -54,7 +54,8 @@ USUAL_BASES = (FOUR, (4, 8, 16)), (FOUR, (4, 8)), ("dct2", (4, 8, 16)), ("dft", 
 ODD_BASES = ("dct2", (1, 2)), ("dst2", (5,)), ("gamma:17:4", (5,)), ("fuzz-group", (4,)), ("dct2+dst7", (4, 16))
 IMAGE_BASES = (*USUAL_BASES * 3, *ODD_BASES, (FOUR, (4, 8, 16, 32, 64)))
 SOUND_OPTIONS = (
-    *({}, {"tune": "snr"}, {"block_size": 16}, {"block_size": 64}, {"block_size": 3, "transform": "dct2"}),
+    *({"transform": "mdct"}, {"transform": "mdct", "tune": "snr"}, {"block_size": 16}),
+    *({"block_size": 64}, {"block_size": 3, "transform": "dct2"}),
     *({"transform": spec} for spec in ("mdct+mdst", "dct2+dst7", "gamma:17:4", "fuzz-stored")),
 )
 FAST_FORMS = (("uint8", 3, "perceptual"), ("uint8", 3, "psnr"), ("uint8", 1, "perceptual"), ("uint16", 3, "psnr"))
@@ -120,7 +121,7 @@ def _fast_decoder(number: int) -> FastDecoder:
 def _image_fast(settings: bytes, stream: bytes) -> bytes:
     decoder = _fast_decoder(settings[0] % len(FAST_FORMS))
     pixels = np.zeros((_side(settings[1], 20), _side(settings[2], 40), decoder.form.channels), decoder.form.sample_type)
-    decoder.read(stream, pixels)
+    decoder.decode_tile(stream, pixels)
     return pixels.tobytes()
 
 
@@ -208,9 +209,9 @@ def _jpeg_scans(settings: bytes, stream: bytes) -> bytes:
 
 
 TARGETS = [
-    _target("image-transform", _image_transform, 7, partial(_ends_of, Method.IMAGE_TRANSFORM)),
+    _target("image-transform", _image_transform, 7, partial(_ends_of, Method.IMAGE_FULL)),
     _target("image-fast", _image_fast, 6, partial(_ends_of, Method.IMAGE_FAST)),
-    _target("audio-transform", _audio_transform, 7, partial(_ends_of, Method.AUDIO_TRANSFORM)),
+    _target("audio-transform", _audio_transform, 7, partial(_ends_of, Method.AUDIO_FULL)),
     _target("image-lossless", _image_lossless, 5, partial(_ends_of, Method.IMAGE_LOSSLESS)),
     _target("audio-lossless", _audio_lossless, 5, partial(_ends_of, Method.AUDIO_LOSSLESS)),
     _target("plain", _plain, 4, partial(_ends_of, Method.IMAGE_PLAIN)),

@@ -17,7 +17,7 @@ import numpy as np
 from sctcodec import SctError
 from sctcodec.container.reader import Reader
 from sctcodec.media import read_media
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from tools.release.sources import write_sources
 
 TODAY = Path(__file__).resolve().parents[2]
@@ -49,7 +49,7 @@ def exchange(writer: Path, reader: Path, folder: Path, more: Sequence[Path]) -> 
 def samples_in(path: Path) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
         media = read_media(path, keep_colour=True)
-        if isinstance(media, Picture):
+        if isinstance(media, ImageContent):
             return media.pixels
         return np.concatenate([np.empty((0, media.form.channels), media.form.sample_type), *media.blocks()])
 

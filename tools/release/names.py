@@ -1,47 +1,55 @@
-"""Whether what a program could import from a release still imports."""
+"""Whether a program that was written against a release still finds what it calls."""
 
-import ast
+import os
 import re
-from collections.abc import Iterator
-from importlib import import_module
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-# The readers and writers of other formats, which have been written anew.
-UNPROMISED_PATHS = re.compile(r"sctcodec\.media\.(image|sound)\.")
-# Stages that work only inside the codecs and commands. Their paths and their `__all__` are kept.
-UNPROMISED_NAMES = re.compile(r"sctcodec\.(audio|image|coding|media|cli)\.(?!codec$)")
-# Helpers of release 1.0 that its manual called internal, and whose work is now done another way.
-LET_GO = {
-    *("analysis.gain.gain_without_mean", "analysis.plan.make_plan", "analysis.plots.panel_size"),
-    *("analysis.material.model", "analysis.material.model_covariance", "cluster.PluginFiles"),
-    *("audio.codec.block_layout", "image.codec.block_layout", "transforms.builtin.format_gamma"),
-    *("transforms.transform.describe_failure", "transforms.transform.is_valid_name"),
-}
+from tools.release import surface
+
+# A parameter, with its default. Commas within brackets or quotes are part of the default.
+PARAMETER = re.compile(r"(?:\([^()]*\)|'[^']*'|[^,])+")
 
 
-def promised_names(module: str, source: Path) -> Iterator[str]:
-    """Those in `__all__`, and the functions and classes whose names do not start with _."""
-    for node in ast.parse(source.read_text("utf-8")).body if source.exists() else []:
-        if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
-            yield from ast.literal_eval(node.value)
-        elif isinstance(node, ast.FunctionDef | ast.ClassDef) and not UNPROMISED_NAMES.match(module):
-            is_let_go = f"{module}.{node.name}".removeprefix("sctcodec.") in LET_GO
-            if not (is_let_go or node.name.startswith("_")):
-                yield node.name
+def broken_promises(released: Iterable[str], today: Iterable[str]) -> Iterator[str]:
+    """The lines of a release's listing that no longer hold. A callable may gain optional parameters."""
+    lines = set(today)
+    by_name = {re.split(r"[(]| <", line)[0]: line for line in lines}
+    for line in released:
+        name, is_definition, home = line.partition(" = ")
+        if is_definition:
+            if surface.find(name) is None or surface.find(home) is not surface.find(name):
+                yield f"{name} is no longer found as {home}"
+        elif line.startswith("sctcodec "):
+            _, command, *flags = line.split()
+            if not any({*flags} <= {*each.split()[2:]} for each in lines if each.startswith(f"sctcodec {command} ")):
+                yield f"{line} is gone"
+        elif (now := by_name.get(re.split(r"[(]| <", line)[0])) is None:
+            yield f"{line} is gone"
+        elif now != line and not _takes_the_same_calls(line, now):
+            yield f"{line} has become {now}"
+
+
+def _takes_the_same_calls(old: str, new: str) -> bool:
+    if "(" not in old or "(" not in new:
+        return False
+    (positional, keywords), (new_positional, new_keywords) = _parameters(old), _parameters(new)
+    gained = [*new_positional[len(positional) :], *(new_keywords - keywords)]
+    is_kept = new_positional[: len(positional)] == positional and keywords <= new_keywords | {*gained}
+    return is_kept and all("=" in each or each.startswith("*") for each in gained)
+
+
+def _parameters(line: str) -> tuple[list[str], set[str]]:
+    """Those that have a position, and those that only have a keyword."""
+    found = [each.strip() for each in PARAMETER.findall(line[line.index("(") + 1 : -1])]
+    star = next((index for index, each in enumerate(found) if each.startswith("*")), len(found))
+    return found[:star], {*found[star:]} - {"*"}
 
 
 def check(release: Path) -> Iterator[str]:
-    modules = count = 0
-    for path in sorted([*release.glob("sctcodec/**/*.py"), *release.glob("sctcodec/**/*.pyx")]):
-        name = ".".join(path.relative_to(release).with_suffix("").parts).removesuffix(".__init__")
-        if path.stem == "__main__" or UNPROMISED_PATHS.match(name):
-            continue
-        try:
-            module = import_module(name)
-        except ImportError as error:
-            yield f"{name} does not import: {error}"
-            continue
-        promised = set(promised_names(name, path.with_suffix(".pyi") if path.suffix == ".pyx" else path))
-        yield from (f"{name} lacks {member}" for member in sorted(promised) if not hasattr(module, member))
-        modules, count = modules + 1, count + len(promised)
-    print(f"imported {modules} modules and {count} names")
+    command, path = [sys.executable, surface.__file__, "--definitions"], {"PYTHONPATH": str(release)}
+    listing = subprocess.run(command, env=os.environ | path, capture_output=True, text=True, check=True).stdout
+    yield from broken_promises(listing.splitlines(), surface.surface())
+    print(f"checked {len(listing.splitlines())} names, fields and flags")

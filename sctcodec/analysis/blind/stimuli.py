@@ -6,7 +6,7 @@ import numpy as np
 
 from sctcodec.analysis.material import Material
 from sctcodec.analysis.metrics import byte_pixels, resample, short_samples
-from sctcodec.base.levels import unit_samples
+from sctcodec.base.samples import unit_samples
 
 WEB_AUDIO_RATES = range(8000, 96001)  # what every browser must take
 OTHER_RATE = 48000

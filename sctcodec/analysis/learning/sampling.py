@@ -14,7 +14,7 @@ from sctcodec.analysis.material import MOST_SAMPLES, Medium, pieces_of
 from sctcodec.analysis.plan import DEFAULT_BLOCK_SIZES
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import about
-from sctcodec.media import Sound, read_media
+from sctcodec.media import AudioContent, read_media
 from sctcodec.media.source import open_source
 
 SURVIVING_SHARE = 0.8  # of a sample that has grown too large
@@ -70,7 +70,7 @@ def read_blocks(
     source = open_source(path)
     with about(source.name):
         media = read_media(source, frame=frame)
-        medium: Medium = "audio" if isinstance(media, Sound) else "image"
+        medium: Medium = "audio" if isinstance(media, AudioContent) else "image"
         size, sample, done = block_size or DEFAULT_BLOCK_SIZES[medium], Sample(MOST_SAMPLES), 0
         for piece in pieces_of(source.name, media, max(PIECE_SAMPLES // media.form.channels, 4 * size)):
             if (
@@ -78,7 +78,7 @@ def read_blocks(
                 and (rows := residual_blocks(piece, size) if residual else piece.blocks(size)) is not None
             ):
                 sample.add(rows)
-            if progress and isinstance(media, Sound):
+            if progress and isinstance(media, AudioContent):
                 progress(min((done := done + len(piece.array)) / max(media.form.frames, 1), 1))
         if not len(rows := sample.rows()):
             raise InputError(f"it has no block of {size}{' with samples before it to predict from' * residual}")

@@ -13,7 +13,7 @@ import soundfile
 
 from sctcodec.analysis.metrics import resample, short_samples
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import unit_samples
+from sctcodec.base.samples import unit_samples
 
 OPUS_RATE = 48000
 OPUS_LOOKAHEAD = 312  # frames, which libsndfile does not flush: without padding it loses the end of a sound

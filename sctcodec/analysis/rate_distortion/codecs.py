@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from sctcodec.base.options import Options
 from sctcodec.container.reader import Reader
 from sctcodec.image.decoding import decode_image
 from sctcodec.image.encoding import write_image
+from sctcodec.planning import FairTerms
 from sctcodec.transforms import Transform
 from sctcodec.transforms.basis import Basis, unpack_basis
 from sctcodec.transforms.composite import ChoiceTransform
@@ -59,13 +59,15 @@ class OurCodec:
     def code(self, material: Material, setting: float) -> Coded:
         sizes = self.sizes.of(material) if self.sizes else ()
         transform = _with_sizes(self.transform or fitted_klt(material), sizes)
-        blocks: dict[str, Any] = {"block_size": sizes[0]} if len(sizes) == 1 else {"sizes": sizes or None}
-        options = replace(self.options, quality=setting, transform=transform, **blocks)
+        options = replace(self.options, quality=setting, transform=transform)
+        if len(sizes) == 1:
+            options = replace(options, block_size=sizes[0])
+        terms = FairTerms(sizes or None)
         if material.medium == "image":
-            data = write_image(material.array, options)
+            data = write_image(material.array, options, terms=terms)
             return Coded(len(data), decode_image(data, threads=options.threads), data)
         frames, form = describe_samples(material.array, material.sample_rate)
-        data = b"".join(write_audio(form, lambda: [frames], options))
+        data = b"".join(write_audio(form, lambda: [frames], options, terms=terms))
         return Coded(len(data), decode_audio(data, threads=options.threads)[0], data)
 
     def describe(self, coded: Coded) -> str:

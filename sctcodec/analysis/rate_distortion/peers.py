@@ -9,8 +9,8 @@ import numpy as np
 
 from sctcodec.analysis.metrics import check_offer, unwritable
 from sctcodec.base.errors import InputError, SctError, UsageError
-from sctcodec.base.levels import rounded
 from sctcodec.base.numbers import check_number
+from sctcodec.base.samples import rounded
 from sctcodec.transforms.discovery import describe_failure
 from sctcodec.transforms.registry import Catalogue
 

@@ -12,7 +12,7 @@ from sctcodec.analysis.report.examples import Example
 from sctcodec.analysis.report.markup import Markup, data_url, picture, tag
 from sctcodec.analysis.report.pictures import block_lengths_figure, spectrogram_figure
 from sctcodec.analysis.report.tables import number
-from sctcodec.base.levels import unit_samples
+from sctcodec.base.samples import unit_samples
 
 PLAYABLE_RATES = range(8000, 192001)
 PLAYER_RATE = 48000

@@ -23,7 +23,7 @@ from sctcodec.analysis.report.pictures import member_strip_figure
 from sctcodec.analysis.shares import shares_of
 from sctcodec.audio.describing import describe_audio_blocks
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import unit_samples
+from sctcodec.base.samples import unit_samples
 from sctcodec.image.describing import PLACE, describe_blocks
 from sctcodec.transforms import Transform
 

@@ -4,17 +4,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.blocks import inverse_blocks
 from sctcodec.audio.format.decisions import Decisions
 from sctcodec.audio.format.dequantiser import dequantise
 from sctcodec.audio.format.envelope_syntax import code_corrections
 from sctcodec.audio.format.part import amplify, unpack_part
-from sctcodec.audio.format.scheme import Scheme
+from sctcodec.audio.format.scheme import Scheme, unpack_scheme
 from sctcodec.audio.format.symbols import Symbols, blank_symbols
 from sctcodec.audio.format.syntax import Stream
-from sctcodec.container.header import AudioForm
+from sctcodec.audio.segment_decoder import LossySegmentDecoder
+from sctcodec.container.reader import Reader
 
 CHANNEL_SEED = 0x3C6EF372
+
+
+class FullDecoder(LossySegmentDecoder):
+    def __init__(self, reader: Reader, form: AudioForm) -> None:
+        self.scheme = unpack_scheme(reader.header.layers[0])
+        super().__init__(reader, form, self.scheme)
+
+    def decode_segment(self, index: int, part: bytes) -> np.ndarray:
+        return decode_part(self.scheme, self.form, index, part)
+
+    def blocks(self, index: int, part: bytes) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        scheme, fields = self.scheme, unpack_part(part, self.form.channels)
+        length = scheme.length(self.form, index)
+        for group, coded in zip(fields.grouping.groups, fields.streams, strict=True):
+            stream, bits = Stream(scheme, len(group), coded), np.zeros(length // scheme.basis.sizes[0])
+            blocks = stream.code_layout(length, None, bits)
+            stream.code_blocks(blank_symbols(blocks, len(group), length), 0, len(blocks), bits)
+            yield group[0], blocks, bits[: len(blocks)]
 
 
 def restore_group(scheme: Scheme, index: int, group: tuple[int, ...], symbols: Symbols) -> list[np.ndarray]:
@@ -44,31 +64,3 @@ def decode_part(scheme: Scheme, form: AudioForm, index: int, data: bytes) -> np.
     for channel, source in part.grouping.copies:
         rows[channel] = rows[source]
     return rows
-
-
-def overlap_segments(segments: Iterator[np.ndarray | None], margin: int) -> Iterator[np.ndarray | None]:
-    """Each segment without its margins, once those of its neighbours are added in. A lost one stays None."""
-    for held in segments:
-        for rows in segments:
-            if held is not None and rows is not None:
-                held[:, held.shape[1] - 2 * margin :] += rows[:, : 2 * margin]
-                rows[:, : 2 * margin] = held[:, held.shape[1] - 2 * margin :]
-            yield _without_margins(held, margin)
-            held = rows
-        yield _without_margins(held, margin)
-
-
-def _without_margins(rows: np.ndarray | None, margin: int) -> np.ndarray | None:
-    return None if rows is None else rows[:, margin : rows.shape[1] - margin]
-
-
-def part_blocks(
-    scheme: Scheme, form: AudioForm, index: int, data: bytes
-) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """For each group of a segment: its first channel, its table of blocks, and their bits."""
-    part, length = unpack_part(data, form.channels), scheme.length(form, index)
-    for group, coded in zip(part.grouping.groups, part.streams, strict=True):
-        stream, bits = Stream(scheme, len(group), coded), np.zeros(length // scheme.basis.sizes[0])
-        blocks = stream.code_layout(length, None, bits)
-        stream.code_blocks(blank_symbols(blocks, len(group), length), 0, len(blocks), bits)
-        yield group[0], blocks, bits[: len(blocks)]

@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.lapping import Lapping
 from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields
-from sctcodec.container.header import AudioForm, Layer
+from sctcodec.container.header import Layer
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.reading import unpack_basis
 

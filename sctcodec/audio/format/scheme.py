@@ -9,7 +9,8 @@ from sctcodec.audio.format.framing import LONGEST_BLOCK, Framing, unpack_audio_b
 from sctcodec.audio.format.model import Model, load_model
 from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, pack_numbers
-from sctcodec.container.header import Layer, Method
+from sctcodec.container.header import Layer
+from sctcodec.methods import Method
 
 WINDOW_SHAPES = 32
 SHORTEST_HOP_BITS, LONGEST_HOP_BITS = 6, 12
@@ -43,7 +44,7 @@ def pack_scheme(scheme: Scheme, channels: int) -> Layer:
     grid = scheme.grid
     parameters = pack_numbers(scheme.model_number, scheme.filled, scheme.window, *scheme.spacing.values())
     parameters += pack_numbers(grid.hop.bit_length() - 1, grid.lowest, grid.highest, grid.growth)
-    return Layer(Method.AUDIO_TRANSFORM, channels, scheme.extent, scheme.basis.pack(), parameters)
+    return Layer(Method.AUDIO_FULL, channels, scheme.extent, scheme.basis.pack(), parameters)
 
 
 def unpack_scheme(layer: Layer) -> Scheme:

@@ -4,14 +4,21 @@ It may import `coding` and `container`, and nothing of the lossy codec.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.lossless.predictor import GroupCoder
-from sctcodec.coding.exact.part import MODEL, pack_part, read_parameters, unpack_part
+from sctcodec.audio.samples import Segments
+from sctcodec.audio.segment_decoder import SegmentDecoder
+from sctcodec.base.threads import ordered_map
+from sctcodec.coding.lossless.part import MODEL, pack_part, read_parameters, unpack_part
 from sctcodec.container.fields import Fields, pack_blob, pack_numbers
-from sctcodec.container.header import AudioForm, Layer, Method
+from sctcodec.container.header import Layer
+from sctcodec.container.reader import Reader
+from sctcodec.methods import Method
 
 # The predictors start afresh in each segment, so segments are long, but their samples must not fill memory.
 SEGMENT_FRAMES = 1 << 18
@@ -29,6 +36,22 @@ class Sizes(NamedTuple):
 LARGEST = Sizes(35, 17, 64)
 QUICK, USUAL, THOROUGH = Sizes(7, 7, 4), Sizes(11, 11, 16), Sizes(31, 17, 32)
 BY_EFFORT = (QUICK, QUICK, USUAL, USUAL, USUAL, USUAL, THOROUGH, THOROUGH, THOROUGH)
+
+
+def encode_layer(
+    form: AudioForm, segments: Segments, effort: int, threads: int | None
+) -> tuple[Layer, Iterator[bytes]]:
+    layer = make_layer(form, effort)
+    return layer, ordered_map(partial(encode_segment, layer=layer), segments(layer.extent), threads)
+
+
+class LosslessDecoder(SegmentDecoder):
+    def __init__(self, reader: Reader, form: AudioForm) -> None:
+        super().__init__(reader, form)
+        self._decode = segment_decoder(self.layer, form)
+
+    def decode_segment(self, index: int, part: bytes) -> np.ndarray:
+        return self._decode(part, self.form.segment_frames(self.layer.extent, index))
 
 
 def make_layer(form: AudioForm, effort: int) -> Layer:

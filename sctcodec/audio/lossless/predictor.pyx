@@ -3,9 +3,9 @@
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memmove
 
-from sctcodec.coding.exact.arithmetic cimport clamp, magnitude
-from sctcodec.coding.exact.least_squares cimport MOST_PENDING, LeastSquares
-from sctcodec.coding.exact.residuals cimport Spread, code_high_bits, expect, learn, start_spread
+from sctcodec.coding.lossless.arithmetic cimport clamp, magnitude
+from sctcodec.coding.lossless.least_squares cimport MOST_PENDING, LeastSquares
+from sctcodec.coding.lossless.residuals cimport Spread, code_high_bits, expect, learn, start_spread
 from sctcodec.coding.range_coder cimport Coder, finish_writing, start_reading, start_writing
 
 cdef extern from "sctcodec/audio/lossless/filter.h" nogil:

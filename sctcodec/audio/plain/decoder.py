@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.blocks import set_members
 from sctcodec.audio.format.part import amplify, unpack_gain
-from sctcodec.audio.plain.framing import PlainFraming
+from sctcodec.audio.plain.framing import PlainFraming, unpack_framing
+from sctcodec.audio.segment_decoder import LossySegmentDecoder
 from sctcodec.coding.plain.levels import code_levels
 from sctcodec.container.fields import Fields
-from sctcodec.container.header import AudioForm
+from sctcodec.container.reader import Reader
 
 
 def mid_side(pair: np.ndarray) -> np.ndarray:
@@ -17,21 +19,22 @@ def mid_side(pair: np.ndarray) -> np.ndarray:
     return np.array([pair[0] + pair[1], pair[0] - pair[1]]) * 0.5**0.5
 
 
-def decode_part(framing: PlainFraming, form: AudioForm, index: int, data: bytes) -> np.ndarray:
-    """A row for each channel: the segment, and before and after it what its windows add to its neighbours."""
-    is_turned, gain, blocks, levels = _parse(framing, form, index, data)
-    rows = framing.inverse(levels, blocks)
-    rows = mid_side(rows) if is_turned else rows
-    amplify(rows, gain)
-    return rows
+class PlainDecoder(LossySegmentDecoder):
+    def __init__(self, reader: Reader, form: AudioForm) -> None:
+        self.framing = unpack_framing(reader.header.layers[0])
+        super().__init__(reader, form, self.framing)
 
+    def decode_segment(self, index: int, part: bytes) -> np.ndarray:
+        is_turned, gain, blocks, levels = _parse(self.framing, self.form, index, part)
+        rows = self.framing.inverse(levels, blocks)
+        rows = mid_side(rows) if is_turned else rows
+        amplify(rows, gain)
+        return rows
 
-def part_blocks(
-    framing: PlainFraming, form: AudioForm, index: int, data: bytes
-) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """The first channel, the table of blocks and their bits, once: all channels share them."""
-    bits = np.zeros(framing.length(form, index) // framing.size)
-    yield 0, _parse(framing, form, index, data, bits)[2], bits
+    def blocks(self, index: int, part: bytes) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """All channels are one group."""
+        bits = np.zeros(self.framing.length(self.form, index) // self.framing.size)
+        yield 0, _parse(self.framing, self.form, index, part, bits)[2], bits
 
 
 def _parse(

@@ -1,40 +1,48 @@
 """Coding segments in the plain pipeline, at a quality or at a bit rate."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.blocks import MEMBER, batches
 from sctcodec.audio.format.part import gain_factor, gain_number, pack_gain
 from sctcodec.audio.plain.decoder import mid_side
-from sctcodec.audio.plain.framing import PlainFraming
-from sctcodec.audio.samples import Excerpt, with_margins
+from sctcodec.audio.plain.framing import PlainFraming, pack_framing
+from sctcodec.audio.samples import Excerpt, Segments, measure_loudness, with_margins
 from sctcodec.audio.search.encoder import ROUNDING_STEP
-from sctcodec.audio.search.members import Usage, choose_members
+from sctcodec.audio.search.layout import audio_basis
+from sctcodec.audio.search.members import Usage, choose_members, useful_basis
 from sctcodec.audio.search.pairing import covariance
 from sctcodec.audio.search.rate import spend
 from sctcodec.audio.search.tuning import FLAT, likely_quality
+from sctcodec.audio.segment_encoder import SegmentEncoder
 from sctcodec.base.options import Options
 from sctcodec.base.threads import ordered_map
 from sctcodec.coding.plain.levels import LARGEST_LEVEL, code_levels
 from sctcodec.coding.plain.quantiser import block_costs, quantise
 from sctcodec.container.fields import pack_numbers
-from sctcodec.container.header import AudioForm
+from sctcodec.planning import Plan
 
 STEP_GAIN = 1.4  # with which a quality gives about the SNR that it does in the full pipeline
 FINEST_OCTAVE, COARSEST_OCTAVE = -20, 10  # of the step under a bit rate
 TOLERANCE = 0.004  # of the bytes
 
 
-@dataclass(frozen=True)
-class PlainEncoder:
-    form: AudioForm
-    framing: PlainFraming
-    options: Options
-    level: float  # the unit of all amplitudes and steps
+class PlainEncoder(SegmentEncoder):
+    has_fixed_blocks = True
+
+    def __init__(self, form: AudioForm, segments: Segments, options: Options, plan: Plan) -> None:
+        super().__init__(form, segments, options, plan)
+        self.framing = PlainFraming(*audio_basis(form, plan))
+        self.loudness = measure_loudness(segments(self.framing.extent))
+        self.level = self.loudness.level or 1.0  # the unit of all amplitudes and steps
+        basis = useful_basis(self.framing, form, segments, self.survey_members, plan.counts_storage)
+        self.framing = replace(self.framing, basis=basis)
+        self.layer = pack_framing(self.framing, form.channels)
 
     @property
     def step(self) -> float:
@@ -47,14 +55,15 @@ class PlainEncoder:
     def survey_members(self, excerpt: Excerpt) -> list[Usage]:
         return [self._choose(self._signals(excerpt)[1], excerpt, self.step)[1]]
 
-    def at_quality(self, segments: Iterable[np.ndarray]) -> Iterator[bytes]:
-        return ordered_map(partial(self._encode, self.step), self._excerpts(segments), self.options.threads)
+    def at_quality(self) -> Iterator[bytes]:
+        return ordered_map(partial(self._encode, self.step), self._excerpts(), self.options.threads)
 
-    def at_rate(self, segments: Iterable[np.ndarray], budget: float, sounding: int) -> Iterator[bytes]:
-        return spend(budget, sounding, self.form, self.framing.extent, self._excerpts(segments), self._encode_stretch)
+    def at_rate(self, budget: float) -> Iterator[bytes]:
+        sounding = self.loudness.sounding
+        return spend(budget, sounding, self.form, self.framing.extent, self._excerpts(), self._encode_stretch)
 
-    def _excerpts(self, segments: Iterable[np.ndarray]) -> Iterator[Excerpt]:
-        return with_margins(segments, self.framing.overlaps[-1], lambda before, after: 1)
+    def _excerpts(self) -> Iterator[Excerpt]:
+        return with_margins(self.segments(self.framing.extent), self.framing.overlaps[-1], lambda before, after: 1)
 
     def _encode_stretch(self, stretch: list[Excerpt], budget: float) -> list[bytes]:
         """With the one step that comes nearest to the budget."""

@@ -10,7 +10,8 @@ from sctcodec.audio.format.framing import Framing, unpack_audio_basis
 from sctcodec.base.errors import NewerFileError
 from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, pack_numbers
-from sctcodec.container.header import Layer, Method
+from sctcodec.container.header import Layer
+from sctcodec.methods import Method
 
 MODEL = 1
 SINE_WINDOW = 0

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.blocks import forward_blocks
 from sctcodec.audio.format.channels import Grouping
 from sctcodec.audio.format.scheme import Scheme
@@ -19,7 +20,6 @@ from sctcodec.audio.search.members import Usage, choose_members
 from sctcodec.audio.search.pairing import choose_grouping, covariance
 from sctcodec.audio.search.partition import Judge, choose_blocks
 from sctcodec.audio.search.tuning import Effort, Tuning
-from sctcodec.container.header import AudioForm
 
 BORDER_UNITS = 8  # the longest overlap between segments, in time units
 BORDER_CONTRAST = 8  # a rise in power that the overlap between segments stays clear of

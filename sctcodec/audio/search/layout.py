@@ -1,15 +1,14 @@
 """Choosing what holds for a whole file: its transform, blocks, segments and bands."""
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.envelope import Grid
 from sctcodec.audio.format.framing import LONGEST_BLOCK, longest_segment
 from sctcodec.audio.format.scheme import Scheme
-from sctcodec.audio.search.tuning import EFFORTS, Tuning
+from sctcodec.audio.search.tuning import EFFORTS, choose_tuning
 from sctcodec.base.errors import UsageError
 from sctcodec.base.options import Options
-from sctcodec.container.header import AudioForm
-from sctcodec.transforms import Transform, get_transform
-from sctcodec.transforms.basis import Basis, block_sizes, make_basis
-from sctcodec.transforms.selection import fixed_sizes
+from sctcodec.planning import BlockRule, FairTerms, Plan
+from sctcodec.transforms.basis import Basis, make_basis
 
 DEFAULT_TRANSFORM = "mdct"
 LEARNING_MODEL, FAST_MODEL = 1, 2
@@ -22,38 +21,35 @@ def time_unit(sample_rate: int) -> int:
     return min(max(1 << (sample_rate // 500).bit_length(), 16), 512)
 
 
-def choose_basis(form: AudioForm, options: Options) -> tuple[Basis, int]:
-    """For either pipeline, and the frames in a segment."""
-    transform = get_transform(DEFAULT_TRANSFORM if options.transform is None else options.transform)
-    if planar := next((member for member in transform.members if member.is_planar), None):
-        raise UsageError(f"transform {planar.name!r} is two-dimensional, so it is for images and not for sounds")
-    sizes = choose_sizes(form, options, transform)
-    if sizes[-1] > LONGEST_BLOCK:
-        raise UsageError(f"audio blocks hold at most {LONGEST_BLOCK} samples, not {sizes[-1]}")
-    return make_basis(transform, sizes), longest_segment(form.channels) // sizes[-1] * sizes[-1]
-
-
-def choose_sizes(form: AudioForm, options: Options, transform: Transform) -> tuple[int, ...]:
+def make_plan(form: AudioForm, options: Options, terms: FairTerms | None = None, *, fixed: bool = False) -> Plan:
+    """`fixed` is for a method whose blocks never change."""
     unit = time_unit(form.sample_rate)
-    if options.plain:
-        return fixed_sizes(transform, PLAIN_UNITS * unit, options.block_size, options.sizes)
-    if options.sizes and options.block_size is None:
-        return tuple(sorted(options.sizes))
-    return block_sizes(transform, *_size_range(unit), options.block_size)
+    rule = BlockRule(*_size_range(unit), PLAIN_UNITS * unit if fixed else None)
+    return Plan.of(options, DEFAULT_TRANSFORM, rule, terms)
+
+
+def audio_basis(form: AudioForm, plan: Plan) -> tuple[Basis, int]:
+    """The basis, and the frames in a segment."""
+    if planar := next((member for member in plan.transform.members if member.is_planar), None):
+        raise UsageError(f"transform {planar.name!r} is two-dimensional, so it is for images and not for sounds")
+    if (sizes := plan.sizes)[-1] > LONGEST_BLOCK:
+        raise UsageError(f"audio blocks hold at most {LONGEST_BLOCK} samples, not {sizes[-1]}")
+    return make_basis(plan.transform, sizes), longest_segment(form.channels) // sizes[-1] * sizes[-1]
 
 
 def _size_range(unit: int) -> tuple[int, int]:
     return unit, min(64 * unit, LONGEST_BLOCK)
 
 
-def choose_scheme(form: AudioForm, options: Options, tuning: Tuning) -> Scheme:
+def choose_scheme(form: AudioForm, options: Options, plan: Plan) -> Scheme:
+    tuning = choose_tuning(options)
     unit = time_unit(form.sample_rate)
     base = min(round(tuning.band_hertz * 2**17 / form.sample_rate), 65535)
     shape = (tuning.narrowest_band, base, tuning.band_growth)
     hop, shaping = ENVELOPE_UNITS * unit, tuning.shaping
     low, high = (min(round(2 * hop * f / form.sample_rate), hop) for f in (shaping.lowest_hertz, shaping.highest_hertz))
     grid = Grid(hop, low, high, shaping.growth)
-    basis, extent = choose_basis(form, options)
+    basis, extent = audio_basis(form, plan)
     model = _choose_model(basis, unit, options)
     return Scheme(basis, extent, tuning.window, model, options.perceptual, *shape, grid)
 

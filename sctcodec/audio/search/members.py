@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.blocks import CLOSER, MEMBER, OPENER, SIZE, block_table, set_members
 from sctcodec.audio.format.framing import Framing
 from sctcodec.audio.samples import Excerpt
 from sctcodec.audio.search.paths import cheapest_path
-from sctcodec.container.header import AudioForm
 from sctcodec.transforms.selection import member_savings, without_useless
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.choices import ChoiceBasis
@@ -88,12 +88,12 @@ def useful_basis(
     form: AudioForm,
     segments: Callable[[int], Iterable[np.ndarray]],
     survey: Callable[[Excerpt], list[Usage]],
-    all_members: bool,
+    counts_storage: bool,
 ) -> Basis:
     """Without the members that would not pay for being stored. The header comes first, so excerpts must tell."""
     basis, total = framing.basis, form.part_count(framing.extent)
     needs_order = basis.lapped and total > 1
-    if not isinstance(basis, ChoiceBasis) or not total or (all_members and not needs_order):
+    if not isinstance(basis, ChoiceBasis) or not total or not (counts_storage or needs_order):
         return basis
     places = set(np.linspace(0, total - 1, SURVEYED_PLACES).round().astype(int).tolist())
     length = framing.extent * SURVEYED_SEGMENTS // len(places)
@@ -105,4 +105,4 @@ def useful_basis(
     if needs_order:  # the first member's window lies between segments, so that should be the usual one
         order = np.argsort(np.arange(len(spent)) != spent.argmax(), kind="stable")
         basis, saved = ChoiceBasis(basis.name, [basis.members[number] for number in order]), saved[order]
-    return basis if all_members else without_useless(basis, saved, int(spent.sum()), LEAST_GAIN)
+    return without_useless(basis, saved, int(spent.sum()), LEAST_GAIN) if counts_storage else basis

@@ -11,12 +11,12 @@ from itertools import islice
 
 import numpy as np
 
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.samples import Excerpt, count_sounding
 from sctcodec.audio.search.analysis import Analysis, Setting, analyse, cut_excerpts
 from sctcodec.audio.search.profile import LEAST_NOISE, MOST_NOISE, Curve, estimate_envelope, estimate_runs
 from sctcodec.audio.search.writer import RUNS, PartWriter
 from sctcodec.base.threads import ordered_map
-from sctcodec.container.header import AudioForm
 
 STRETCH_SAMPLES = 1 << 22  # 48 s of stereo, which bounds memory
 CHUNK_BYTES = 11  # around a part

@@ -6,23 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sctcodec.base.errors import DamagedFileError, NewerFileError
-from sctcodec.container.header import ImageForm
 from sctcodec.container.reader import Reader
 from sctcodec.image.fast.model import MODEL, load_model
 from sctcodec.image.fast.reader import TileReader
 from sctcodec.image.fast.shapes import AREA, BASIS
+from sctcodec.image.form import ImageForm
+from sctcodec.image.format.apart import restore_apart
 from sctcodec.image.format.parameters import unpack_parameters
 from sctcodec.image.format.samples import store_planes
-from sctcodec.image.tiles import TileDecoder
+from sctcodec.image.tile_decoder import LossyTileDecoder
 
 SMALLEST_TILE, LARGEST_TILE = 64, 2048
 
 
-class FastDecoder(TileDecoder):
+class FastDecoder(LossyTileDecoder):
     basis = BASIS
 
     def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
-        layer = reader.header.layers[layer_index]
+        super().__init__(reader, layer_index, form)
+        layer = self.layer
         if layer.channels not in (1, 3) or layer.extent % AREA or not SMALLEST_TILE <= layer.extent <= LARGEST_TILE:
             raise DamagedFileError("damaged: the image's channels, tiles and blocks do not fit together")
         self.parameters = parameters = unpack_parameters(layer.parameters, BASIS, layer.channels, form.sample_type)
@@ -31,15 +33,17 @@ class FastDecoder(TileDecoder):
         if parameters.offsets or parameters.kernels or layer.basis != BASIS.pack():
             raise NewerFileError("a fast image with other tools")
         self.to_samples = parameters.to_samples.astype(np.float32)
-        super().__init__(reader, layer_index, form, parameters.apart, parameters.no_data)
+        self.has_outliers, self.no_data = parameters.apart, parameters.no_data
 
-    def read(self, stream: bytes, tile: NDArray) -> None:
+    def decode_tile(self, part: bytes, tile: NDArray) -> None:
+        outliers, stream = self.split(part)
         source = TileReader(self.parameters, load_model(), len(tile), tile.shape[1], stream)
         if is_packed_rgb(tile):
             source.read_bytes(self.to_samples, tile)
         else:
             for top, planes in source.bands():
                 store_planes(planes, self.to_samples, self.parameters.span, tile[top : top + planes.shape[1]])
+        restore_apart(outliers, self.no_data, tile)
 
     def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
         source = TileReader(self.parameters, load_model(), height, width, stream, True)

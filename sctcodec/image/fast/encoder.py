@@ -1,18 +1,14 @@
 """Coding grey or RGB pixels by the fast method."""
 
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.base.options import Options
 from sctcodec.base.scratch import scratch
-from sctcodec.base.threads import ordered_map
-from sctcodec.container.fields import pack_blob
-from sctcodec.container.header import Layer, Method
-from sctcodec.container.limits import Limits
-from sctcodec.image.encoder import Encoder
+from sctcodec.container.header import Layer
+from sctcodec.image.encoder import FullEncoder
 from sctcodec.image.fast import tuning
 from sctcodec.image.fast.decoder import is_packed_rgb
 from sctcodec.image.fast.model import MODEL, load_model, load_tables
@@ -23,31 +19,24 @@ from sctcodec.image.format.planes import extend_edges, pixels_to_planes
 from sctcodec.image.format.samples import to_codable
 from sctcodec.image.format.tile import PLANE_BORDER
 from sctcodec.image.search.perception import plane_precision
+from sctcodec.image.tile_encoder import EncodedTile
+from sctcodec.methods import Method
+from sctcodec.planning import BlockRule
 
 
-def applies(options: Options) -> bool:
-    """Whoever names a transform, even this method's own, gets the same method for each, so that they compare."""
-    wishes = options.transform, options.block_size, options.steps, options.sizes
-    return options.effort == 1 and all(wish is None for wish in wishes)
-
-
-class FastEncoder(Encoder):
+class FastEncoder(FullEncoder):
     """The full method's colour axes, steps and masking, with another way to code a tile."""
 
-    def __init__(
-        self, pixels: NDArray, options: Options, limits: Limits, no_data: float | None = None, marks: tuple = ()
-    ) -> None:
-        super().__init__(pixels, replace(options, transform=BASIS.name, sizes=SIDES), limits, no_data, marks)
-        self.tuning = tuning.PERCEPTUAL if options.perceptual else tuning.FOR_PSNR
-        self.parameters = replace(self.parameters, model=MODEL, deblocking=self.tuning.deblocking)
+    default_transform, block_rule = BASIS.name, BlockRule(SIDES[0], SIDES[-1])
 
-    def encode(self, parameters: Parameters) -> tuple[Layer, list[bytes]]:
-        tiles = range(self.form.part_count(self.extent))
-        parts = list(ordered_map(partial(self.write_tile, parameters), tiles, self.options.threads))
-        stored = BASIS.pack(), pack_parameters(parameters)
-        return Layer(Method.IMAGE_FAST, self.form.channels, self.extent, *stored), parts
+    def make_parameters(self) -> Parameters:
+        self.tuning = tuning.PERCEPTUAL if self.options.perceptual else tuning.FOR_PSNR
+        return replace(super().make_parameters(), model=MODEL, deblocking=self.tuning.deblocking)
 
-    def write_tile(self, parameters: Parameters, index: int, tally: NDArray | None = None) -> bytes:
+    def make_layer(self, parameters: Parameters, statistics: NDArray) -> Layer:
+        return Layer(Method.IMAGE_FAST, self.form.channels, self.extent, BASIS.pack(), pack_parameters(parameters))
+
+    def encode_tile(self, parameters: Parameters, index: int, tally: NDArray | None = None) -> EncodedTile:
         """`tally` gains how often each quad of the model gave each symbol."""
         pixels = to_codable(self.pixels[self.form.tile(self.extent, index)], parameters.span)
         height, width, channels = pixels.shape
@@ -65,8 +54,7 @@ class FastEncoder(Encoder):
             precision = plane_precision(planes[0], rows, columns, CELL, scale, self.black / self.level)
         tables = _weights(parameters.curves), level_costs(self.tuning.bit_cost)
         writer = TileWriter(parameters, load_model(), height, width)
-        part = writer.write(planes, precision, *tables, vars(self.tuning), tally)
-        return (pack_blob(self.separation.packed[index]) if parameters.apart else b"") + part
+        return EncodedTile(writer.write(planes, precision, *tables, vars(self.tuning), tally))
 
 
 @lru_cache(maxsize=4)

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from sctcodec.coding.exact.arithmetic cimport clamp, magnitude
+from sctcodec.coding.lossless.arithmetic cimport clamp, magnitude
 from sctcodec.coding.quads cimport Quad, code_quad
 from sctcodec.coding.range_coder cimport CERTAIN, Coder, code_bit, code_raw
 from sctcodec.coding.simd.cpu cimport bit_length

@@ -6,7 +6,7 @@ from libc.math cimport fabsf, log2f, lrintf
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
-from sctcodec.coding.exact.arithmetic cimport clamp
+from sctcodec.coding.lossless.arithmetic cimport clamp
 from sctcodec.coding.range_coder cimport finish_writing, start_writing
 from sctcodec.coding.simd.cpu cimport use_avx2
 from sctcodec.coding.trellis cimport TRELLIS_COSTED, trellis_search

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.base.levels import avoid_value
+from sctcodec.base.samples import avoid_value
 from sctcodec.container.fields import Fields, pack_blob, pack_numbers
 
 PACE = 1

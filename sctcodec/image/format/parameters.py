@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields, deflate, inflate, pack_blob, pack_floats, pack_numbers
-from sctcodec.container.header import ImageForm
-from sctcodec.container.limits import Limits, check_form
+from sctcodec.container.limits import Limits
+from sctcodec.image.form import ImageForm
 from sctcodec.image.format.geometry import CURVE_KNOTS, TABLE_UNITS_PER_OCTAVE, StepTable
 from sctcodec.image.format.model import MODELS
 from sctcodec.image.format.tile import Shapes, Tile
@@ -87,7 +87,7 @@ def check_work(form: ImageForm, basis: Basis, limits: Limits) -> None:
     """
     check_weight(basis.name, sum(sum(member.sizes) ** 2 for member in basis.members))
     if (area := basis.sizes[-1]) > USUAL_AREA:
-        check_form(replace(form, height=-(-form.height // area) * area, width=-(-form.width // area) * area), limits)
+        replace(form, height=-(-form.height // area) * area, width=-(-form.width // area) * area).check_limits(limits)
 
 
 def pack_parameters(parameters: Parameters) -> bytes:

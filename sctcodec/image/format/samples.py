@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sctcodec.base.arrays import as_array
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import is_missing, no_data_value
-from sctcodec.base.pixels import as_array
-from sctcodec.container.header import MOST_IMAGE_CHANNELS, SAMPLE_TYPES
+from sctcodec.base.samples import is_missing, no_data_value
+from sctcodec.container.header import SAMPLE_TYPES
+from sctcodec.image.form import MOST_IMAGE_CHANNELS
 from sctcodec.image.format.parameters import MAPPED_PEAK, PEAKS
 from sctcodec.image.format.planes import planes_to_pixels
 

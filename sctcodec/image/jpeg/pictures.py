@@ -4,12 +4,12 @@ from sctcodec.base.errors import DamagedFileError, InputError, LimitError
 from sctcodec.base.problems import collect_warnings, warn
 from sctcodec.container.reader import Reader
 from sctcodec.image.jpeg.restoring import Restorer
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import OF_THE_SAMPLES
 from sctcodec.media.image.jpeg_files import blank_picture, picture_in
 
 
-def read_jpeg(reader: Reader, threads: int | None) -> Picture:
+def read_jpeg(reader: Reader, threads: int | None) -> ImageContent:
     restorer = Restorer(reader)
     jpeg = bytes(restorer.restore(threads))  # which a stream shares, where it would copy a bytearray
     try:
@@ -24,7 +24,7 @@ def read_jpeg(reader: Reader, threads: int | None) -> Picture:
     for notice in notices:
         if notice.about_samples:
             warn(notice)
-    return Picture(picture.pixels, _shown(picture.metadata, restorer), picture.colour, picture.unread)
+    return ImageContent(picture.pixels, _shown(picture.metadata, restorer), picture.colour, picture.unread)
 
 
 def read_metadata(reader: Reader) -> dict[str, bytes]:

@@ -8,9 +8,8 @@ import numpy as np
 from sctcodec.base.errors import DamagedFileError
 from sctcodec.base.threads import ordered_map
 from sctcodec.container.fields import Fields
-from sctcodec.container.header import ImageForm
-from sctcodec.container.limits import check_form
 from sctcodec.container.reader import Reader
+from sctcodec.image.form import ImageForm
 from sctcodec.image.jpeg import plan
 from sctcodec.image.jpeg.model import load_model
 from sctcodec.image.jpeg.parts import PLAIN_PARTS, read_parameters, unpack_bytes, unpack_stripe
@@ -31,7 +30,7 @@ class Restorer:
             raise DamagedFileError("damaged: the JPEG's tables are lost, and nothing can be salvaged without them")
         fields = Fields(unpack_bytes(front, self.model.dictionary, reader.limits), "the outline of the JPEG")
         self.front, self.frames = plan.unpack_outline(fields)
-        check_form(ImageForm(1, sum(each.height * each.width for each in self.frames), 1, "uint8"), reader.limits)
+        ImageForm(1, sum(each.height * each.width for each in self.frames), 1, "uint8").check_limits(reader.limits)
         self.last_part = PLAIN_PARTS - 1 + sum(len(frame.stripes) for frame in self.frames)
         self.scans = plan.scans_in_order(self.frames)
         self.tail_start = len(self.front) + sum(scan.size for scan in self.scans)

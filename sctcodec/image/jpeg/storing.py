@@ -12,10 +12,11 @@ import numpy as np
 from sctcodec.base.errors import DamagedFileError, SctError
 from sctcodec.base.options import Options
 from sctcodec.base.threads import ordered_map
-from sctcodec.container.header import Header, ImageForm, Layer, Method
+from sctcodec.container.header import Header, Layer
 from sctcodec.container.limits import Limits
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
+from sctcodec.image.form import ImageForm
 from sctcodec.image.jpeg import plan
 from sctcodec.image.jpeg.markers import read_frame
 from sctcodec.image.jpeg.model import MODELS, load_model
@@ -25,6 +26,7 @@ from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.image.jpeg.scan_reader import ScanReader
 from sctcodec.image.jpeg.syntax import write_levels
 from sctcodec.media.image.structures.segments import SCAN, segments_in
+from sctcodec.methods import Method
 
 OPENING = re.compile(rb"\xff\xd8\xff[\xc0-\xc4\xdb\xdd\xe0-\xef\xfe]")
 # Each stripe learns anew, and threads need several. So their number goes with the root of the picture's bytes.

@@ -9,11 +9,15 @@ import numpy as np
 
 from sctcodec.base.errors import NewerFileError
 from sctcodec.base.threads import ordered_map
-from sctcodec.coding.exact.part import MODEL, pack_part, read_parameters, unpack_part
+from sctcodec.coding.lossless.part import MODEL, pack_part, read_parameters, unpack_part
 from sctcodec.container.fields import Fields, pack_numbers
-from sctcodec.container.header import ImageForm, Layer, Method
+from sctcodec.container.header import Layer
+from sctcodec.container.reader import Reader
+from sctcodec.image.form import ImageForm
 from sctcodec.image.lossless.survey import survey
 from sctcodec.image.lossless.tiles import Mode, TileCoder
+from sctcodec.image.tile_decoder import TileDecoder
+from sctcodec.methods import Method
 
 PHOTOGRAPH_TILE = 1024
 SCREEN_TILE = 2048  # each tile must learn its glyphs anew, so drawn pictures gain up to a third from larger ones
@@ -64,6 +68,15 @@ def encode_layer(
 
 def encode_tile(pixels: np.ndarray, effort: int, budget: int = sys.maxsize) -> bytes:
     return pack_part(pixels, lambda planes, tops: _encode_planes(planes, tops, effort, budget), tabulate=True)
+
+
+class LosslessDecoder(TileDecoder):
+    def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
+        super().__init__(reader, layer_index, form)
+        self.pace = read_pace(self.layer)
+
+    def decode_tile(self, part: bytes, tile: np.ndarray) -> None:
+        decode_tile(part, tile, self.pace)
 
 
 def read_pace(layer: Layer) -> int:

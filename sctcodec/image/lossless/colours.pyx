@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t
 from libc.string cimport memcmp, memcpy
 
 from sctcodec.coding.simd.cpu cimport bit_length
-from sctcodec.coding.exact.arithmetic cimport clamp
+from sctcodec.coding.lossless.arithmetic cimport clamp
 from sctcodec.coding.range_coder cimport code_adaptive, code_bit, code_raw
 from sctcodec.image.lossless.mixing cimport adapt, code_mixed, logit, mixing_tables, scramble
 

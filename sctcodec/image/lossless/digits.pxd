@@ -1,6 +1,6 @@
 from libc.stdint cimport int16_t, int32_t, uint16_t, uint32_t
 
-from sctcodec.coding.exact.residuals cimport Spread
+from sctcodec.coding.lossless.residuals cimport Spread
 from sctcodec.coding.range_coder cimport Coder
 from sctcodec.image.lossless.mixing cimport Tables
 

@@ -10,8 +10,8 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
 from sctcodec.coding.simd.cpu cimport bit_length
-from sctcodec.coding.exact.arithmetic cimport clamp
-from sctcodec.coding.exact.residuals cimport code_high_bits, mass_below
+from sctcodec.coding.lossless.arithmetic cimport clamp
+from sctcodec.coding.lossless.residuals cimport code_high_bits, mass_below
 from sctcodec.image.lossless.mixing cimport UNIT_WEIGHT, code_mixed, logarithm, mixing_tables, scramble
 
 cdef enum:

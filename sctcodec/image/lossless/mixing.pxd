@@ -3,7 +3,7 @@
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from sctcodec.coding.simd.cpu cimport bit_length
-from sctcodec.coding.exact.arithmetic cimport clamp
+from sctcodec.coding.lossless.arithmetic cimport clamp
 from sctcodec.coding.range_coder cimport CERTAIN, Coder, code_bit
 
 cdef enum:

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
-from sctcodec.coding.exact.least_squares cimport LeastSquares
-from sctcodec.coding.exact.residuals cimport Spread
+from sctcodec.coding.lossless.least_squares cimport LeastSquares
+from sctcodec.coding.lossless.residuals cimport Spread
 
 cdef enum:
     MOST_CHANNELS = 4

@@ -6,8 +6,8 @@ import numpy as np
 from libc.string cimport memset
 
 from sctcodec.coding.simd.cpu cimport bit_length
-from sctcodec.coding.exact.arithmetic cimport clamp, magnitude
-from sctcodec.coding.exact.residuals cimport KINDS, expect, learn, start_spread
+from sctcodec.coding.lossless.arithmetic cimport clamp, magnitude
+from sctcodec.coding.lossless.residuals cimport KINDS, expect, learn, start_spread
 
 cdef enum:
     MARGIN = 4

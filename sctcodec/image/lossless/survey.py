@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sctcodec.coding.exact.mapping import to_keys
+from sctcodec.coding.lossless.mapping import to_keys
 
 PATCHES = 400
 # In 65536ths of each side. Multiples of these two cover a square evenly and never line up with its rows or columns.

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy
 
 from sctcodec.coding.simd.cpu cimport bit_length
-from sctcodec.coding.exact.residuals cimport Spread, code_high_bits
+from sctcodec.coding.lossless.residuals cimport Spread, code_high_bits
 from sctcodec.coding.range_coder cimport Coder, finish_writing, start_reading, start_writing
 from sctcodec.image.lossless.colours cimport ColourModel
 from sctcodec.image.lossless.digits cimport DigitModel

@@ -4,25 +4,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sctcodec.coding.plain.levels import code_levels
-from sctcodec.container.header import ImageForm
 from sctcodec.container.reader import Reader
+from sctcodec.image.form import ImageForm
+from sctcodec.image.format.apart import restore_apart
 from sctcodec.image.format.parameters import MAPPED_PEAK, PEAKS, check_work
 from sctcodec.image.format.samples import from_codable
 from sctcodec.image.plain.blocks import by_member, inverse, join_blocks, mix_channels
 from sctcodec.image.plain.parameters import unpack_layer
-from sctcodec.image.tiles import TileDecoder
+from sctcodec.image.tile_decoder import LossyTileDecoder
 
 
-class PlainDecoder(TileDecoder):
+class PlainDecoder(LossyTileDecoder):
     def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
-        self.parameters = unpack_layer(reader.header.layers[layer_index], form.sample_type)
+        super().__init__(reader, layer_index, form)
+        self.parameters = unpack_layer(self.layer, form.sample_type)
         self.basis = self.parameters.basis
         check_work(form, self.basis, reader.limits)
-        super().__init__(reader, layer_index, form, self.parameters.apart, self.parameters.no_data)
+        self.has_outliers, self.no_data = self.parameters.apart, self.parameters.no_data
 
-    def read(self, stream: bytes, tile: NDArray) -> None:
+    def decode_tile(self, part: bytes, tile: NDArray) -> None:
+        outliers, stream = self.split(part)
         levels, members = self._parse(stream, self.parameters.grid(*tile.shape[:2]))
         self._store(by_member(inverse, self.basis, members, levels * self.parameters.steps), tile)
+        restore_apart(outliers, self.no_data, tile)
 
     def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
         grid, size = self.parameters.grid(height, width), self.parameters.size

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields, pack_floats, pack_numbers
-from sctcodec.container.header import Layer, Method
+from sctcodec.container.header import Layer
 from sctcodec.image.format.parameters import LARGEST_BLOCK, unpack_range
 from sctcodec.image.format.samples import Span
+from sctcodec.methods import Method
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.reading import unpack_basis
 

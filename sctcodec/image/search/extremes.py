@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sctcodec.base.filling import fill_holes
-from sctcodec.base.levels import is_missing
-from sctcodec.container.header import ImageForm
+from sctcodec.base.samples import is_missing
+from sctcodec.image.form import ImageForm
 from sctcodec.image.format.apart import FIRST_MARK, LISTED, pack_apart
 
 SURVEYED_PIXELS, SURVEYED_ROWS = 20_000, 64

@@ -5,28 +5,21 @@ from itertools import product
 import numpy as np
 
 from sctcodec.base.errors import UsageError
-from sctcodec.base.options import Options
 from sctcodec.image.format.geometry import doublings
-from sctcodec.image.format.parameters import LARGEST_BLOCK, USUAL_AREA
+from sctcodec.image.format.parameters import LARGEST_BLOCK
 from sctcodec.image.format.tile import MOST_BLOCK_SIZES
-from sctcodec.transforms import get_transform
-from sctcodec.transforms.basis import Basis, block_sizes, make_basis
+from sctcodec.planning import Plan
+from sctcodec.transforms.basis import Basis, make_basis
 
 DEFAULT_TRANSFORM = "dct2+dst7"
 SMALLEST_BLOCK = 4
 LEAST_LEAK = 1e-6  # of its energy; rounding a stored basis leaks less
 
 
-def choose_basis(options: Options, block_size: int | None) -> Basis:
-    # A table of steps is one of frequencies, and the members of a choice would each read it differently.
-    default = DEFAULT_TRANSFORM if options.steps is None else "dct2"
-    transform = get_transform(default if options.transform is None else options.transform)
-    if transform.lapped:
+def image_basis(plan: Plan) -> Basis:
+    if (transform := plan.transform).lapped:
         raise UsageError(f"{transform.name} is a lapped transform for audio; for images try dct4 or dst4")
-    if options.sizes and block_size is None:
-        sizes = tuple(sorted(options.sizes))
-    else:
-        sizes = block_sizes(transform, SMALLEST_BLOCK, USUAL_AREA, block_size)
+    sizes = plan.sizes
     if sizes[-1] > LARGEST_BLOCK:
         raise UsageError(f"{transform.name}: image blocks can be up to {LARGEST_BLOCK} long, not {sizes[-1]}")
     if len(doublings(sizes)) > MOST_BLOCK_SIZES:

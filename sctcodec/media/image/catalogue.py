@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from sctcodec.base.levels import EXTRA_SAMPLES, NO_DATA
 from sctcodec.base.problems import warn
-from sctcodec.container.header import SAMPLE_TYPES, Colour, ImageForm
+from sctcodec.base.samples import EXTRA_SAMPLES, NO_DATA
+from sctcodec.container.header import SAMPLE_TYPES
+from sctcodec.image.form import Colour, ImageForm
 from sctcodec.media.metadata import SOURCE
 
 # Those that can be written, by extension.

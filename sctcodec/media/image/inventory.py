@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from sctcodec.container.header import Colour
-from sctcodec.media.content import Picture
+from sctcodec.image.form import Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import DPI, HIGHEST_DPI
 from sctcodec.media.metadata import SOURCE, pack_values
 
@@ -55,11 +55,11 @@ class Inventory:
         if trailer:
             self.leave_attachment(trailer, f"{counted(len(trailer), 'byte')} after the image")
 
-    def picture(self, pixels: np.ndarray, colour: Colour = Colour.PLAIN) -> Picture:
+    def picture(self, pixels: np.ndarray, colour: Colour = Colour.PLAIN) -> ImageContent:
         unread = list(self._unread)
         if len(unread) > MOST_DESCRIBED:
             unread[MOST_DESCRIBED:] = [f"{len(unread) - MOST_DESCRIBED} more"]
-        return Picture(pixels, self.metadata, colour, tuple(unread))
+        return ImageContent(pixels, self.metadata, colour, tuple(unread))
 
 
 def attachments_in(content: bytes) -> list[str]:

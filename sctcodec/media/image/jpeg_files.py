@@ -7,9 +7,9 @@ import numpy as np
 
 from sctcodec.base.errors import InputError, LimitError
 from sctcodec.base.problems import collect_warnings, library_errors, warn, warn_of_samples
-from sctcodec.container.header import MOST_IMAGE_CHANNELS, Colour
 from sctcodec.container.limits import Limits
-from sctcodec.media.content import Picture
+from sctcodec.image.form import MOST_IMAGE_CHANNELS, Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.formats import jpeg_reading
 from sctcodec.media.image.inventory import Inventory
 from sctcodec.media.image.orientation import ORIENTATION_TAG, orientation_of, upright
@@ -20,12 +20,12 @@ from sctcodec.media.image.structures.segments import END, FRAMES, SCAN, Segment,
 BARE_JFIF = Use.JFIF.segment(bytes([1, 1, 0, 0, 1, 0, 1, 0, 0]))  # which also says that the colours are YCbCr
 
 
-def picture_in(data: bytes, limits: Limits) -> Picture:
+def picture_in(data: bytes, limits: Limits) -> ImageContent:
     with library_errors("the image cannot be read"):
         return upright(with_matching_profile(jpeg_reading.read(io.BytesIO(data), Request(0, limits))))
 
 
-def blank_picture(data: bytes) -> Picture:
+def blank_picture(data: bytes) -> ImageContent:
     """Like `picture_in`, from the segments alone: the pixels have their shape and type, and take no memory.
 
     A file that does not tell its form counts as one grey pixel.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import DPI, EXIF, XMP
 
 ORIENTATION_TAG = 274
@@ -20,7 +20,7 @@ TURNS = {
 }  # fmt: skip
 
 
-def upright(picture: Picture, overruling: int | None = None) -> Picture:
+def upright(picture: ImageContent, overruling: int | None = None) -> ImageContent:
     """The pixels are a view. EXIF is patched in place, since writing it anew would break makers' notes.
 
     Where a format has an orientation of its own, that is `overruling`, and the metadata's only repeats it.

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from sctcodec.container.header import Colour, ImageForm
-from sctcodec.media.content import Picture
+from sctcodec.image.form import Colour, ImageForm
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, DPI, EXIF, HIGHEST_DPI, ICC, IPTC, XMP
 from sctcodec.media.image.pixels import gather, to_type
 from sctcodec.media.image.request import Request
@@ -24,10 +24,10 @@ DEEP_MODES = {"uint16": "I;16", "int8": "I", "int16": "I", "int32": "I", "float3
 DEEP_TYPES = {"I;16": "<u2", "I": "i4", "F": "f4"}
 
 
-def from_pillow(image: Image.Image, info: Mapping[Any, Any]) -> Picture:
+def from_pillow(image: Image.Image, info: Mapping[Any, Any]) -> ImageContent:
     """`info` has Pillow's names for the metadata."""
     pixels, colour = samples_of(image)
-    return Picture(pixels, from_info(info), colour)
+    return ImageContent(pixels, from_info(info), colour)
 
 
 def samples_of(image: Image.Image) -> tuple[np.ndarray, Colour]:
@@ -57,7 +57,7 @@ def frame_samples(image: Image.Image, request: Request) -> tuple[np.ndarray, Col
     return samples_of(image)
 
 
-def saved(picture: Picture, format: str, **options: Any) -> bytes:
+def saved(picture: ImageContent, format: str, **options: Any) -> bytes:
     """The file that Pillow writes of the samples alone."""
     file = io.BytesIO()
     to_pillow(picture).save(file, format, **options)
@@ -71,7 +71,7 @@ def pillow_mode(form: ImageForm) -> str:
     return DEEP_MODES.get(form.sample_type, "L") if form.channels == 1 else PLAIN_MODES[form.channels - 1]
 
 
-def to_pillow(picture: Picture) -> Image.Image:
+def to_pillow(picture: ImageContent) -> Image.Image:
     """An image of `pillow_mode`, which is 8 bits deep unless it is grey."""
     mode = pillow_mode(picture.form)
     if mode in DEEP_TYPES:

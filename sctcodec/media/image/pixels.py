@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sctcodec.base.levels import rounded, white_of
 from sctcodec.base.problems import library_errors, warn, warn_of_samples
-from sctcodec.container.header import COLOUR_NAMES, Colour
-from sctcodec.media.content import Picture
+from sctcodec.base.samples import rounded, white_of
+from sctcodec.image.form import COLOUR_NAMES, Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import EXTRA_SAMPLES, ICC, NO_DATA, PREMULTIPLIED, WHITE
 from sctcodec.media.metadata import pack_values, unpack_whole, without
 
@@ -38,7 +38,7 @@ def by_strips(pixels: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) 
     return gather(pixels.shape[0], pixels.shape[1], lambda rows: function(pixels[rows]))
 
 
-def widen(picture: Picture, white: int) -> Picture:
+def widen(picture: ImageContent, white: int) -> ImageContent:
     """Stretch samples that run from 0 to `white` over their whole type. Scaling back gives them exactly."""
     pixels = picture.pixels
     if white == white_of(pixels.dtype):
@@ -50,7 +50,7 @@ def widen(picture: Picture, white: int) -> Picture:
     return replace(picture, metadata={**picture.metadata, WHITE: pack_values(white)})
 
 
-def narrow(picture: Picture, depths: Container[int] = range(1, 17)) -> tuple[np.ndarray, int]:
+def narrow(picture: ImageContent, depths: Container[int] = range(1, 17)) -> tuple[np.ndarray, int]:
     """The samples in the source's range and its count of bits, if that is one of `depths`; else as they are."""
     pixels = picture.pixels
     full, bits = int(white_of(pixels.dtype)), 8 * pixels.itemsize
@@ -60,7 +60,7 @@ def narrow(picture: Picture, depths: Container[int] = range(1, 17)) -> tuple[np.
     return by_strips(pixels, lambda strip: rounded(strip * (white / full), pixels.dtype)), white.bit_length()
 
 
-def extra_samples(picture: Picture) -> list[int]:
+def extra_samples(picture: ImageContent) -> list[int]:
     """For each channel after the grey or the colours: TIFF's 2 if it is alpha, and 0 if it is some other band."""
     words = picture.metadata.get(EXTRA_SAMPLES, b"").split()
     if picture.colour == Colour.PLAIN and picture.channels - len(words) in (1, 3) and {*words} <= {b"0", b"2"}:
@@ -68,7 +68,7 @@ def extra_samples(picture: Picture) -> list[int]:
     return [ALPHA] * picture.has_alpha
 
 
-def without_bands(picture: Picture, holder: str) -> Picture:
+def without_bands(picture: ImageContent, holder: str) -> ImageContent:
     """Without the channels that are neither colour nor alpha."""
     extras = extra_samples(picture)
     if extras in ([], [ALPHA]):
@@ -80,7 +80,7 @@ def without_bands(picture: Picture, holder: str) -> Picture:
     return replace(picture, pixels=pixels, metadata=without(picture.metadata, EXTRA_SAMPLES))
 
 
-def to_type(picture: Picture, sample_type: str, holder: str) -> Picture:
+def to_type(picture: ImageContent, sample_type: str, holder: str) -> ImageContent:
     """The same look in an unsigned type, because `holder` has no other."""
     pixels, dtype = picture.pixels, np.dtype(sample_type)
     if pixels.dtype == dtype:
@@ -102,7 +102,7 @@ def to_type(picture: Picture, sample_type: str, holder: str) -> Picture:
     return replace(picture, pixels=scaled.reshape(pixels.shape), metadata=without(picture.metadata, WHITE))
 
 
-def flatten(picture: Picture, holder: str) -> Picture:
+def flatten(picture: ImageContent, holder: str) -> ImageContent:
     """Without alpha: laid over white."""
     pixels = picture.pixels
     white = white_of(pixels.dtype)
@@ -117,7 +117,7 @@ def flatten(picture: Picture, holder: str) -> Picture:
     return replace(picture, pixels=flat[..., 0] if picture.channels == 2 else flat)
 
 
-def inks_with_alpha(picture: Picture) -> Picture:
+def inks_with_alpha(picture: ImageContent) -> ImageContent:
     """CMYK or Lab and then alpha, which is more than a picture has, as RGBA."""
     warn_of_samples("converted to RGB, because only grey and RGB can have alpha")
     rgb = to_rgb(replace(picture, pixels=picture.pixels[..., :-1]))
@@ -131,7 +131,7 @@ def premultiply(pixels: np.ndarray) -> np.ndarray:
     return _scale_colours(pixels, np.multiply)
 
 
-def unpremultiply(picture: Picture) -> Picture:
+def unpremultiply(picture: ImageContent) -> ImageContent:
     """With straight alpha. Multiplying again gives integer samples back, unless they outshone their alpha."""
 
     def divide(colours: np.ndarray, alpha: np.ndarray) -> np.ndarray:
@@ -154,7 +154,7 @@ def _scale_colours(pixels: np.ndarray, operation: Callable[[np.ndarray, np.ndarr
     return np.dstack((rounded(colours, pixels.dtype), alpha))
 
 
-def to_rgb(picture: Picture) -> Picture:
+def to_rgb(picture: ImageContent) -> ImageContent:
     """CMYK or Lab as RGB of the same look: through the profile to sRGB where there is one."""
     if picture.colour == Colour.PLAIN:
         return picture
@@ -176,10 +176,12 @@ def to_rgb(picture: Picture) -> Picture:
         image = Image.frombytes(mode, strip.shape[1::-1], strip.tobytes())
         return np.asarray(transform.apply(image) if transform else image.convert("RGB"))
 
-    return Picture(by_strips(pixels, convert), without(picture.metadata, ICC, WHITE, NO_DATA), unread=picture.unread)
+    return ImageContent(
+        by_strips(pixels, convert), without(picture.metadata, ICC, WHITE, NO_DATA), unread=picture.unread
+    )
 
 
-def with_matching_profile(picture: Picture) -> Picture:
+def with_matching_profile(picture: ImageContent) -> ImageContent:
     """Drop a profile for another colour space, which viewers would refuse or misuse."""
     if (profile := picture.metadata.get(ICC)) is None:
         return picture

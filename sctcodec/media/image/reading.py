@@ -6,7 +6,7 @@ from importlib import import_module
 
 from sctcodec.base.problems import library_errors
 from sctcodec.container.limits import Limits
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import default_extension
 from sctcodec.media.image.orientation import upright
 from sctcodec.media.image.pixels import to_rgb, with_matching_profile
@@ -31,7 +31,7 @@ READERS = {
 }
 
 
-def read_picture(source: Source, frame: int | None, limits: Limits, keep_colour: bool) -> Picture | None:
+def read_picture(source: Source, frame: int | None, limits: Limits, keep_colour: bool) -> ImageContent | None:
     """None if the file is no image."""
     module = next(name for name, opening in READERS.items() if re.match(opening, source.opening, re.DOTALL))
     with source.path.open("rb") as file, library_errors("the image cannot be read"):

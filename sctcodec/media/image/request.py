@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from sctcodec.base.errors import InputError
-from sctcodec.container.header import ImageForm
-from sctcodec.container.limits import Limits, check_form
+from sctcodec.container.limits import Limits
+from sctcodec.image.form import ImageForm
 
 
 class Request(NamedTuple):
@@ -22,4 +22,4 @@ class Request(NamedTuple):
     def check_size(self, height: int, width: int) -> None:
         if height < 1 or width < 1:
             raise InputError("the image has no pixels")
-        check_form(ImageForm(height, width, 1, "uint8"), self.limits)
+        ImageForm(height, width, 1, "uint8").check_limits(self.limits)

@@ -7,10 +7,10 @@ from typing import BinaryIO
 import numpy as np
 
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import LUMA_WEIGHTS, rounded
 from sctcodec.base.problems import library_errors, warn, warn_of_samples
-from sctcodec.container.header import COLOUR_NAMES, Colour
-from sctcodec.media.content import Picture
+from sctcodec.base.samples import LUMA_WEIGHTS, rounded
+from sctcodec.image.form import COLOUR_NAMES, Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import (
     CAPACITIES,
     CICP,
@@ -47,14 +47,14 @@ LONGEST = {
 }
 
 
-def write_picture(picture: Picture, file: BinaryIO, format: str, threads: int | None = None) -> None:
+def write_picture(picture: ImageContent, file: BinaryIO, format: str, threads: int | None = None) -> None:
     picture = _fit_samples(upright(picture), format)
     picture = replace(picture, metadata=_fit_metadata(picture.metadata, format))
     with library_errors(f"cannot be written as {format}"):
         import_module(f"sctcodec.media.image.formats.{WRITERS[format]}").write(picture, file, format, threads)
 
 
-def _fit_samples(picture: Picture, format: str) -> Picture:
+def _fit_samples(picture: ImageContent, format: str) -> ImageContent:
     capacity = CAPACITIES[format]
     if max(picture.pixels.shape[:2]) > capacity.longest_side:
         raise InputError(f"{format} holds at most {capacity.longest_side:,} pixels a side; write TIFF")
@@ -102,7 +102,7 @@ def _fit_metadata(metadata: dict[str, bytes], format: str) -> dict[str, bytes]:
     return without(metadata, *DESCRIPTIONS.keys() - held)
 
 
-def _fit_channels(picture: Picture, format: str, counts: tuple[int, ...]) -> Picture:
+def _fit_channels(picture: ImageContent, format: str, counts: tuple[int, ...]) -> ImageContent:
     if picture.has_alpha and 4 not in counts:
         picture = flatten(picture, format)
     pixels = np.atleast_3d(picture.pixels)

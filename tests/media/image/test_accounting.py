@@ -12,9 +12,9 @@ import tifffile
 from PIL import Image, ImageFile
 
 from sctcodec import decode_image, encode_image
-from sctcodec.container.header import Colour
 from sctcodec.container.reader import Reader
-from sctcodec.media import Picture, read_media, write_media
+from sctcodec.image.form import Colour
+from sctcodec.media import ImageContent, read_media, write_media
 from sctcodec.media.image.catalogue import NO_DATA
 
 SECRET = b"what no reader knows"
@@ -85,7 +85,7 @@ def test_private_pieces_come_back_or_are_named(trip, crop, extension):
 def test_trailing_bytes_are_named(crop, here, extension):
     path = here / f"in.{extension}"
     if extension in ("jxl", "qoi"):
-        write_media(Picture(crop), path)
+        write_media(ImageContent(crop), path)
     else:
         Image.fromarray(crop).convert("1" if extension == "pbm" else "RGB").save(path)
     assert read_media(path).unread == ()
@@ -185,7 +185,7 @@ def test_profile_through_each_format(trip, tool, crop, srgb, extension):
 
 
 def test_cmyk_jpeg_xl_with_compressed_boxes(restore, trip, noise, cmyk_profile):
-    write_media(Picture(noise(4), {"icc": cmyk_profile}, Colour.CMYK), "seed.jxl")
+    write_media(ImageContent(noise(4), {"icc": cmyk_profile}, Colour.CMYK), "seed.jxl")
     assert np.array_equal(imagecodecs.jpegxl_decode(Path("seed.jxl").read_bytes())[..., :3], 255 - noise(4)[..., :3])
     exif = Image.Exif()
     exif.update({271: "Acme", 274: 6})  # the codestream's own orientation, which is 1, overrules this
@@ -229,7 +229,7 @@ def test_original_format_loses_nothing_more(restore, crop, name, mode, exact, lo
 def test_transparency_of_gif_and_bmp(restore, noise):
     image = Image.fromarray(noise(3)).quantize(256)
     image.save("in.gif", transparency=7)
-    write_media(Picture(noise(4), {"source": b"bmp"}), "in.bmp")
+    write_media(ImageContent(noise(4), {"source": b"bmp"}), "in.bmp")
     assert np.array_equal(Image.open("in.bmp"), noise(4))
     for name in ("in.gif", "in.bmp"):
         assert np.array_equal(Image.open(restore(name)[0]).convert("RGBA"), Image.open(name).convert("RGBA"))

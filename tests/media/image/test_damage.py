@@ -14,7 +14,7 @@ from PIL import Image
 
 from sctcodec import Limits, SctError
 from sctcodec.base.problems import collect_warnings
-from sctcodec.media import Picture, read_media, write_media
+from sctcodec.media import ImageContent, read_media, write_media
 from sctcodec.media.image.catalogue import CAPACITIES, DESCRIPTIONS, FORMATS, OF_THE_SAMPLES
 from sctcodec.media.image.formats import webp
 from sctcodec.media.image.structures.boxes import Box
@@ -56,7 +56,7 @@ def complaints(data):
 def test_no_cut_goes_unnoticed(crop, srgb, extension):
     file = io.BytesIO()
     with collect_warnings():
-        write_media(Picture(crop, {"icc": srgb, "xmp": b"<x/>"}), file, format=extension)
+        write_media(ImageContent(crop, {"icc": srgb, "xmp": b"<x/>"}), file, format=extension)
     data = file.getvalue()
     assert complaints(data) == ""
     spare = 26 if extension == "tga" else 4  # its footer holds nothing
@@ -169,7 +169,7 @@ def test_nonsense_in_metadata_does_not_touch_the_pixels(crop, extension):
     def written(metadata):
         file = io.BytesIO()
         with collect_warnings(), warnings.catch_warnings(action="ignore"):
-            write_media(Picture(crop[:8, :8], metadata), file, format=extension)
+            write_media(ImageContent(crop[:8, :8], metadata), file, format=extension)
             return read_media(io.BytesIO(file.getvalue())).pixels
 
     plain = written({})

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from sctcodec.media import Picture, write_media
+from sctcodec.media import ImageContent, write_media
 from sctcodec.media.image.structures import scanlines
 from sctcodec.media.image.structures.png_loops import deflate_runs
 
 
 def written(pixels, threads=1):
     file = io.BytesIO()
-    write_media(Picture(pixels), file, format="png", threads=threads)
+    write_media(ImageContent(pixels), file, format="png", threads=threads)
     return file.getvalue()
 
 
@@ -53,7 +53,7 @@ def test_memory_does_not_grow_with_the_picture(here, photo):
     pixels = np.broadcast_to(photo[:1], (16_000, *photo.shape[1:]))
     tracemalloc.start()
     try:
-        write_media(Picture(pixels), "out.png", threads=1)
+        write_media(ImageContent(pixels), "out.png", threads=1)
         assert tracemalloc.get_traced_memory()[1] < pixels.nbytes / 3
     finally:
         tracemalloc.stop()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.container.header import ImageForm
+from sctcodec.image.form import ImageForm
 from sctcodec.image.format.tile import PLANE_BORDER, new_planes
 
 FILTER_REACH = 24  # of the deblocker and the algebra filter together

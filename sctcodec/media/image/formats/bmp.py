@@ -8,9 +8,9 @@ import numpy as np
 from PIL.BmpImagePlugin import BmpImageFile
 
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import rounded, white_of
 from sctcodec.base.problems import warn, warn_of_samples
-from sctcodec.media.content import Picture
+from sctcodec.base.samples import rounded, white_of
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import BMP_COLOUR, DPI, HIGHEST_DPI, ICC
 from sctcodec.media.image.inventory import Inventory
 from sctcodec.media.image.pillow_images import frame_samples, saved
@@ -29,7 +29,7 @@ MASKS = struct.pack("<4I", 0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 INCHES_PER_METRE = 1 / 0.0254
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     data, inventory = file.read(), Inventory("bmp")
     header = data[START]
     if len(data) < START + header:
@@ -72,7 +72,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     return inventory.picture(pixels)
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     metadata = picture.metadata
     dpi = unpack_values(metadata, DPI, 2, HIGHEST_DPI)
     data = bytearray(saved(picture, "BMP", dpi=dpi or (0, 0)))

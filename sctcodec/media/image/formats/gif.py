@@ -11,7 +11,7 @@ from PIL.GifImagePlugin import GifImageFile
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn, warn_of_samples
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, GIF_EXTENSIONS, ICC, XMP
 from sctcodec.media.image.inventory import Inventory
 from sctcodec.media.image.pillow_images import frame_samples, to_pillow
@@ -27,7 +27,7 @@ PACKET_END = b"\x01" + bytes(range(255, -1, -1)) + b"\0"
 SHAPE = 12  # where the header has the shape of a pixel
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     data, inventory = file.read(), Inventory()
     offset, frames = _header_end(data), 0
     columns, rows = (int.from_bytes(data[at : at + 2], "little") for at in (6, 8))
@@ -65,7 +65,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     return inventory.picture(pixels)
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     if not (image := _indexed(picture.pixels)):
         warn_of_samples("GIF holds only 256 colours, and no partial transparency")
     plain = io.BytesIO()

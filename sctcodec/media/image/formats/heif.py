@@ -7,9 +7,9 @@ from typing import BinaryIO
 import numpy as np
 
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import rounded
 from sctcodec.base.problems import warn_of_samples
-from sctcodec.media.content import Picture
+from sctcodec.base.samples import rounded
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import HEIF_BOXES, SRGB_CODE_POINTS
 from sctcodec.media.image.inventory import Inventory
 from sctcodec.media.image.orientation import TURNS, turned, upright
@@ -24,7 +24,7 @@ AV1_DEPTHS = {0x40: 10, 0x60: 12}  # by two bits in the third byte of the av1C b
 SAMPLE_ENTRY_BYTES = 78  # of a video track's description, before its boxes
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     data, inventory = file.read(), Inventory()
     container = heif.Heif(data, inventory)
     brands = find_box(container.boxes, b"ftyp")
@@ -36,7 +36,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     return (_read_avif if is_avif else _read_heic)(data, container, request)
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     """AVIF: without loss if the source was AVIF, so that it is not made worse each time, and else at quality 95."""
     import imagecodecs
 
@@ -66,7 +66,7 @@ def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) ->
     file.writelines(map(Box.packed, stored_boxes(metadata, HEIF_BOXES, heif.STRUCTURE_BOXES)))
 
 
-def _read_avif(data: bytes, container: heif.Heif, request: Request) -> Picture:
+def _read_avif(data: bytes, container: heif.Heif, request: Request) -> ImageContent:
     inventory, properties = container.inventory, container.properties(container.primary)
     width, height, count = *struct.unpack(">4xII", find_box(properties, b"ispe").ljust(12, b"\0")), 1
     if table := boxes_in(find_box(container.boxes, b"moov", b"trak", b"mdia", b"minf", b"stbl")):
@@ -96,7 +96,7 @@ def _read_avif(data: bytes, container: heif.Heif, request: Request) -> Picture:
     return upright(picture, _orientation(properties))
 
 
-def _read_heic(data: bytes, container: heif.Heif, request: Request) -> Picture:
+def _read_heic(data: bytes, container: heif.Heif, request: Request) -> ImageContent:
     import pi_heif
 
     inventory, numbers = container.inventory, container.pictures()

@@ -11,8 +11,8 @@ from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn_of_samples
-from sctcodec.container.header import Colour
-from sctcodec.media.content import Picture
+from sctcodec.image.form import Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, DPI, EXIF, HIGHEST_DPI, ICC, IPTC, JP2_BOXES, XMP
 from sctcodec.media.image.inventory import Inventory, label
 from sctcodec.media.image.pillow_images import samples_of
@@ -36,7 +36,7 @@ CODERS = (b"Created by OpenJPEG", b"Kakadu-v", b"Kdu-Layer-Info", b"Creator: Jas
 INCHES_PER_METRE = 1 / 0.0254
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     data = stream = file.read()
     bare = data.startswith(START)
     inventory, header, space = Inventory("j2k" if bare else "jp2"), [], 0
@@ -66,7 +66,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     return widen(picture, 2 ** (max(depths) + 1) - 1) if picture.pixels.dtype.kind == "u" else picture
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     (pixels, bits), metadata = narrow(picture), picture.metadata
     stream = bytes(
         imagecodecs.jpeg2k_encode(
@@ -130,7 +130,7 @@ def _take_boxes(boxes: list[Box], inventory: Inventory) -> None:
             inventory.append(JP2_BOXES, box.packed())
 
 
-def _header_boxes(picture: Picture, depth: int) -> Iterator[Box]:
+def _header_boxes(picture: ImageContent, depth: int) -> Iterator[Box]:
     metadata, colours = picture.metadata, picture.channels - picture.has_alpha
     yield Box(b"ihdr", struct.pack(">IIHBB2x", *picture.pixels.shape[:2], picture.channels, depth, 7))
     space = b"\x01\0\0" + (GREY if colours == 1 else SRGB).to_bytes(4)

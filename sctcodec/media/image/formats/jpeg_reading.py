@@ -11,7 +11,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn, warn_of_samples
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, DPI_UNIT, EXIF, EXTENDED_XMP, ICC, IPTC, JPEG_SEGMENTS, XMP
 from sctcodec.media.image.inventory import GAIN_MAP, Inventory, attachments_in
 from sctcodec.media.image.pillow_images import samples_of
@@ -28,7 +28,7 @@ NO_IMAGE_DATA = "the JPEG file is cut short or damaged: it has no image data"
 SURPLUS = re.compile(r"(\d+) extraneous bytes before marker 0xd9")
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     data, inventory = picked(file.read(), request), Inventory()
     segments = list(segments_in(data))
     spans = [] if request.frame else _attached_pictures(data, segments)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import BinaryIO
 
 from sctcodec.base.problems import warn
-from sctcodec.container.header import Colour
-from sctcodec.media.content import Picture
+from sctcodec.image.form import Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, DPI, DPI_UNIT, EXIF, EXTENDED_XMP, ICC, IPTC, JPEG_SEGMENTS, XMP
 from sctcodec.media.image.pillow_images import saved
 from sctcodec.media.image.structures.photoshop import IPTC_RESOURCE, pack_resource
@@ -17,7 +17,7 @@ from sctcodec.media.metadata import unpack_values
 COPIED = (Use.OTHER, Use.COMMENT, Use.PHOTOSHOP, Use.JFIF)
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     data = saved(picture, "JPEG", quality=95, subsampling=0)
     start = next(segment.start for segment in segments_in(data) if segment.start and segment.use != Use.JFIF)
     stored = _stored_segments(picture.metadata.get(JPEG_SEGMENTS, b""))

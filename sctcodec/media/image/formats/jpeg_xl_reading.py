@@ -8,11 +8,11 @@ import imagecodecs
 import numpy as np
 
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import rounded, white_of
 from sctcodec.base.problems import warn_of_samples
+from sctcodec.base.samples import rounded, white_of
 from sctcodec.base.threads import thread_count
-from sctcodec.container.header import Colour
-from sctcodec.media.content import Picture
+from sctcodec.image.form import Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import (
     CICP,
     EXIF,
@@ -38,7 +38,7 @@ USUAL_INTENSITIES = {16: 10_000, 18: 1000}  # in nits, for PQ and HLG; 255 for t
 RELATIVE = 1  # among the rendering intents
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     data, inventory = file.read(), Inventory("jxl")
     if not data.startswith(jxl.BARE):
         _take_boxes(file_boxes(data, (*jxl.STRUCTURE_BOXES, b"Exif", b"xml ", b"brob"), inventory), inventory, request)
@@ -88,7 +88,7 @@ def _events(decoder: jxl.Coder, data: bytes, wanted: int) -> Iterator[int]:
 
 def _decode(
     decoder: jxl.Coder, data: bytes, info: jxl.BasicInfo, frame: int, frames: int, inventory: Inventory
-) -> Picture:
+) -> ImageContent:
     depths = [info.bits] * info.colours + [info.alpha_bits] * bool(info.alpha_bits)
     floats = bool(info.exponent_bits or info.alpha_exponent_bits)
     events = _events(decoder, data, jxl.COLOUR | jxl.FULL_IMAGE)

@@ -10,8 +10,8 @@ import numpy as np
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn
 from sctcodec.base.threads import thread_count
-from sctcodec.container.header import Colour
-from sctcodec.media.content import Picture
+from sctcodec.image.form import Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import (
     CICP,
     DESCRIPTIONS,
@@ -32,7 +32,7 @@ SAME_TRANSFERS = {2: 13, 6: 1, 14: 1, 15: 1}  # the first is "unspecified"
 EFFORT, KEEP_INVISIBLE, OWN_RANGE = 0, 12, 1
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     metadata = picture.metadata
     with jxl.opened("Encoder", thread_count(threads)) as encoder:
         _add_image(encoder, picture)
@@ -55,7 +55,7 @@ def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) ->
     file.write(data)
 
 
-def _add_image(encoder: jxl.Coder, picture: Picture) -> None:
+def _add_image(encoder: jxl.Coder, picture: ImageContent) -> None:
     inks = picture.colour == Colour.CMYK
     premultiplied = picture.has_alpha and PREMULTIPLIED in picture.metadata
     if premultiplied:

@@ -7,9 +7,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from sctcodec.base.errors import InputError
-from sctcodec.base.levels import rounded, white_of
 from sctcodec.base.problems import warn, warn_of_samples
-from sctcodec.media.content import Picture
+from sctcodec.base.samples import rounded, white_of
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, PFM_SCALE, WHITE
 from sctcodec.media.image.inventory import Inventory, counted, label
 from sctcodec.media.image.pixels import strips, widen
@@ -47,7 +47,7 @@ class Header(NamedTuple):
         return height * (-(-width // 8) if self.kind == b"4" else width * channels * self.dtype.itemsize)
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     size, end, images = file.seek(0, 2), 0, []  # a file may be several images, one after another
     while end < size and (header := _read_header(file, end)):
         request.check_size(*header.shape[:2])
@@ -84,7 +84,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     return widen(inventory.picture(1 - pixels if header.kind in b"14" else pixels), int(header.level))
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     pixels, grey, full = picture.pixels, picture.channels == 1, white_of(picture.pixels.dtype)
     height, width = pixels.shape[:2]
     white = unpack_whole(picture.metadata, WHITE, int(full)) or int(full)

@@ -11,7 +11,7 @@ from PIL import Image, ImageFile
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn_of_samples
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, QOI_LINEAR
 from sctcodec.media.image.inventory import Inventory, counted
 from sctcodec.media.image.pillow_images import frame_samples, from_info, saved
@@ -63,7 +63,7 @@ class _Clipped:
         return getattr(self._file, name)
 
 
-def read(file: BinaryIO, request: Request) -> Picture | None:
+def read(file: BinaryIO, request: Request) -> ImageContent | None:
     """None if Pillow does not know the format."""
     _check_icons(file, request)
     file.seek(0)
@@ -102,7 +102,7 @@ def read(file: BinaryIO, request: Request) -> Picture | None:
     return inventory.picture(pixels, colour)
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     if format == "TGA":
         file.write(saved(picture, format, id_section=picture.metadata.get(COMMENT, b"")))
         return
@@ -113,7 +113,7 @@ def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) ->
     file.write(data)
 
 
-def _read_qoi(data: bytes, inventory: Inventory) -> Picture:
+def _read_qoi(data: bytes, inventory: Inventory) -> ImageContent:
     import imagecodecs
 
     if (end := data.rfind(QOI_END) + len(QOI_END)) <= QOI_SPACE + len(QOI_END):

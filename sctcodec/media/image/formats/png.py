@@ -11,7 +11,7 @@ import numpy as np
 from sctcodec.base.errors import InputError, LimitError
 from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.container.limits import check_metadata
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import (
     CICP,
     COMMENT,
@@ -52,7 +52,7 @@ UNCOMPRESSED_TEXT = b"\0" * 5  # in iTXt: the keyword's end, two flags, and no l
 INCHES_PER_METRE = 1 / 0.0254
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     import imagecodecs
 
     data = file.read()
@@ -83,7 +83,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     return inventory.picture(imagecodecs.apng_decode(data, frame) if frame else imagecodecs.png_decode(data))
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     pixels = np.atleast_3d(picture.pixels)
     height, width, channels = pixels.shape
     header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, COLOUR_TYPES[channels])
@@ -222,7 +222,7 @@ def _metadata_chunks(metadata: Mapping[str, bytes]) -> Iterator[Chunk]:
         yield b"tEXt", f"Raw profile type iptc\0\niptc\n{len(iptc):8}\n{iptc.hex(chr(10), -36)}\n".encode()
 
 
-def _other_chunks(picture: Picture) -> tuple[list[Chunk], list[Chunk]]:
+def _other_chunks(picture: ImageContent) -> tuple[list[Chunk], list[Chunk]]:
     """Those before the image data and those after it, since a chunk that we do not know must not change sides."""
     chunks = _stored_chunks(picture.metadata, PNG_CHUNKS)
     sides: tuple[list[Chunk], list[Chunk]] = [], []

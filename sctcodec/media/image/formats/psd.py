@@ -8,8 +8,8 @@ import numpy as np
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn_of_samples
-from sctcodec.container.header import Colour
-from sctcodec.media.content import Picture
+from sctcodec.image.form import Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import EXIF, ICC, IPTC, XMP
 from sctcodec.media.image.inventory import Inventory, counted
 from sctcodec.media.image.pillow_images import samples_of
@@ -26,7 +26,7 @@ TYPES = {8: "u1", 16: ">u2", 32: ">f4"}
 RAW, PACKED = 0, 1
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     data, inventory = file.read(), Inventory()
     if len(data) < HEADER.size:
         raise InputError("the PSD file is cut short")

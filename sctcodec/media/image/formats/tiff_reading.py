@@ -13,8 +13,8 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 
 from sctcodec.base.errors import InputError, SctError
 from sctcodec.base.problems import warn, warn_of_samples
-from sctcodec.container.header import MOST_IMAGE_CHANNELS, Colour
-from sctcodec.media.content import Picture
+from sctcodec.image.form import MOST_IMAGE_CHANNELS, Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import EXTRA_SAMPLES, NO_DATA
 from sctcodec.media.image.inventory import Inventory, counted
 from sctcodec.media.image.pixels import ALPHA, by_strips, inks_with_alpha, unpremultiply, widen
@@ -39,7 +39,7 @@ SPARE_PIXELS = 1 << 24  # a tile may overhang a small picture
 ALIGNMENT = 16  # writers pad to this
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     try:
         return _read_page(file, request)
     except (ValueError, TypeError, LookupError, RuntimeError, struct.error) as error:
@@ -48,7 +48,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
         raise
 
 
-def _read_page(file: BinaryIO, request: Request) -> Picture:
+def _read_page(file: BinaryIO, request: Request) -> ImageContent:
     with _opened(file) as tiff:
         if not (every := _every_page(tiff)):
             raise InputError("the TIFF file is damaged or cut short: it has no pages")
@@ -178,7 +178,7 @@ def _read_samples(page: tifffile.TiffPage, file: BinaryIO) -> np.ndarray:
     return np.moveaxis(planes[..., 0], 0, -1) if len(planes) > 1 else planes[0]
 
 
-def _interpret(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventory) -> Picture:
+def _interpret(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventory) -> ImageContent:
     colour, count = MODELS[PHOTOMETRIC(page.photometric)]
     if samples.dtype.kind == "c" or (samples.dtype.kind in "iu" and samples.itemsize > 4):
         raise InputError(f"{samples.dtype} samples cannot be coded")
@@ -205,7 +205,7 @@ def _interpret(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventor
     return replace(picture, metadata={**picture.metadata, EXTRA_SAMPLES: bands})
 
 
-def _to_full_range(page: tifffile.TiffPage, picture: Picture) -> Picture:
+def _to_full_range(page: tifffile.TiffPage, picture: ImageContent) -> ImageContent:
     """From black at 0 to white at the top of the type. The no-data value goes the way of the samples."""
     pixels = picture.pixels
     inverted = page.photometric == PHOTOMETRIC.MINISWHITE and PHOTOMETRIC_TAG in page.tags

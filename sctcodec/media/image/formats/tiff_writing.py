@@ -4,8 +4,8 @@ from typing import BinaryIO
 
 import imagecodecs
 
-from sctcodec.container.header import Colour
-from sctcodec.media.content import Picture
+from sctcodec.image.form import Colour
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import PREMULTIPLIED
 from sctcodec.media.image.pixels import ALPHA, extra_samples, premultiply, strips
 from sctcodec.media.image.structures.directories import LONG, LONG8, SHORT, Tag, begin_structure, end_structure
@@ -17,7 +17,7 @@ PHOTOMETRICS = {Colour.CMYK: 5, Colour.LAB: 8}
 SAMPLE_FORMATS = {"i": 2, "f": 3}
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     pixels, channels, extras = picture.pixels, picture.channels, extra_samples(picture)
     height, width = pixels.shape[:2]
     if extras == [ALPHA] and PREMULTIPLIED in picture.metadata:

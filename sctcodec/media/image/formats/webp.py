@@ -8,7 +8,7 @@ from PIL.WebPImagePlugin import WebPImageFile
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn
-from sctcodec.media.content import Picture
+from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import EXIF, ICC, WEBP_CHUNKS, XMP
 from sctcodec.media.image.inventory import Inventory
 from sctcodec.media.image.pillow_images import frame_samples, saved
@@ -22,7 +22,7 @@ NAMED_CHUNKS = {b"ICCP": ICC, b"EXIF": EXIF, b"XMP ": XMP}
 FLAGS, ALPHA_FLAG = {ICC: 0x20, EXIF: 0x08, XMP: 0x04}, 0x10  # the lossless stream has the last in its fifth byte too
 
 
-def read(file: BinaryIO, request: Request) -> Picture:
+def read(file: BinaryIO, request: Request) -> ImageContent:
     data, inventory = file.read(), Inventory("webp")
     end = 8 + int.from_bytes(data[4:8], "little")
     if end > len(data):
@@ -39,7 +39,7 @@ def read(file: BinaryIO, request: Request) -> Picture:
     return inventory.picture(*frame_samples(WebPImageFile(io.BytesIO(data)), request))
 
 
-def write(picture: Picture, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     metadata = picture.metadata
     stream = dict(_split(saved(picture, "WEBP", lossless=True, exact=True, method=2)[HEADER_BYTES:])[0])[b"VP8L"]
     others, rest = _split(metadata.get(WEBP_CHUNKS, b""))

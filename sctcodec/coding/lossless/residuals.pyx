@@ -1,0 +1,169 @@
+"""The distribution of a sample around its prediction, shared by lossless images and audio.
+
+It mixes a nearly normal curve with a heavy-tailed one. Its scale is a weighted sum of the caller's clues, such as
+recent errors. The weights and the mix follow the gradient of the code length.
+"""
+
+from itertools import accumulate
+
+from sctcodec.coding.simd.cpu cimport bit_length
+from sctcodec.coding.lossless.arithmetic cimport clamp
+from sctcodec.coding.range_coder cimport CERTAIN, code_golomb, code_interval, code_raw, peek_symbol
+
+cdef enum:
+    KNOTS = 512  # on each side of the mean, 16 to the scale
+    EDGE = (KNOTS << 12) - 1
+    WHOLE_BITS = 30  # of a cumulative probability
+    ONE = 65536
+    SMALLEST_SCALE = 4
+    LEAST_WEIGHT = 1 << 11
+    LARGEST_WEIGHT = 1 << 23
+    QUANTILES = 256
+
+cdef int32_t CURVES[2 * KNOTS + 1][2]  # cumulative: light tails, heavy tails
+cdef int32_t QUANTILE[QUANTILES]  # where the decoder starts its search, in 32nds of the scale
+
+
+def student_curve(width, power):
+    """The cumulative table of the density (1 + z²/width)^-power, from its values midway between the knots."""
+    base = 1024 * width
+    half = [(base**power << 40) // (base + (2 * knot + 1) ** 2) ** power for knot in range(KNOTS)]
+    sums = list(accumulate(half[::-1] + half, initial=0))
+    return [(total << WHOLE_BITS) // sums[2 * KNOTS] for total in sums]
+
+
+cdef void fill_tables():
+    cdef int knot = 0
+    cdef int i
+    for i, pair in enumerate(zip(student_curve(48, 16), student_curve(3, 2))):
+        CURVES[i][0], CURVES[i][1] = pair
+    for i in range(QUANTILES):
+        while CURVES[knot + 1][0] // 4 * 3 + CURVES[knot + 1][1] // 4 < (2 * i + 1) << (WHOLE_BITS - 9):
+            knot += 1
+        QUANTILE[i] = 2 * (knot - KNOTS) + 1
+
+
+fill_tables()
+
+
+cdef void start_spread(Spread* spread, int64_t top, int count, int rate) noexcept nogil:
+    """For a zeroed `spread`, samples from 0 to `top`, `count` clues, and steps of 2^-rate."""
+    cdef int kind, i
+    spread.top, spread.count, spread.rate = top, count, rate
+    for kind in range(KINDS):
+        spread.heavy[kind] = 1 << 22
+        for i in range(count):
+            spread.weights[kind][i] = (1 << 20) // count
+
+
+cdef void expect(Spread* spread, int64_t mean, int kind) noexcept nogil:
+    """Prepare for a sample, once the clues are set. Each `kind`, below KINDS, has weights of its own."""
+    cdef int64_t total = 0
+    cdef int i
+    for i in range(spread.count):
+        spread.shares[i] = spread.weights[kind][i] * spread.clues[i]
+        total += spread.shares[i]
+    spread.kind = kind
+    spread.mean = clamp(mean, -256, (spread.top + 1) << 8)
+    spread.scale = min((total >> 20) + SMALLEST_SCALE, <int64_t>1 << 34)
+    spread.inverse = (<int64_t>1 << 44) // spread.scale
+
+
+cdef inline int64_t position(Spread* spread, int64_t value) noexcept nogil:
+    """Of the border between value - 1 and value, from the mean, in 2^-16 of the scale."""
+    cdef int64_t reach = 32 * spread.scale
+    return clamp(clamp(256 * value - 128 - spread.mean, -reach, reach) * spread.inverse >> 28, -EDGE, EDGE)
+
+
+cdef inline int64_t curve(int64_t at, int which) noexcept nogil:
+    cdef int64_t knot = KNOTS + (at >> 12)
+    return CURVES[knot][which] + ((CURVES[knot + 1][which] - CURVES[knot][which]) * (at & 4095) >> 12)
+
+
+cdef inline int64_t mix(Spread* spread, int64_t light, int64_t heavy) noexcept nogil:
+    return light + ((heavy - light) * spread.heavy[spread.kind] >> 24)
+
+
+cdef inline int64_t below(Spread* spread, int64_t value) noexcept nogil:
+    cdef int64_t at = position(spread, value)
+    return mix(spread, curve(at, 0), curve(at, 1))
+
+
+cdef int64_t mass_below(Spread* spread, int64_t value) noexcept nogil:
+    """The probability of a sample less than `value`. The tails fall on 0 and `top`, as in a clipped signal."""
+    return 0 if value <= 0 else 1 << WHOLE_BITS if value > spread.top else below(spread, value)
+
+
+cdef inline int64_t border(Spread* spread, int64_t bin, int64_t first, int64_t last, int shift) noexcept nogil:
+    """Where a bin's interval starts. Every bin from `first` to `last` gets at least one unit."""
+    if bin <= first:
+        return 0
+    if bin > last:
+        return CERTAIN
+    return (below(spread, bin << shift) * (CERTAIN - 1 - last + first) >> WHOLE_BITS) + bin - first
+
+
+cdef int32_t code_high_bits(Coder* coder, Spread* spread, int spared, int64_t value) noexcept nogil:
+    """Code and return value >> spared: a bin near the mean, any distance beyond an outermost bin, the place within."""
+    cdef int shift = max(bit_length(spread.scale >> 12), spared)
+    cdef int64_t centre = clamp(spread.mean >> 8, 0, spread.top) >> shift
+    cdef int64_t reach = 3 + (12 * spread.scale >> (8 + shift))
+    cdef int64_t first = max(centre - reach, 0)
+    cdef int64_t last = min(centre + reach, spread.top >> shift)
+    cdef int64_t wanted = value >> shift
+    cdef int64_t point = 0
+    cdef int64_t bin = wanted
+    cdef int64_t start, end
+    cdef int rest = shift - spared
+    cdef int low = min(rest, 16)
+    if not coder.writing:
+        point = peek_symbol(coder)
+        bin = (spread.mean + 128 + (QUANTILE[point >> 8] * spread.scale >> 5)) >> (8 + shift)
+    bin = clamp(bin, first, last)
+    start, end = border(spread, bin, first, last, shift), border(spread, bin + 1, first, last, shift)
+    if not coder.writing:
+        while point < start:
+            bin -= 1
+            start, end = border(spread, bin, first, last, shift), start
+        while point >= end:
+            bin += 1
+            start, end = end, border(spread, bin + 1, first, last, shift)
+    code_interval(coder, start, end - start)
+    if bin == first and first > 0:
+        bin = max(first - code_golomb(coder, spread.excess, LONGEST_EXCESS, first - wanted), 0)
+    elif bin == last and last < spread.top >> shift:
+        bin = last + code_golomb(coder, spread.excess, LONGEST_EXCESS, wanted - last)
+    if rest:
+        bin = bin << (rest - low) | code_raw(coder, rest - low, value >> (spared + low))
+        bin = bin << low | code_raw(coder, low, value >> spared)
+    return min(bin, spread.top >> spared)
+
+
+cdef inline int64_t pull(Spread* spread, int64_t at) noexcept nogil:
+    """The position times the density there: how fast the mass below it changes with the log of the scale."""
+    cdef int64_t knot = KNOTS + (at >> 12)
+    return at * mix(spread, CURVES[knot + 1][0] - CURVES[knot][0], CURVES[knot + 1][1] - CURVES[knot][1]) >> 12
+
+
+cdef void learn(Spread* spread, int64_t value) noexcept nogil:
+    """Adapt to the sample."""
+    cdef int64_t half = spread.scale >> 10  # a wide scale takes a wider interval, to stay above the tables' grain
+    cdef int64_t start = -EDGE if value == 0 else position(spread, value - half)
+    cdef int64_t end = EDGE if value == spread.top else position(spread, value + half + 1)
+    cdef int64_t light = curve(end, 0) - curve(start, 0)
+    cdef int64_t heavy = curve(end, 1) - curve(start, 1)
+    cdef int64_t mass = mix(spread, light, heavy)
+    cdef int64_t* weights = spread.weights[spread.kind]
+    cdef int64_t reciprocal, change
+    cdef int64_t wider = 3 * ONE
+    cdef int64_t heavier = 4 * ONE
+    cdef int i
+    if mass > 1024:
+        reciprocal = (<int64_t>1 << 40) // mass
+        wider = clamp((pull(spread, start) - pull(spread, end)) * reciprocal >> 24, -ONE, 4 * ONE)
+        heavier = clamp((heavy - light) * reciprocal >> 24, -4 * ONE, 4 * ONE)
+    spread.heavy[spread.kind] = clamp(spread.heavy[spread.kind] + (heavier >> 2), 1 << 18, 1 << 24)
+    wider = wider * spread.inverse >> 18
+    for i in range(spread.count):
+        change = weights[i] * ((spread.shares[i] >> 20) * wider >> 26) >> (15 + spread.rate)
+        weights[i] = clamp(weights[i] + ((change + 1) >> 1), LEAST_WEIGHT, LARGEST_WEIGHT)

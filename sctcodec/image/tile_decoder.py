@@ -1,0 +1,74 @@
+"""What the image decoders share: the loop over a layer's tiles, which goes on past a lost one when salvaging."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sctcodec.base.lazy import cached_property
+from sctcodec.base.threads import ordered_map
+from sctcodec.container.fields import Fields
+from sctcodec.container.reader import Reader
+from sctcodec.image.form import ImageForm
+
+if TYPE_CHECKING:
+    from sctcodec.transforms.stored.base import Basis
+
+Result = TypeVar("Result")
+
+
+class TileDecoder:
+    """A method's constructor reads and checks the layer's parameters."""
+
+    def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
+        self.reader, self.layer_index, self.form = reader, layer_index, form
+        self.layer = reader.header.layers[layer_index]
+
+    @cached_property
+    def places(self) -> list[tuple[slice, slice]]:
+        """The rows and columns of each tile."""
+        return [self.form.tile(self.layer.extent, index) for index in range(self.form.part_count(self.layer.extent))]
+
+    def tile_shape(self, index: int) -> tuple[int, int]:
+        rows, columns = self.places[index]
+        return rows.stop - rows.start, columns.stop - columns.start
+
+    def map_tiles(self, work: Callable[[int, bytes], Result], threads: int | None) -> Iterator[Result | None]:
+        """`work` on the index and the bytes of each tile, in order. None stands for a lost tile."""
+        indices = range(len(self.places))
+        return ordered_map(lambda index: self.reader.decode_part(self.layer_index, index, work), indices, threads)
+
+    def decode(self, pixels: NDArray, threads: int | None) -> None:
+        """Fill in the layer's channels, but for the tiles that are lost."""
+        for _ in self.map_tiles(lambda index, part: self.decode_tile(part, pixels[self.places[index]]), threads):
+            pass
+
+    def decode_tile(self, part: bytes, tile: NDArray) -> None:
+        """Fill in the pixels of one tile. A method whose filters cross the borders of tiles replaces `decode`."""
+        raise NotImplementedError
+
+
+class LossyTileDecoder(TileDecoder, ABC):
+    """A tile opens with its outliers, if the layer has any. They replace what the transform gives."""
+
+    basis: "Basis"
+    has_outliers: bool
+    no_data: float | None
+
+    def split(self, part: bytes) -> tuple[bytes, bytes]:
+        """A tile's outliers, and its stream of blocks."""
+        fields = Fields(part, "a tile")
+        return fields.blob() if self.has_outliers else b"", fields.rest()
+
+    def blocks(self, index: int) -> NDArray[np.float64]:
+        """Rows of (top, left, height, width, member, bits) for one tile."""
+        rows, columns = self.places[index]
+        stream = self.split(self.reader.part(self.layer_index, index) or b"")[1]
+        found = self.measure(stream, *self.tile_shape(index))
+        return found + np.array([rows.start, columns.start, 0, 0, 0, 0])
+
+    @abstractmethod
+    def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
+        """As `blocks`, from the tile's corner."""

@@ -1,0 +1,111 @@
+"""libsndfile, which codes Vorbis, MP3, common FLAC, the telephone codings and a number of old formats."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+
+from sctcodec.base.samples import unit_samples
+from sctcodec.media.audio.account import Account
+from sctcodec.media.audio.samples import BLOCK_SAMPLES, counted, form_of, regrouped, to_integers
+from sctcodec.media.content import AudioContent
+from sctcodec.media.source import Source
+
+Refusal = soundfile.LibsndfileError
+UNRECOGNISED = 1  # the code of a Refusal
+WRITTEN_FRAMES = 1 << 13  # libvorbis puts a whole block on the stack
+DISK_BLOCK_BYTES = 4096
+# The sample type for each of libsndfile's encodings. The rest (µ-law, ADPCM, GSM...) decode to 16 bits.
+BITS_24 = ("PCM_24", "ALAC_20", "ALAC_24", "DWVW_24")
+SAMPLE_TYPES = {
+    "PCM_U8": "uint8",
+    "PCM_S8": "int8",
+    "DOUBLE": "float64",
+    **dict.fromkeys(("PCM_32", "ALAC_32", *BITS_24), "int32"),
+    **dict.fromkeys(("FLOAT", "VORBIS", "OPUS", "MPEG_LAYER_I", "MPEG_LAYER_II", "MPEG_LAYER_III"), "float32"),
+}
+
+
+class Stream(soundfile.SoundFile):
+    """soundfile seeks after each block, which fails in a FLAC of unknown length and upsets an MP3 decoder."""
+
+    def seekable(self) -> bool:
+        return False
+
+    def flush(self) -> None:
+        """Closing would otherwise wait for the disk."""
+
+
+def open_stream(source: Source) -> Stream:
+    """By descriptor, so that libsndfile cannot go by the extension."""
+    return Stream(os.open(source.path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
+
+
+@contextmanager
+def open_pipe(pieces: Iterable[bytes]) -> Iterator[Stream]:
+    """In a file libsndfile stops at the length that it guesses. From a pipe it reads to the end."""
+    outlet, inlet = os.pipe()
+
+    def feed() -> None:
+        with suppress(OSError), os.fdopen(inlet, "wb") as pipe:
+            pipe.writelines(pieces)
+
+    feeder = threading.Thread(target=feed, daemon=True)
+    feeder.start()
+    try:
+        with Stream(outlet) as stream:
+            yield stream
+    finally:
+        feeder.join()
+
+
+def opened(account: Account, opener: Callable[[], AbstractContextManager[Stream]]) -> AudioContent:
+    """With the length that libsndfile expects."""
+    with opener() as stream:
+        form = form_of(stream.frames, stream.samplerate, stream.channels, SAMPLE_TYPES.get(stream.subtype, "int16"))
+        if stream.subtype in BITS_24:
+            account.bits = 24
+    narrow = form.sample_type in ("uint8", "int8")  # libsndfile gives these at the top of 16 bits
+
+    def blocks() -> Iterator[np.ndarray]:
+        with opener() as stream:
+            frames = max(1, BLOCK_SAMPLES // form.channels)
+            left = stream.frames if stream.format == "FLAC" else 2**63  # it would stumble over what follows FLAC
+            while len(block := stream.read(min(frames, left), "int16" if narrow else form.sample_type, always_2d=True)):
+                left -= len(block)
+                yield ((block >> 8) + 128 * (form.sample_type == "uint8")).astype(form.sample_type) if narrow else block
+
+    return AudioContent(form, blocks)
+
+
+def read_file(account: Account, source: Source) -> AudioContent:
+    return counted(opened(account, lambda: open_stream(source)), account.limits)
+
+
+@contextmanager
+def written(sound: AudioContent, beside: BinaryIO, container: str, subtype: str, bits: int = 0) -> Iterator[BinaryIO]:
+    """A temporary file with the samples and none of the metadata, most of which libsndfile cannot write."""
+    rate, channels = sound.form.sample_rate, sound.form.channels
+    with tempfile.TemporaryFile(dir=Path(beside.name).parent) as plain:
+        try:
+            with Stream(os.dup(plain.fileno()), "w", rate, channels, subtype, None, container) as stream:
+                for block in regrouped(sound.blocks(), WRITTEN_FRAMES):
+                    stream.write(to_integers(block, bits) if bits else unit_samples(block))
+        finally:
+            _check_room(plain)
+        plain.seek(0)
+        yield plain
+
+
+def _check_room(file: BinaryIO) -> None:
+    """libsndfile does not say why a write failed, nor that the last one did. One more write shows a full disk."""
+    size = file.seek(0, os.SEEK_END)
+    file.write(bytes(DISK_BLOCK_BYTES))
+    file.flush()
+    file.truncate(size)

@@ -1,0 +1,166 @@
+"""MP4 and M4A. FFmpeg finds and decodes the packets; the boxes say how many there are and which frames count."""
+
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import BinaryIO
+
+from sctcodec.base.errors import InputError
+from sctcodec.media.audio.account import Account
+from sctcodec.media.audio.chunks import MP4, Chunk, body_of, is_name, spelled, stored_chunks
+from sctcodec.media.audio.coders import ffmpeg
+from sctcodec.media.audio.names import MP4_BOXES
+from sctcodec.media.audio.samples import trimmed
+from sctcodec.media.audio.tags import ends, ilst
+from sctcodec.media.audio.tags.common import unpack_covers, unpack_tags
+from sctcodec.media.content import AudioContent
+
+# These describe the old coding, and in an output they would be taken for the new.
+CODING = (
+    b"ftyp", b"mdat", b"free", b"skip", b"wide", b"moof", b"mfra", b"sidx", b"styp", b"pdin", b"trak", b"mvex", b"iods",
+    b"cmov", b"mdia", b"minf", b"stbl", b"edts",
+)  # fmt: skip
+MEDIA_TRACKS = {b"vide": "the video", b"soun": "a second sound track"}
+LONGEST_PRIMING = 1 << 13  # more than an encoder puts before or after the sound
+
+
+def read(account: Account) -> AudioContent | None:
+    """None for a file of still images."""
+    boxes = list(_top_boxes(account))
+    if not (movie := MP4.unpack(body_of(boxes, b"moov"))):
+        if body_of(boxes, b"meta"):
+            return None
+        raise InputError("the file is cut short or damaged: it lacks the index (moov) that comes with MP4 files")
+    tracks = [body for kind, body in movie if kind == b"trak"]
+    handlers = [_find(track, b"mdia", b"hdlr")[8:12] for track in tracks]
+    if b"soun" not in handlers:
+        raise InputError("is a video with no sound" if b"vide" in handlers else "is an MP4 file with no sound")
+    track = tracks[handlers.index(b"soun")]
+    handlers.remove(b"soun")
+    for handler in handlers:
+        if handler in MEDIA_TRACKS:
+            account.left_out.append(MEDIA_TRACKS[handler])
+        else:
+            account.unread.append("the chapter track" if handler == b"text" else f"the track {spelled(handler)}")
+    if _find(track, b"udta") or _find(track, b"meta"):
+        account.unread.append("the sound track's own metadata")
+    table = _find(track, b"mdia", b"minf", b"stbl")
+    entry = _find(table, b"stsd")[8:]
+    if entry[4:8] in (b"drms", b"enca", b"aavd"):
+        raise InputError("its sound is encrypted")
+    account.extension = "m4a"
+    others = [box for box in movie if box[0] not in CODING and (box[0] != b"mvhd" or any(_times(box[1])))]
+    kept = MP4.pack([(b"moov", MP4.pack(others))] * bool(others) + [box for box in boxes if box[0] != b"moov"])
+    account.kept[MP4_BOXES] = ilst.without_boxes(kept, ilst.is_gapless)
+
+    decoder = ffmpeg.Decoder(account.source, "mov", untrimmed=True)
+    sound = decoder.open(account.limits)
+    sizes = _find(table, b"stsz")
+    # Where all have one size they may be plain frames, which FFmpeg gathers into packets.
+    if decoder.failures or decoder.packets < int.from_bytes(sizes[8:12]) * (not any(sizes[4:8])):
+        account.harm("some of its packets are missing or cannot be decoded")
+    account.speakers = decoder.speakers if sound.form.channels > 2 else 0
+    if entry[4:8] == b"alac" and (cookie := entry.rfind(b"alac")) > 4:
+        account.bits = int.from_bytes(entry[cookie + 13 : cookie + 14])
+    start, stop = _audible(account, movie, track, kept, sound)
+    spare = LONGEST_PRIMING * sound.form.sample_type.startswith("float")
+    if max(start, sound.form.frames - stop) > spare:
+        account.left_out.append("the sound that the file's edit list hides")
+    return trimmed(sound, start, stop)
+
+
+def write(sound: AudioContent, file: BinaryIO, bits: int) -> None:
+    """As ALAC. FFmpeg's index comes last, so its metadata can be exchanged for ours."""
+    ffmpeg.write_alac(sound, file, bits)
+    offset = size = 0
+    end = file.seek(0, 2)
+    while offset + size < end:
+        offset = file.seek(offset + size)
+        size = _label(file.read(16), end - offset)[2]
+    file.seek(offset + MP4.label_bytes)
+    movie = [box for box in MP4.unpack(file.read()) if box[0] != b"udta"]
+    safe = ilst.without_boxes(sound.metadata.get(MP4_BOXES, b""), lambda box: box[0] in CODING and box[0] != b"free")
+    stored = stored_chunks({MP4_BOXES: safe}, MP4_BOXES)
+    own = MP4.unpack(body_of(stored, b"moov"))
+    movie = [_dated(box, _times(body_of(own, b"mvhd"))) for box in movie]
+    movie += [box for box in own if box[0] not in (b"mvhd", b"moov")]
+    movie += ilst.user_data(unpack_tags(sound.metadata), unpack_covers(sound.metadata))
+    file.seek(offset)
+    file.write(MP4.pack([(b"moov", MP4.pack(movie)), *(box for box in stored if box[0] not in (b"moov", b"mvhd"))]))
+    file.truncate()
+
+
+def _label(label: bytes, room: int) -> tuple[bytes, int, int]:
+    """The kind of a box, the size of its label, and its whole size."""
+    size = int.from_bytes(label[:4])
+    return (label[4:8], 16, int.from_bytes(label[8:16])) if size == 1 else (label[4:8], 8, size or room)
+
+
+def _top_boxes(account: Account) -> Iterator[Chunk]:
+    offset = 0
+    while offset < account.end:
+        kind, skip, size = _label(account.read(offset, 16), account.end - offset)
+        if not is_name(kind) or not skip <= size <= account.end - offset:
+            account.cut_short = kind in (*CODING, b"moov") or (not kind and not any(account.read(offset, 2)))
+            ends.take_end(account, offset)
+            account.leave(0 if account.cut_short else account.end - offset, "after the last box")
+            return
+        if kind not in CODING:
+            yield kind, account.hold(offset + skip, size - skip)
+        offset += size
+
+
+def _find(data: bytes, *path: bytes) -> bytes:
+    for kind in path:
+        data = body_of(MP4.unpack(data), kind)
+    return data
+
+
+def _times(header: bytes) -> bytes:
+    """When a movie or a track was made and changed."""
+    return header[4 : 20 if header.startswith(b"\1") else 12]
+
+
+def _dated(box: Chunk, times: bytes) -> Chunk:
+    kind, body = box
+    if kind in (b"trak", b"mdia"):
+        return kind, MP4.pack(_dated(child, times) for child in MP4.unpack(body))
+    if kind in (b"mvhd", b"tkhd", b"mdhd") and len(times) == len(_times(body)):
+        return kind, body[:4] + times + body[4 + len(times) :]
+    return box
+
+
+def _scale(header: bytes) -> int:
+    """Its units of time in a second."""
+    return int.from_bytes(header[4 + len(_times(header)) :][:4]) or 1
+
+
+def _audible(account: Account, movie: list[Chunk], track: bytes, kept: bytes, sound: AudioContent) -> tuple[int, int]:
+    """The frames between the encoder's delay and its padding, by iTunes's tag or else by the edit list."""
+    scale, rate = _scale(_find(track, b"mdia", b"mdhd")), sound.form.sample_rate
+    lossy = sound.form.sample_type.startswith("float")
+    for _, box in ilst.leaves(kept):
+        if lossy and ilst.is_gapless(box):
+            with suppress(ValueError):
+                _, delay, _, length = (int(word, 16) for word in _find(box[1], b"data")[8:].split()[:4])
+                start, stop = delay * rate // scale, (delay + length) * rate // scale
+                if 0 <= start < stop and 0 <= sound.form.frames - stop <= LONGEST_PRIMING:
+                    return start, stop
+    durations = _find(track, b"mdia", b"minf", b"stbl", b"stts")[8:]
+    total = sum(count * length for count, length in struct.iter_unpack(">II", durations[: len(durations) // 8 * 8]))
+    stop = total * rate // scale
+    if not lossy or not 0 <= sound.form.frames - stop <= LONGEST_PRIMING or body_of(movie, b"mvex"):
+        stop = sound.form.frames
+    listed = _find(track, b"edts", b"elst")
+    entry = struct.Struct(">Qq4x" if listed.startswith(b"\1") else ">Ii4x")
+    edits = [
+        edit for edit in entry.iter_unpack(listed[8:][: len(listed[8:]) // entry.size * entry.size]) if edit[1] >= 0
+    ]
+    if len(edits) != 1:
+        account.unread += ["the edit list"] * bool(edits)
+        return 0, stop
+    # An edit's length is in the movie's units, which are often too coarse to name a frame.
+    (length, first), tick = edits[0], rate / _scale(body_of(movie, b"mvhd"))
+    start = first * rate // scale
+    end = start + round(length * tick)
+    return start, end if length and end <= stop - tick else stop

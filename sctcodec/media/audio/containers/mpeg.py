@@ -1,0 +1,204 @@
+"""MP3 and AAC (ADTS): bare runs of frames, each with a header that gives its size."""
+
+import re
+import shutil
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import BinaryIO
+
+from sctcodec.base.errors import InputError
+from sctcodec.media.audio.account import Account
+from sctcodec.media.audio.coders import sndfile
+from sctcodec.media.audio.coders.ffmpeg import Decoder
+from sctcodec.media.audio.samples import counted
+from sctcodec.media.audio.tags import ends, id3
+from sctcodec.media.content import AudioContent
+
+MP3_START = re.compile(rb"\xff[\xe2-\xe7\xf2-\xf7\xfa-\xff][\x00-\xef]")
+SYNC = re.compile(rb"\xff(?=[\xe2-\xff])")
+HEADER_BYTES = 7
+SEARCHED_BYTES = 1 << 16
+CONFIRMING_FRAMES = 3
+RATES = (44100, 48000, 32000)  # halved in MPEG-2, and again in MPEG-2.5
+# In kbit/s, by whether it is MPEG-1 and by the layer.
+BITRATES = {
+    (True, 1): (32, 64, 96, 128, 160, 192, 224, 256, 288, 320, 352, 384, 416, 448),
+    (True, 2): (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
+    (True, 3): (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
+    (False, 1): (32, 48, 56, 64, 80, 96, 112, 128, 144, 160, 176, 192, 224, 256),
+    **dict.fromkeys([(False, 2), (False, 3)], (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)),
+}
+SUMMARY_BYTES = 64  # an encoder's summary is this near the start of the first frame
+XING = re.compile(rb"(?:Xing|Info)\0\0\0([\0-\x0f])(.{8})", re.DOTALL)
+VBRI = re.compile(rb"VBRI.{6}(....)(....)", re.DOTALL)
+MOST_TRIMMED = 2 * 4096 + 1152  # an encoder's delay and padding, and the summary's own frame
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What all frames of a stream agree in."""
+
+    layer: int  # 0 for AAC
+    rate: int  # for AAC its number
+    channels: int
+    frames: int
+
+
+@dataclass
+class Survey:
+    kind: Kind
+    runs: list[range] = field(default_factory=list)
+    count: int = 0
+
+
+def read(account: Account) -> AudioContent | None:
+    """None unless the file has such frames."""
+    first = _first_frame(account)
+    if first is None:
+        # Frames of a free bitrate do not give their size, so only the decoder can follow them.
+        if not MP3_START.match(account.read(account.start, 3)) or account.read(account.start + 2, 1) >= b"\x10":
+            return None
+        ends.take_end(account, account.start)
+        account.extension = "mp3"
+        return sndfile.read_file(account, account.alone())
+    ends.take_end(account, first)
+    survey = _survey(account, first)
+    if not survey.count:
+        raise InputError("the file is cut short in its first frame")
+    account.extension = "mp3" if survey.kind.layer else "aac"
+    return _read_mp3(account, survey) if survey.kind.layer else _read_aac(account, survey)
+
+
+def write(sound: AudioContent, file: BinaryIO) -> None:
+    with sndfile.written(sound, file, "MP3", "MPEG_LAYER_III") as plain:
+        shutil.copyfileobj(plain, file)
+
+
+def _frame(header: bytes) -> tuple[int, Kind] | None:
+    """The size and the kind of the frame that has this header."""
+    if len(header) < HEADER_BYTES or header[0] != 0xFF:
+        return None
+    if header[1] & 0xF6 != 0xF0:
+        return _mp3_frame(header[:4])
+    size, rate = int.from_bytes(header[3:6]) >> 5 & 0x1FFF, header[2] >> 2 & 15
+    return (
+        (size, Kind(0, rate, int.from_bytes(header[2:4]) >> 6 & 7, 1024)) if size > HEADER_BYTES and rate < 13 else None
+    )
+
+
+@lru_cache(256)
+def _mp3_frame(header: bytes) -> tuple[int, Kind] | None:
+    version, layer, bitrate, rate = header[1] >> 3 & 3, 4 - (header[1] >> 1 & 3), header[2] >> 4, header[2] >> 2 & 3
+    if not MP3_START.match(header) or not bitrate or rate == 3:
+        return None
+    rate = RATES[rate] >> {3: 0, 2: 1, 0: 2}[version]
+    frames, slot = (384, 4) if layer == 1 else (576 if layer == 3 and version != 3 else 1152, 1)
+    slots = frames * BITRATES[version == 3, layer][bitrate - 1] * 125 // (rate * slot) + (header[2] >> 1 & 1)
+    return slots * slot, Kind(layer, rate, 1 if header[3] >> 6 == 3 else 2, frames)
+
+
+def _starts_run(account: Account, offset: int, frames: int = CONFIRMING_FRAMES) -> bool:
+    """Whether several frames of a kind follow one another, or fewer up to the end or a tag."""
+    kinds = set()
+    for count in range(frames):
+        header = account.read(offset, HEADER_BYTES)
+        if not (frame := _frame(header)):
+            return count > 0 and (offset == account.end or header.startswith((b"TAG", b"APET", b"ID3")))
+        kinds.add(frame[1])
+        offset += frame[0]
+    return len(kinds) == 1
+
+
+def _next_run(account: Account, offset: int, end: int) -> int | None:
+    for start in range(offset, end, SEARCHED_BYTES):
+        for match in SYNC.finditer(account.read(start, min(SEARCHED_BYTES + 1, end - start))):
+            if _starts_run(account, start + match.start()):
+                return start + match.start()
+    return None
+
+
+def _first_frame(account: Account) -> int | None:
+    """Taggers leave zeros before it. Anything else is skipped only after a tag, which shows that this is a sound."""
+    opening = account.read(account.start, SEARCHED_BYTES)
+    offset = account.start + len(opening) - len(opening.lstrip(b"\0"))
+    if _starts_run(account, offset, 2):
+        return offset
+    if not account.start and not _frame(opening[offset:][:HEADER_BYTES]):
+        return None
+    found = _next_run(account, offset, min(account.end, offset + (16 if account.start else 1) * SEARCHED_BYTES))
+    if found is not None and _frame(account.read(offset, HEADER_BYTES)):
+        account.harm("its first frame is not whole")
+    elif found is not None:
+        account.leave(found - account.start, "before the first frame")
+    return found
+
+
+def _survey(account: Account, offset: int) -> Survey:
+    survey, start = Survey(Kind(0, 0, 0, 0)), offset
+    while True:
+        header = account.read(offset, HEADER_BYTES) if offset < account.end else b""
+        frame = _frame(header)
+        if frame and survey.count < 2:  # a summary in the first frame need not have the sound's channels
+            survey.kind = frame[1]
+        if frame and frame[1] == survey.kind and offset + frame[0] <= account.end:
+            survey.count, offset = survey.count + 1, offset + frame[0]
+            continue
+        if frame and frame[1] != survey.kind and _starts_run(account, offset):
+            raise InputError("its joined parts differ in sample rate, channels or coding; split the file first")
+        survey.runs.append(range(start, offset))
+        if (resumed := _after_gap(account, offset, header)) is None:
+            return survey
+        start = offset = resumed
+
+
+def _after_gap(account: Account, offset: int, header: bytes) -> int | None:
+    """Account for what is not a whole frame, and find the next that is."""
+    tags_end = offset + ends.ID3V1_BYTES * header.startswith(b"TAG")
+    tags_end += id3.id3_bytes(account.read(tags_end, id3.HEADER_BYTES))
+    resumed = _next_run(account, max(tags_end, offset + 1), account.end)
+    if resumed is None:
+        if SYNC.match(header) or header == b"\xff":
+            account.cut_short = True
+        else:
+            account.leave(account.end - offset, "after the last frame")
+    elif tags_end > offset or account.read(resumed - ends.APE_FOOTER_BYTES, 8) == b"APETAGEX":
+        account.unread.append("the tags between the joined files")
+    else:
+        account.harm(f"it has no frame at byte {offset:,}")
+    return resumed
+
+
+def _stated(first: bytes) -> tuple[int, int]:
+    """The frames and the bytes that the encoder counted; 0 for either that it does not give."""
+    if vbri := VBRI.search(first):
+        return int.from_bytes(vbri[2]), int.from_bytes(vbri[1])
+    if not (xing := XING.search(first)):
+        return 0, 0
+    has_frames, has_bytes = xing[1][0] & 1, xing[1][0] >> 1 & 1
+    return has_frames * int.from_bytes(xing[2][:4]), has_bytes * int.from_bytes(xing[2][4 * has_frames :][:4])
+
+
+def _read_mp3(account: Account, survey: Survey) -> AudioContent:
+    source, runs = account.source, survey.runs
+    first = account.read(runs[0].start, min(SUMMARY_BYTES, len(runs[0])))
+    frames, size = _stated(first)
+    # Encoders differ in whether they count the summary's frame and the tags, so one count may excuse the other.
+    if survey.count - bool(size) < frames and not 0 < size <= sum(map(len, runs)) and not account.damage:
+        account.cut_short = True
+    parts: list[bytes | range] = [*runs]
+    if survey.count > frames + 2:  # the decoder would stop at the stated length, as in two files joined
+        parts[:1] = [re.sub(b"Xing|Info", bytes(4), first), runs[0][len(first) :]]
+    sound = counted(sndfile.opened(account, lambda: sndfile.open_pipe(source.pieces(parts))), account.limits)
+    if sound.form.frames < survey.count * survey.kind.frames - MOST_TRIMMED:
+        account.harm("some of its frames cannot be decoded")
+    return sound
+
+
+def _read_aac(account: Account, survey: Survey) -> AudioContent:
+    whole = survey.runs == [range(account.source.size)]
+    decoder = Decoder(account.source if whole else account.source.spliced(survey.runs), "aac")
+    sound = decoder.open(account.limits)
+    account.speakers = decoder.speakers if sound.form.channels > 2 else 0
+    if decoder.failures or decoder.packets < survey.count:
+        account.harm("some of its frames cannot be decoded")
+    return sound
