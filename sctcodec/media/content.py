@@ -22,6 +22,8 @@ class ImageContent:
     metadata: dict[str, bytes] = field(default_factory=dict)
     colour: Colour = Colour.PLAIN
     unread: tuple[str, ...] = ()  # what else its file holds, which no output will
+    # The reader vouches that every byte of the source is accounted for, and that no stored value was merged or changed.
+    accounted: bool = False
 
     @property
     def channels(self) -> int:
@@ -51,6 +53,8 @@ class AudioContent:
     blocks: Callable[[], Iterator[np.ndarray]]  # each call starts again; (frames, channels) of the form's type
     metadata: dict[str, bytes] = field(default_factory=dict)
     unread: tuple[str, ...] = ()  # what else its file holds, which no output will
+    # The reader vouches that every byte of the source is accounted for, and that no stored value was merged or changed.
+    accounted: bool = False
 
     def watched(self, progress: OnProgress | None, name: str | None = None) -> Self:
         """The same, reporting progress. Its errors get `name`, not that of the output that asks for the blocks."""

@@ -1,12 +1,18 @@
 """What each format that we write can hold."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from sctcodec.base.errors import InputError
+from sctcodec.media.audio.names import BITS
+from sctcodec.media.metadata import unpack_whole
 
 if TYPE_CHECKING:
     from sctcodec.audio.form import AudioForm
 
+DEPTHS = {"int8": range(4, 9), "int16": range(9, 17), "int32": range(17, 33)}  # that each type may stand for
 MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 LARGEST_AIFF = 2**32 - 2**27  # which leaves room for metadata
 
@@ -29,6 +35,13 @@ CAPACITIES = {
     "Opus": Capacity(255, range(1000, 768_001), deepest=0, floats=False, empty=False),
     "MP3": Capacity(2, MP3_RATES, deepest=0, floats=False, empty=False),
 }
+
+
+def depth_of(form: "AudioForm", metadata: Mapping[str, bytes]) -> int:
+    """The bits that matter in a sample, which are the top ones of its type."""
+    full = 8 * np.dtype(form.sample_type).itemsize
+    bits = unpack_whole(metadata, BITS, full)
+    return bits if bits and bits in DEPTHS.get(form.sample_type, ()) else full
 
 
 def check_fit(format: str, form: "AudioForm", bits: int) -> None:

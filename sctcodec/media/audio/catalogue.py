@@ -4,9 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from sctcodec.media.audio.capacity import CAPACITIES, holds_exactly
+from sctcodec.media.audio.capacity import CAPACITIES, depth_of, holds_exactly
 from sctcodec.media.audio.names import BITS, COVER_PLACES, COVERS, NATIVE, TAGS, source_of
-from sctcodec.media.audio.samples import depth_of
 from sctcodec.media.metadata import without
 
 if TYPE_CHECKING:

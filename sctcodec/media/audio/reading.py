@@ -9,9 +9,9 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import errors_about, library_errors, warn_of_samples
 from sctcodec.container.limits import Limits
 from sctcodec.media.audio.account import Account
+from sctcodec.media.audio.capacity import DEPTHS
 from sctcodec.media.audio.containers import aiff, au, caf, flac, mp4, mpeg, ogg, others, wav
 from sctcodec.media.audio.names import BITS, COVERS, SPEAKERS, TAGS
-from sctcodec.media.audio.samples import DEPTHS
 from sctcodec.media.audio.tags import ends
 from sctcodec.media.audio.tags.common import merge_tags, pack_cover, pack_tags, unpack_tags
 from sctcodec.media.audio.tags.covers import with_covers_cut

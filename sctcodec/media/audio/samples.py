@@ -1,6 +1,6 @@
 """Sample types, depths and blocks."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +9,10 @@ from sctcodec.audio.form import AudioForm
 from sctcodec.base.errors import InputError
 from sctcodec.base.samples import unit_samples
 from sctcodec.container.limits import Limits
-from sctcodec.media.audio.names import BITS
+from sctcodec.media.audio.capacity import DEPTHS
 from sctcodec.media.content import AudioContent
-from sctcodec.media.metadata import unpack_whole
 
 BLOCK_SAMPLES = 1 << 17
-DEPTHS = {"int8": range(4, 9), "int16": range(9, 17), "int32": range(17, 33)}  # that each type may stand for
 
 
 def check_header(rate: int, channels: int) -> None:
@@ -29,13 +27,6 @@ def form_of(frames: int, rate: int, channels: int, sample_type: str) -> AudioFor
 
 def integer_type(bits: int) -> str:
     return next(name for name, depths in DEPTHS.items() if bits < depths.stop)
-
-
-def depth_of(form: AudioForm, metadata: Mapping[str, bytes]) -> int:
-    """The bits that matter in a sample, which are the top ones of its type."""
-    full = 8 * np.dtype(form.sample_type).itemsize
-    bits = unpack_whole(metadata, BITS, full)
-    return bits if bits and bits in DEPTHS.get(form.sample_type, ()) else full
 
 
 def to_integers(block: np.ndarray, bits: int) -> np.ndarray:

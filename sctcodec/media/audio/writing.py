@@ -8,10 +8,9 @@ from typing import BinaryIO
 
 from sctcodec.base.problems import library_errors, warn, warn_of_samples
 from sctcodec.media.audio import names, speakers
-from sctcodec.media.audio.capacity import CAPACITIES, check_fit
+from sctcodec.media.audio.capacity import CAPACITIES, check_fit, depth_of
 from sctcodec.media.audio.coders.ffmpeg import ALAC_LAYOUTS
 from sctcodec.media.audio.containers import aiff, au, caf, flac, mp4, mpeg, ogg, wav
-from sctcodec.media.audio.samples import depth_of
 from sctcodec.media.audio.speakers import AMBISONIC, B_FORMAT, DISCRETE
 from sctcodec.media.audio.tags import ends, id3
 from sctcodec.media.audio.tags.common import joined, unpack_tags
