@@ -1,6 +1,7 @@
 """The 16 DCT and DST types, each a block of the table of Γ = {±1} or of its sine complement."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +9,17 @@ from sctcodec.theory.sine import SineAlgebra
 from sctcodec.theory.supercharacters import SupercharacterTheory
 
 
-class Points(NamedTuple):
+class _Record:
+    """Release 1.1 pickled these as named tuples, whose values go to `__new__` alone."""
+
+    def __new__(cls, *values: object) -> Self:
+        record = super().__new__(cls)
+        vars(record).update(zip(cls.__annotations__, values, strict=False))
+        return record
+
+
+@dataclass(frozen=True)
+class Points(_Record):
     """The points first, first + step, first + 2·step, … of Z/nZ."""
 
     first: int
@@ -21,7 +32,8 @@ class Points(NamedTuple):
 FROM_ZERO, FROM_ONE, ODD = Points(0, 1), Points(1, 1), Points(1, 2)
 
 
-class TrigonometricType(NamedTuple):
+@dataclass(frozen=True)
+class TrigonometricType(_Record):
     """For length m, the block `rows` × `columns` of the table for the modulus n = slope·m + offset."""
 
     sine: bool

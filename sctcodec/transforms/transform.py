@@ -101,6 +101,9 @@ class Transform(ABC):
             raise UsageError(f"the core of {name!r} must be a 1-D transform that is not lapped, unlike {found.name!r}")
         return WindowTransform(name, function, found)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"label": state["name"]} | state)  # release 1.0 pickled no label
+
     def __repr__(self) -> str:
         return f"<Transform {self.name}>"
 
@@ -254,6 +257,11 @@ class MatrixTransform(Transform):
     def __init__(self, name: str, function: Callable[[int], ArrayLike], sizes: tuple[int, ...]) -> None:
         super().__init__(name, sizes)
         self._function = PluginFunction(function)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if callable(self._function):  # release 1.0 pickled the bare function
+            self._function = PluginFunction(self._function)
 
     def _construction(self) -> str:
         return "matrices"
