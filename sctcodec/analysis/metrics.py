@@ -23,6 +23,7 @@ from sctcodec.transforms.registry import Catalogue
 SSIM_SIGMA, SSIM_RADIUS = 1.5, 5
 SSIM_LUMINANCE, SSIM_CONTRAST = 0.01**2, 0.03**2
 MS_SSIM_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # Wang, Simoncelli and Bovik (2003), finest scale first
+LEAST_RANGE_USED = 0.5  # of its type's; an image that uses less is stretched when it is cut to 8 bits
 STRIP_ROWS = 128  # a whole large image in float64 would take gigabytes
 ZIMTOHRLI_RATE = 48000
 ZIMTOHRLI_SHORTEST = 12000  # samples; on fewer than about 4,000, version 0.2 corrupts the heap
@@ -48,10 +49,26 @@ def unit_pixels(pixels: np.ndarray, like: np.ndarray | None = None) -> np.ndarra
     return (pixels.astype(np.float64) - black) / (white - black)
 
 
+def byte_range(pixels: np.ndarray) -> tuple[float, float]:
+    """The values that become 0 and 255 in 8 bits: `pixel_range`, or the image's own range if that is much narrower.
+
+    A 16-bit scan often uses a few hundred of its levels, and would otherwise be left with two.
+    """
+    (black, white), low, high = pixel_range(pixels), float(pixels.min()), float(pixels.max())
+    if pixels.dtype == np.uint8 or not 0 < high - low < LEAST_RANGE_USED * (white - black):
+        return black, white
+    if pixels.dtype.kind != "f" and high - low <= 255:  # it fits without loss
+        low = 0 if low >= 0 and high <= 255 else low
+        return low, low + 255
+    return low, high
+
+
 def byte_pixels(pixels: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
+    """Pixels as uint8, on the scale of `like` if that is given."""
     if pixels.dtype == np.uint8:
         return pixels
-    return rounded(255 * unit_pixels(pixels, like), np.dtype(np.uint8))
+    black, white = byte_range(pixels if like is None else like)
+    return rounded(255 * ((pixels.astype(np.float64) - black) / (white - black)), np.dtype(np.uint8))
 
 
 def luma(pixels: np.ndarray) -> np.ndarray:
@@ -93,14 +110,15 @@ def ms_ssim(original: np.ndarray, decoded: np.ndarray) -> float:
         factors = []
         for _ in MS_SSIM_WEIGHTS[:-1]:
             factors.append(_mean_similarity(first, second, levels)[1])
-            first, second = _halved(first), _halved(second)
+            first, second = _halved(first, levels[0]), _halved(second, levels[0])
         factors.append(_mean_similarity(first, second, levels)[0])
         values.append(np.prod(np.maximum(factors, 0) ** MS_SSIM_WEIGHTS))
     return float(np.mean(values))
 
 
-def _halved(plane: np.ndarray) -> np.ndarray:
-    even = np.pad(plane, [(0, side % 2) for side in plane.shape], "edge")
+def _halved(plane: np.ndarray, black: float) -> np.ndarray:
+    """Means of 2×2 pixels. An odd side gains a black line at its start, as in pytorch-msssim, which CompressAI uses."""
+    even = np.pad(plane, [(side % 2, 0) for side in plane.shape], constant_values=black)
     return even.reshape(len(even) // 2, 2, -1, 2).mean(axis=(1, 3), dtype=np.float64)
 
 

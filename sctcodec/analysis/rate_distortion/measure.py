@@ -7,25 +7,53 @@ from dataclasses import replace
 import numpy as np
 
 from sctcodec.analysis.material import Material
-from sctcodec.analysis.metrics import METRICS, byte_pixels, short_samples
+from sctcodec.analysis.metrics import METRICS, byte_pixels, byte_range, pixel_range, short_samples
 from sctcodec.analysis.rate_distortion.bjontegaard import bd_rate
 from sctcodec.analysis.rate_distortion.codecs import Codec, Coded, OurCodec
 from sctcodec.analysis.rate_distortion.records import Curve, Point
 from sctcodec.analysis.shares import Share, mean_shares, shares_of
 from sctcodec.audio.describing import describe_audio_blocks
 from sctcodec.base.errors import InputError
+from sctcodec.base.samples import unit_samples
 from sctcodec.image.describing import describe_blocks
 
+QUIETEST_PEAK = 1 / 16  # of full scale; quieter audio is amplified before it is cut to 16 bits
+FEW_LEVELS, MOST_PIXELS = 8, 0.75  # an image has lost its detail if so few 8-bit levels hold this share of its pixels
+STRETCHED = "An image that uses under half of its type's range is first scaled by its own range."
+NORMALISED = "Audio that is very quiet, or beyond full scale, is first scaled to peak near full scale."
+TOO_DEEP = "Warning: 8 bits lose most of an image's detail, so its BD-rates say little; compare it without peers."
 TOO_EXACT = "exact copies have no finite quality, and leave a file too few points for a curve; try lower --qualities"
 
 
 def at_peer_depth(material: Material) -> Material:
-    """As 8-bit pixels or 16-bit samples, which is all that every peer takes."""
-    array = byte_pixels(material.array) if material.medium == "image" else short_samples(material.array)
-    if array is material.array:
+    """As 8-bit pixels or 16-bit samples, which is all that every peer takes. The notes say what that changed."""
+    is_image = material.medium == "image"
+    if material.array.dtype == (np.uint8 if is_image else np.int16):
         return material
-    note = f"For the peers' sake, every codec is given {8 * array.itemsize}-bit samples."
-    return replace(material, array=array, notes=(*material.notes, note))
+    array, notes = (_as_8_bits if is_image else _as_16_bits)(material.array)
+    depth = f"For the peers' sake, every codec is given {8 * array.itemsize}-bit samples."
+    return replace(material, array=array, notes=(*material.notes, depth, *notes))
+
+
+def _as_8_bits(pixels: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    reduced, notes = byte_pixels(pixels), []
+    if byte_range(pixels) != pixel_range(pixels):
+        notes.append(STRETCHED)
+    # No scaling helps where a small bright part sets the range, and the detail lies in the dark rest.
+    counts = np.sort(np.bincount(reduced.ravel(), minlength=256))
+    if counts[-FEW_LEVELS:].sum() > MOST_PIXELS * reduced.size:
+        own_counts = np.unique(pixels, return_counts=True)[1]
+        if np.sort(own_counts)[-2 * FEW_LEVELS :].sum() < MOST_PIXELS * reduced.size:
+            notes.append(TOO_DEEP)
+    return reduced, notes
+
+
+def _as_16_bits(samples: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    unit = unit_samples(samples)
+    peak = float(np.abs(unit).max())
+    if samples.itemsize == 1 or peak == 0 or QUIETEST_PEAK <= peak <= 1:
+        return short_samples(samples), []
+    return short_samples(np.ldexp(unit, -math.frexp(peak)[1])), [NORMALISED]  # by a power of two, to peak at 0.5 to 1
 
 
 def measure_curve(material: Material, codec: Codec, metrics: Sequence[str]) -> tuple[Curve, list[str]]:

@@ -103,3 +103,28 @@ def test_ms_ssim_is_that_of_compressai(photo):
     """The figure is from pytorch-msssim, which CompressAI calls."""
     original = photo[:192, 160:352]
     assert metrics.ms_ssim(original, original // 32 * 32 + 16) == pytest.approx(0.958403, abs=1e-5)
+
+
+def test_ms_ssim_halves_an_odd_side_as_compressai_does(photo):
+    """By pytorch-msssim's definition: its pooling pads an odd side with zeros at both ends, and counts them."""
+    taps = np.exp(-(np.arange(-5, 6) ** 2) / (2 * 1.5**2))
+
+    def blurred(plane):
+        return sliding_window_view(sliding_window_view(plane, 11, 0) @ taps, 11, 1) @ taps / taps.sum() ** 2
+
+    def pooled(plane):
+        padded = np.pad(plane, [(side % 2, side % 2) for side in plane.shape])
+        return sliding_window_view(padded, (2, 2))[::2, ::2].mean(axis=(2, 3))
+
+    original = photo[:321, :481, 1]
+    decoded = original // 32 * 32 + 16
+    x, y, expected = original / 255, decoded / 255, 1
+    for scale, weight in enumerate([0.0448, 0.2856, 0.3001, 0.2363, 0.1333]):
+        cross, squares = blurred(x) * blurred(y), blurred(x) ** 2 + blurred(y) ** 2
+        similarity = (2 * (blurred(x * y) - cross) + 9e-4) / (blurred(x * x + y * y) - squares + 9e-4)
+        if scale == 4:
+            similarity *= (2 * cross + 1e-4) / (squares + 1e-4)
+        x, y, expected = pooled(x), pooled(y), expected * similarity.mean() ** weight
+    assert metrics.ms_ssim(original, decoded) == pytest.approx(expected, abs=1e-9)
+    signed = [(257 * pixels.astype(int) - 32768).astype(np.int16) for pixels in (original, decoded)]
+    assert metrics.ms_ssim(*signed) == pytest.approx(expected, abs=1e-9)

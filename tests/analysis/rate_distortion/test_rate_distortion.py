@@ -1,11 +1,12 @@
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import sctcodec
 from sctcodec import Transform, get_transform
-from sctcodec.analysis import bd_rate, compare, metrics, to_json
+from sctcodec.analysis import Peer, bd_rate, compare, metrics, to_json
 from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
 from sctcodec.analysis.rate_distortion.peers import PEERS
 from sctcodec.analysis.report.examples import equal_size_examples
@@ -138,3 +139,45 @@ def test_a_lone_curve_is_not_said_to_lack_overlap(crop):
     result = compare(crop, transforms="dct2", rd=True, **QUICK)
     assert result.curves[0].bd_rate["psnr"] == 0 and not result.curves[0].notes
     assert "overlap" not in result.verdict
+
+
+def beside_a_peer(item):
+    """The comparison with one plugin peer, and the array that the peer was given."""
+    given = []
+
+    def round_trip(array, *rest):
+        given.append(array)
+        return 100 * rest[-1], array // 4 * 4
+
+    peer = Peer("spy", round_trip, (1, 2), "audio" if isinstance(item, tuple) else "image")
+    with mock.patch.dict(PEERS.built_ins, spy=peer, clear=True):
+        result = compare(item, transforms="dct2", peers=True, **QUICK)
+    return result, given[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "gain", "offset"), [("uint16", 2, 0), ("uint16", 1, 0), ("int16", 8, -1000), ("float32", 1e-4, 300)]
+)
+def test_a_dim_image_reaches_the_peers_with_its_detail(kind, gain, offset, crop):
+    grey = crop[:32, :64, 1].copy()
+    grey[0, :2] = 0, 255
+    result, given = beside_a_peer((gain * grey.astype(float) + offset).astype(kind))
+    assert np.array_equal(given, grey)
+    assert "its own range" in result.sources[0].notes[-1]
+
+
+def test_an_image_whose_detail_8_bits_cannot_hold_gets_a_warning(crop):
+    pixels = crop[..., 1].astype(np.uint16) * 2
+    pixels[:, :24] *= 128
+    assert "8 bits lose most" in beside_a_peer(pixels)[0].sources[0].notes[-1]
+    drawing = np.where(crop[..., 1] > 100, 65535, 0).astype(np.uint16)
+    assert "8 bits lose most" not in "".join(beside_a_peer(drawing)[0].sources[0].notes)
+
+
+@pytest.mark.parametrize("gain", [2.0**-12, 8.0])
+def test_quiet_or_overloaded_audio_reaches_the_peers_whole(gain, clip):
+    samples = clip[0][-4000:].copy()
+    samples[0] = 30000
+    result, given = beside_a_peer(((gain * samples / 32768).astype(np.float32), clip[1]))
+    assert np.array_equal(given, samples.reshape(given.shape))
+    assert any("near full scale" in note for note in result.sources[0].notes)
