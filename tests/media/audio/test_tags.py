@@ -166,7 +166,7 @@ def test_id3_and_ape(ok, trip, tones, mutagen, version):
 def test_vorbis_comments_keep_their_names_and_order(ok, trip, tones, mutagen, source, target):
     entries = [("Artist", "One"), ("ARTISTS", "Two"), ("date", "2001-02-03"), ("ARTISTS", "Two"), ("EMPTY", "")]
     soundfile.write(source, tones(1), 8000)
-    file, picture = mutagen.File(source), mutagen.flac.ImageContent()
+    file, picture = mutagen.File(source), mutagen.flac.Picture()
     picture.data, picture.mime, picture.width = COVER, "image/png", 7
     file.tags[:] = [*entries, ("CHAPTER001", "00:00:00.100")]
     if source == "in.flac":

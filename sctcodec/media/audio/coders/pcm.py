@@ -8,15 +8,8 @@ import numpy as np
 
 from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.media.audio.account import Account
-from sctcodec.media.audio.samples import (
-    BLOCK_SAMPLES,
-    DEPTHS,
-    check_header,
-    depth_of,
-    form_of,
-    integer_type,
-    to_integers,
-)
+from sctcodec.media.audio.capacity import DEPTHS, depth_of
+from sctcodec.media.audio.samples import BLOCK_SAMPLES, check_header, form_of, integer_type, to_integers
 from sctcodec.media.content import AudioContent
 
 LONGEST_ALIGNMENT = 8
