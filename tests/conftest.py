@@ -1,8 +1,14 @@
 import gc
 import io
+import os
+import pkgutil
+import re
 import subprocess
 import sys
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +18,13 @@ import soundfile
 from hypothesis import HealthCheck, settings
 from PIL import Image
 
-from sctcodec.cli import run
+import sctcodec
+from sctcodec.cli import run, workers
 from sctcodec.transforms import discovery, registry, stored
 
 ROOT = Path(__file__).resolve().parent.parent
+OUR_PRELOADS = r"sctcodec\.(media|files(?!\.cluster)|image|audio|coding|transforms|filters|cli)"
+OTHER_PRELOADS = ("numpy.ma", "numpy.random", "numpy.fft", "scipy.fft", "scipy.linalg", "hashlib", "imagecodecs._png")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -25,6 +34,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "extended: needs a browser, a cluster, other compilers or the fuzzer")
+    config.addinivalue_line("markers", "in_process: the `cli` fixture forks no workers for this test")
 
 
 def pytest_collection_finish():
@@ -101,14 +111,36 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.fixture(scope="session")
+def preloaded():
+    """Whatever a worker imports is lost with it, so hundreds of workers would each import the same modules."""
+    ours = (module.name for module in pkgutil.walk_packages(sctcodec.__path__, "sctcodec."))
+    for name in (*(name for name in ours if re.match(OUR_PRELOADS, name)), *OTHER_PRELOADS):
+        with suppress(ImportError):  # which is for the tests that need this module to report
+            import_module(name)
+    Image.init()
+    gc.freeze()
+
+
 @pytest.fixture
-def cli(here, capsysbinary, monkeypatch):
-    """Runs a command line in this process, in an empty folder."""
+def cli(here, capfdbinary, monkeypatch, request):
+    """Runs a command line from this process, in an empty folder. Forked workers do the work, as they do for users.
+
+    They see what a test has patched, but what they change in memory does not come back. The forks cost more than a tiny
+    file does, so a sweep over many files may be marked `in_process`, as the tests of file formats all are.
+    """
+    sweep = request.node.get_closest_marker("in_process") or request.path.is_relative_to(ROOT / "tests" / "media")
+    if forks := hasattr(os, "fork") and not sweep:
+        request.getfixturevalue("preloaded")
+    # The command's own answer would be no, since pytest has replaced the streams and may have threads.
+    monkeypatch.setattr(workers, "can_fork", lambda: forks)
 
     def call(*arguments, stdin=b""):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
-        status = run([str(argument) for argument in arguments])
-        out, err = capsysbinary.readouterr()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "This process .* is multi-threaded", DeprecationWarning)
+            status = run([str(argument) for argument in arguments])
+        out, err = capfdbinary.readouterr()
         return Result(status, out, err.decode())
 
     return call

@@ -1,15 +1,27 @@
-"""Spreading tiles and segments over threads."""
+"""Spreading tiles and segments over threads, and staying safe when a program forks while they run.
 
+A forked child has only the thread that forked. A lock that any other thread held at that moment would stay held for
+good, so each lock in this package is a `ForkSafeLock`, and a fork waits for the imports that the package has under way.
+"""
+
+import _imp
 import math
 import os
 import re
+import sys
+import threading
+import time
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from functools import cache
 from itertools import chain, islice
 from pathlib import Path
+from queue import SimpleQueue
+from types import FrameType
 from typing import TypeVar
 
 from sctcodec.base.numbers import check_number
@@ -19,6 +31,34 @@ Result = TypeVar("Result")
 
 OWN_PROCESS = Path("/proc/self")
 QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))  # of cgroup v2 and v1
+IMPORT_WAIT_SECONDS = 30  # before a fork goes ahead anyway: the import may itself be waiting for the thread that forks
+
+
+class ForkSafeLock:
+    """A re-entrant lock that a forked child finds free, unless the thread that forked holds it.
+
+    The child sees the guarded state as it was at that moment, so change that state in steps that each leave it usable.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        _locks.add(self)
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def _free_in_child(self) -> None:
+        if self._lock.acquire(blocking=False):
+            self._lock.release()
+        else:
+            self._lock = threading.RLock()
+
+
+_locks: weakref.WeakSet[ForkSafeLock] = weakref.WeakSet()
+_forking = threading.local()  # `holds_imports` says that this thread has taken the interpreter's import lock
 
 
 def thread_count(threads: int | None) -> int:
@@ -67,8 +107,6 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threa
     if len(first) < 2:
         yield from map(function, chain(first, rest))
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
-
     pool = ThreadPoolExecutor(count)
     pending: deque[Future[Result]] = deque()
     try:
@@ -85,9 +123,6 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threa
 @contextmanager
 def ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Iterator[Result]]:
     """Like `map`, on one other thread that starts at once and does not wait for its results to be taken."""
-    from queue import SimpleQueue
-    from threading import Thread
-
     results: SimpleQueue[Result | BaseException] = SimpleQueue()
 
     def work() -> None:
@@ -102,9 +137,65 @@ def ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator
             raise result
         return result
 
-    thread = Thread(target=work)
+    thread = threading.Thread(target=work)
     thread.start()
     try:
         yield map(take, items)
     finally:
         thread.join()
+
+
+def _before_fork() -> None:
+    """Wait until no other thread is in an import that this package began, and let none begin until the fork is done.
+
+    We import libraries on first use. A child would inherit such a module half made, and hang on that module's lock.
+    Every import takes the interpreter's own import lock on its way in, so holding that one keeps new ones out.
+    """
+    deadline = time.monotonic() + IMPORT_WAIT_SECONDS
+    while any(map(_is_ours, chain.from_iterable(_other_stacks()))) and time.monotonic() < deadline:
+        _imp.acquire_lock()
+        if not any(map(_imports_for_us, _other_stacks())):
+            _forking.holds_imports = True
+            return
+        _imp.release_lock()
+        time.sleep(0.002)
+
+
+def _after_fork() -> None:
+    if vars(_forking).pop("holds_imports", False):
+        _imp.release_lock()
+
+
+def _after_fork_in_child() -> None:
+    _after_fork()
+    for lock in _locks:
+        lock._free_in_child()
+
+
+def _other_stacks() -> Iterator[list[FrameType]]:
+    """The frames of each other thread, innermost first."""
+    for thread, frame in sys._current_frames().items():
+        if thread != threading.get_ident():
+            stack = [frame]
+            while caller := stack[-1].f_back:
+                stack.append(caller)
+            yield stack
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).partition(".")[0] == "sctcodec"
+
+
+def _imports_for_us(stack: list[FrameType]) -> bool:
+    importing = False
+    for frame in stack:
+        importing |= frame.f_code.co_filename.startswith("<frozen importlib") or frame.f_code.co_name == "<module>"
+        if importing and _is_ours(frame):
+            return True
+    return False
+
+
+if hasattr(os, "register_at_fork"):
+    # `logging` and `concurrent.futures` take their locks before a fork, and an import may need those. The hook that
+    # is registered last runs first, which is why both are imported by now.
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork_in_child)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import click
 
 from sctcodec.base.text import printable
+from sctcodec.base.threads import ForkSafeLock
 
 if TYPE_CHECKING:
     import rich.progress
@@ -21,8 +22,9 @@ JPEG_INSIDE = {
     "stripped": "the JPEG is inside, without its metadata (decode --format original writes it)",
 }
 RESTORE_TERMINAL = "\r\x1b[2K\x1b[?25h"  # clear the bar's line and show the cursor
+LIBRARY_LOGGERS = ("imagecodecs", "tifffile", "PIL", "libav")  # the last is PyAV's
 
-_screen = threading.RLock()
+_screen = ForkSafeLock()
 
 
 def say(line: str, *, stderr: bool = False) -> None:
@@ -125,8 +127,12 @@ class Progress:
 
 @contextmanager
 def silence_libraries() -> Iterator[None]:
-    """Drop what libpng, libtiff and mpg123 print by themselves: it names no file, and we report the outcome."""
-    for name in ("imagecodecs", "tifffile", "PIL"):
+    """Keep what libraries say by themselves off the terminal: it names no file, and we report the outcome.
+
+    Their loggers stay enabled, and every record still reaches the handlers that are attached, since the readers take a
+    log about the samples as evidence of damage. A handler that does nothing only stops Python printing the record.
+    """
+    for name in LIBRARY_LOGGERS:
         logging.getLogger(name).addHandler(logging.NullHandler())
     # Dask has a handler of its own, and warns of each result that it fetches again after a worker's death.
     logging.getLogger("distributed.client").addFilter(lambda record: record.levelno >= logging.ERROR)
@@ -134,6 +140,7 @@ def silence_libraries() -> Iterator[None]:
     if original is None or sys.flags.dev_mode:
         yield
         return
+    # libpng, libtiff and mpg123 write to the descriptor itself, so `sys.stderr` moves to a copy of it.
     descriptor = original.fileno()
     with os.fdopen(os.dup(descriptor), "w", 1, original.encoding, "backslashreplace") as sys.stderr:
         null = os.open(os.devnull, os.O_WRONLY)

@@ -1,11 +1,11 @@
 """Reading a file: the header and labels at once, each part only when it is asked for."""
 
 import io
-import threading
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, TypeVar
 
 from sctcodec.base.errors import DamagedFileError, InputError, NewerFileError
+from sctcodec.base.threads import ForkSafeLock
 from sctcodec.container import chunks
 from sctcodec.container.chunks import Chunk
 from sctcodec.container.fields import Fields, inflate
@@ -33,7 +33,7 @@ class Reader:
         elif isinstance(source, io.TextIOBase) or not (hasattr(source, "seek") and hasattr(source, "read")):
             raise InputError(f"expected the bytes of a .sctc file or a binary file, not {type(source).__name__}")
         self._file: BinaryIO = source
-        self._lock = threading.Lock()
+        self._lock = ForkSafeLock()
         self.limits = chosen_limits(limits)
         self.salvage = salvage
         self.size = self._file.seek(0, io.SEEK_END)

@@ -132,3 +132,19 @@ def test_progress_comes_back_from_a_worker():
         "    print(call(0.5, progress=print) != os.getpid())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["0.5", "1", "True"]
+
+
+def test_the_commands_of_these_tests_run_in_workers(cli, monkeypatch):
+    monkeypatch.setattr("sctcodec.files.conversion.encode_file", lambda *_, **__: os._exit(9))
+    cli("encode", "a.png").refused(1, "a.png: the process working on it ended early, with status 9")
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.webp", "a.jpg", "a.avif", "a.jxl", "s.flac", "s.ogg", "s.mp3", "s.aiff"])
+def test_each_library_works_in_a_worker(ok, sound_file, name):
+    ok("encode", "a.png" if name.startswith("a") else "s.wav", "-o", "first.sctc", "--lossless")
+    ok("decode", "first.sctc", "-o", name)
+    ok("encode", name, "-o", "second.sctc", "--lossless")
+    first, second = (
+        {key: info(file).get(key) for key in ("width", "frames")} for file in ("first.sctc", "second.sctc")
+    )
+    assert first == second

@@ -41,3 +41,18 @@ def test_a_plugins_exit_handler_runs_and_its_output_arrives(process, here, monke
 def test_a_program_that_calls_main_goes_on_and_keeps_its_own_status(here):
     script = "import contextlib, sctcodec.cli\nwith contextlib.suppress(SystemExit): sctcodec.cli.main()\nexit(7)"
     assert subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True).returncode == 7
+
+
+@pytest.mark.parametrize("logger", ["tifffile", "imagecodecs", "PIL.TiffImagePlugin", "libav.aac"])
+def test_a_librarys_log_reaches_its_handlers_and_not_the_terminal(logger):
+    script = f"""
+import logging, os, sys
+from sctcodec.cli.messages import silence_libraries
+with silence_libraries():
+    logging.getLogger({logger!r}).error("unheard")
+    os.write(2, b"from C")
+    logging.getLogger({logger.partition(".")[0]!r}).addHandler(logging.StreamHandler(sys.stdout))
+    logging.getLogger({logger!r}).warning("a strip is missing")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True, text=True)
+    assert (done.stdout, done.stderr) == ("a strip is missing\n", "")

@@ -44,11 +44,13 @@ def flipped(data, bit):
     return data[: bit // 8] + bytes([data[bit // 8] ^ 1 << bit % 8]) + data[bit // 8 + 1 :]
 
 
+@pytest.mark.in_process
 def test_every_truncation(cli, small_file):
     for size in range(len(small_file)):
         assert_refused(cli, small_file[:size])
 
 
+@pytest.mark.in_process
 def test_every_flipped_bit(cli, small_file):
     """All in one batch, for speed; the status of a batch is the highest of its files'."""
     names = [f"{bit}.sctc" for bit in range(8 * len(small_file))]
