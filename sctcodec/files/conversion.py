@@ -1,4 +1,4 @@
-"""From file to file: reading, coding and writing, with sound streamed a block at a time."""
+"""From file to file: reading, coding and writing, with audio streamed a block at a time."""
 
 import io
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from sctcodec.base.errors import DamagedFileError, SctError, UsageError
-from sctcodec.base.problems import Place, about, collect_warnings, name_of, warn
+from sctcodec.base.problems import Notice, Place, about, collect_warnings, name_of, warn, warn_of_samples
 from sctcodec.container.limits import Limits, chosen_limits
 from sctcodec.container.reader import Reader
 from sctcodec.files.summary import jpeg_inside
@@ -26,7 +26,7 @@ from sctcodec.media.formats import (
     stripped,
 )
 from sctcodec.media.output import atomic_output, check_output
-from sctcodec.media.source import Source, open_source
+from sctcodec.media.source import CHANGED, Source, open_source
 
 if TYPE_CHECKING:
     from sctcodec.base.options import Options
@@ -38,19 +38,43 @@ JPEG_OPENING = b"\xff\xd8\xff"
 
 @dataclass(frozen=True, kw_only=True)
 class Conversion:
-    """What `encode_file` or `decode_file` did."""
+    """What `encode_file` or `decode_file` did.
+
+    Attributes
+    ----------
+    source, target : str
+        The names of the input and the output.
+    source_bytes, target_bytes : int
+        Their sizes.
+    medium : {"image", "audio"}
+        What the .sctc file holds.
+    lossless : bool
+        Whether the .sctc file was coded without loss.
+    bits_per_pixel : float or None
+        The rate of the .sctc file, for an image.
+    bitrate : float or None
+        The rate of the .sctc file in kbit/s, for audio of any length above zero.
+    verified : bool
+        True only if `verify` was asked for and passed, every byte of the source is accounted for, the reader
+        merged or changed no stored value, and the source did not change meanwhile. If it was asked for and this is
+        false, a warning has said why.
+    jpeg : {"original", "stripped"} or None
+        Set if the .sctc file holds a JPEG file.
+    restored : bool
+        Whether the target is that JPEG file.
+    """
 
     source: str
     target: str
     source_bytes: int
     target_bytes: int
-    medium: str  # "image" or "audio"
+    medium: str
     lossless: bool
-    bits_per_pixel: float | None  # of the .sctc file, for an image
-    bitrate: float | None  # of the .sctc file in kbit/s, for a sound that has any length
-    verified: bool = False  # `verify` was asked for and passed, and the source was read whole and undamaged
-    jpeg: str | None = None  # "original" or "stripped", if the .sctc file holds a JPEG file
-    restored: bool = False  # the target is that JPEG file
+    bits_per_pixel: float | None
+    bitrate: float | None
+    verified: bool = False
+    jpeg: str | None = None
+    restored: bool = False
 
 
 def encode_file(
@@ -66,26 +90,65 @@ def encode_file(
     progress: OnProgress | None = None,
     **options: Any,
 ) -> Conversion:
-    """Compress an image or a sound file. `options` are those of `encode_image` or `encode_audio`.
-
-    `source` and `target` are paths, open binary files, or "-" for standard input and output. `frame` picks one of
-    an animation or a document, `strip` drops the metadata, and `verify` decodes the result before it is kept.
-    An existing target needs `force`. `keep_times` gives it the source's modification time.
+    """Compress an image or audio file.
 
     With `lossless`, or where that is the smaller, a JPEG file is kept itself: `decode_file` gives back every byte.
+
+    Parameters
+    ----------
+    source, target : path, binary file or "-"
+        The input, which is recognised by its content, and the .sctc file. "-" is standard input or output.
+    frame : int, optional
+        Which frame of an animation or page of a document to take.
+    strip : bool
+        Drop the metadata. Whatever may be samples and is not kept still gets a warning.
+    verify : bool
+        Decode the result before it is kept, and compare a lossless one with the source. See `Conversion.verified`.
+    force : bool
+        Replace an existing target.
+    keep_times : bool
+        Give the target the source's modification time.
+    limits : Limits, optional
+        The largest input to accept.
+    progress : callable, optional
+        Called with the share of the audio that is done, from 0 to 1.
+    **options
+        Those of `encode_image` or `encode_audio`.
+
+    Returns
+    -------
+    Conversion
+        Sizes, rate and whether the result is verified.
+
+    Raises
+    ------
+    SctError
+        If the source cannot be read, an option is wrong, the target cannot be written or verification fails. The
+        message names the file, and an existing target is left as it was.
+
+    Warns
+    -----
+    SctWarning
+        For whatever is not kept, and if the source is damaged or changes while it is read.
     """
     settings = _settings(options)
     opened = open_source(source)
     status = file_status(opened.place)
     with about(opened.name) as notices, _clipping_warned(settings.filter):
         check_output(target, force, [opened.place])
+        if verify:
+            opened.take_digest()
         may_keep = opened.opening.startswith(JPEG_OPENING) and settings.may_be_lossless and settings.filter is None
+        accounted = False
         with atomic_output(target, force, [opened.place]) as file:
             if not (may_keep and settings.lossless):
                 media = read_media(opened, frame=frame, limits=limits, keep_colour=settings.lossless)
+                accounted = media.accounted or str(media.form.medium) == "image"  # PENDING
+                if not (strip and accounted):
+                    warn_of_unread(media)
                 _write_samples(file, media, settings, strip, limits, progress)
                 if verify:
-                    _verify_against(Reader(file, limits), media, settings)
+                    _verify_against(Reader(file, limits), media, opened, settings)
                 del media
             if may_keep:
                 from sctcodec.files.jpegs import keep_jpeg
@@ -93,16 +156,18 @@ def encode_file(
                 room = None if settings.lossless else file.seek(0, io.SEEK_END)
                 with collect_warnings() as own_notices:
                     kept = keep_jpeg(opened, settings, frame, strip, chosen_limits(limits), room)
-                if kept:  # it is always verified, and has all that the samples' file was warned to lack
-                    notices[:] = own_notices
+                if kept:  # it was restored and compared, and has all that the samples' file was warned to lack
+                    notices[:], accounted = own_notices, True
                     file.seek(0)
                     file.truncate(file.write(kept))
             reader = Reader(file, limits)
+        if opened.has_changed():
+            warn_of_samples(CHANGED)
+        verified = verify and _is_verified(accounted, notices)
         if (suffix := extension_of(target)).lower() in MEDIA_SUFFIXES:
             warn(f"the output is a .sctc file, though its name ends in {suffix}")
         if keep_times:
             copy_time(status, target)
-    verified = verify and not any(notice.about_samples for notice in notices)
     return replace(_conversion(opened, target, reader.size, reader), verified=verified)
 
 
@@ -122,13 +187,52 @@ def decode_file(
     limits: Limits | None = None,
     progress: OnProgress | None = None,
 ) -> Conversion:
-    """Restore a .sctc file. The output's `format` is an extension, by default that of `target`.
-
-    With no extension at all, it is one that keeps depth and alpha; "original" is the source's format, where writing
-    that loses nothing more. `start` and `stop` cut a sound, in frames or as times. `salvage` keeps what is intact of
-    a damaged file, and warns of the rest. `keep_times` copies the modification time.
+    """Restore a .sctc file as an image or audio file.
 
     A JPEG file that was kept itself comes back byte for byte as "jpg" or "original", unless it is filtered or stripped.
+
+    Parameters
+    ----------
+    source, target : path, binary file or "-"
+        The .sctc file and the output. "-" is standard input or output.
+    format : str, optional
+        An extension, by default that of `target`. With no extension at all, it is one that keeps depth and alpha.
+        "original" is the source's format, where writing that loses nothing more.
+    start, stop : int or datetime.timedelta, optional
+        The excerpt of the audio to decode, in frames or as times.
+    filter : optional
+        A filter to apply while decoding, as for `decode_image` and `decode_audio`.
+    strip : bool
+        Drop the metadata.
+    salvage : bool
+        Keep what is intact of a damaged file, and warn of the rest.
+    force : bool
+        Replace an existing target.
+    keep_times : bool
+        Give the target the source's modification time.
+    threads : int, optional
+        The most threads to use.
+    limits : Limits, optional
+        The largest image or audio to accept.
+    progress : callable, optional
+        Called with the share of the audio that is done, from 0 to 1.
+
+    Returns
+    -------
+    Conversion
+        Sizes, rate and whether a JPEG file was restored.
+
+    Raises
+    ------
+    DamagedFileError
+        If the source is cut short or damaged, and `salvage` is not set or cannot help.
+    SctError
+        For any other failure. The message names the file, and an existing target is left as it was.
+
+    Warns
+    -----
+    SctWarning
+        For whatever the output's format cannot hold.
     """
     with open_coded(source, limits, salvage=salvage) as (opened, reader), _clipping_warned(filter):
         status = file_status(opened.place)
@@ -188,14 +292,14 @@ def decoded_extension(reader: Reader, format: str | None, filter: Any, salvage: 
         return format or default_extension(reader.header.form)
     if reader.header.holds_jpeg and filter is None:
         return "jpg"
-    exact = reader.header.lossless and filter is None and not salvage
-    return original_extension(reader.header.form, reader.metadata, exact)
+    lossless = reader.header.lossless and filter is None and not salvage
+    return original_extension(reader.header.form, reader.metadata, lossless)
 
 
 def decode_media(
     reader: Reader, *, start: Position = None, stop: Position = None, filter: Any = None, threads: int | None = None
 ) -> Content:
-    """A sound is decoded only as its blocks are asked for."""
+    """Audio is decoded only as its blocks are asked for."""
     return reader.header.form.medium.reader(reader, start=start, stop=stop, filter=filter, threads=threads)
 
 
@@ -209,8 +313,6 @@ def _write_samples(
 ) -> None:
     if strip:
         media = replace(media, metadata=stripped(media.form, media.metadata))
-    else:
-        warn_of_unread(media)
     media.form.medium.writer(file, media, settings, limits, progress)
 
 
@@ -239,7 +341,7 @@ def _exhaust(media: Content, progress: OnProgress | None = None) -> None:
         pass
 
 
-def _verify_against(reader: Reader, original: Content, settings: "Options") -> None:
+def _verify_against(reader: Reader, original: Content, source: Source, settings: "Options") -> None:
     try:
         decoded = decode_media(reader, threads=settings.threads)
         if not reader.header.lossless or settings.filter is not None or settings.alpha_quality is not None:
@@ -247,7 +349,17 @@ def _verify_against(reader: Reader, original: Content, settings: "Options") -> N
         elif _digest(decoded) != _digest(original):
             raise DamagedFileError("its samples differ from the input's")
     except DamagedFileError as error:
-        raise SctError(f"the result failed verification, and is not kept ({error})") from error
+        cause = "the source changed while it was being read" if source.has_changed() else error
+        raise SctError(f"the result failed verification, and is not kept ({cause})") from error
+
+
+def _is_verified(accounted: bool, notices: list[Notice]) -> bool:
+    """A faithful copy of what the reader gave proves nothing, unless the reader vouches for the whole source."""
+    if any(notice.about_samples for notice in notices):  # that warning says why
+        return False
+    if not accounted:
+        warn_of_samples("not verified: some of the source's bytes are not accounted for, or stored values are changed")
+    return accounted
 
 
 def _digest(media: Content) -> bytes:

@@ -13,9 +13,11 @@ from typing import BinaryIO
 from sctcodec.base.errors import UsageError
 from sctcodec.base.problems import STANDARD_STREAM, Place, errors_about, name_of
 from sctcodec.media import temporary
+from sctcodec.media.access import file_status
 
 OPENING_BYTES = 64
 PIECE_BYTES = 1 << 16
+CHANGED = "the file changed while it was being read, so the output may not have all of it"
 
 
 class Source:
@@ -24,6 +26,8 @@ class Source:
     def __init__(self, place: Place) -> None:
         self.place = place
         self.name = name_of(place)
+        self._stamp = _stamp(place)
+        self._digest: bytes | None = None
         if place == STANDARD_STREAM:
             if sys.stdin is None or sys.stdin.isatty():
                 raise UsageError("nothing is piped in")
@@ -40,6 +44,16 @@ class Source:
         self.size = self.path.stat().st_size
         with self.path.open("rb") as file:
             self.opening = file.read(OPENING_BYTES)
+
+    def take_digest(self) -> None:
+        """Let `has_changed` compare the content too. File times are coarse, and a writer can set them back."""
+        self._digest = self._read_digest()
+
+    def has_changed(self) -> bool:
+        """Whether the file was written to, replaced or removed since it was opened. A pipe never is."""
+        if self._stamp and _stamp(self.place) != self._stamp and not getattr(self.place, "closed", False):
+            return True
+        return self._digest is not None and self._read_digest() != self._digest
 
     def pieces(self, parts: Iterable[bytes | range]) -> Iterator[bytes]:
         """The bytes of `parts`, where a range stands for those bytes of this file."""
@@ -62,12 +76,23 @@ class Source:
             copy.opening = file.read(OPENING_BYTES)
         return copy
 
+    def _read_digest(self) -> bytes:
+        import hashlib  # OpenSSL is slow to load
+
+        with self.path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+
     def _copy(self, stream: BinaryIO) -> Path:
         path, file = temporary.create()
         weakref.finalize(self, temporary.remove, path)
         with file:
             shutil.copyfileobj(stream, file)
         return path
+
+
+def _stamp(place: Place) -> tuple[int, ...] | None:
+    status = file_status(place)
+    return (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns) if status else None
 
 
 def open_source(place: Place | Source) -> Source:

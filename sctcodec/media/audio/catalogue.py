@@ -19,10 +19,12 @@ FORMATS = {
     "w64": "W64", "au": "AU", "m4a": "M4A", "ogg": "Vorbis", "oga": "Vorbis", "opus": "Opus", "mp3": "MP3",
 }  # fmt: skip
 # Looked for in folders too.
-OTHER_EXTENSIONS = "rf64 bwf wave amb snd mp2 m4b aac"
+OTHER_EXTENSIONS = "rf64 bwf wave amb snd mp2 m4b aac mka weba"
 # A file that opens like this, or is too short for any image, is not offered to the image readers first.
 OPENING = re.compile(
-    rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|fLaC|OggS|ID3|caff|\.snd|riff|....ftypM4[AB]|.{1,3}\Z", re.DOTALL
+    rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|fLaC|OggS|ID3|caff|\.snd|riff|....ftypM4[AB]"
+    rb"|\x1a\x45\xdf\xa3|.{1,3}\Z",
+    re.DOTALL,
 )
 
 

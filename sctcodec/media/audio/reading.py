@@ -10,7 +10,7 @@ from sctcodec.base.problems import errors_about, library_errors, warn_of_samples
 from sctcodec.container.limits import Limits
 from sctcodec.media.audio.account import Account
 from sctcodec.media.audio.capacity import DEPTHS
-from sctcodec.media.audio.containers import aiff, au, caf, flac, mp4, mpeg, ogg, others, wav
+from sctcodec.media.audio.containers import aiff, au, caf, flac, matroska, mp4, mpeg, ogg, others, wav
 from sctcodec.media.audio.names import BITS, COVERS, SPEAKERS, TAGS
 from sctcodec.media.audio.tags import ends
 from sctcodec.media.audio.tags.common import merge_tags, pack_cover, pack_tags, unpack_tags
@@ -18,7 +18,7 @@ from sctcodec.media.audio.tags.covers import with_covers_cut
 from sctcodec.media.audio.tags.native import meaning_of
 from sctcodec.media.content import AudioContent
 from sctcodec.media.metadata import SOURCE, pack_values
-from sctcodec.media.source import OPENING_BYTES, Source
+from sctcodec.media.source import CHANGED, OPENING_BYTES, Source
 
 READERS: dict[bytes, Callable[[Account], AudioContent | None]] = {
     rb"(RIFF|RIFX|RF64|BW64)....WAVE": wav.read,
@@ -29,9 +29,9 @@ READERS: dict[bytes, Callable[[Account], AudioContent | None]] = {
     rb"fLaC": flac.read,
     rb"OggS": ogg.read,
     rb"....(ftyp|moov|mdat|wide)": mp4.read,
+    rb"\x1a\x45\xdf\xa3": matroska.read,
 }
 UNREADABLE = {
-    rb"\x1a\x45\xdf\xa3": "Matroska and WebM files (video or sound) cannot be read; extract the sound as WAV or FLAC",
     rb"RIFF....AVI |\x00\x00\x01\xba|FLV\x01": "is a video, which cannot be read; extract its sound as WAV or FLAC",
 }
 FAILURE = "the sound cannot be read"
@@ -48,19 +48,26 @@ def read_sound(source: Source, limits: Limits) -> AudioContent | None:
             return None
     form = sound.form
     form.check_limits(limits)
-    frames = f"{form.frames:,}"
+    _warn_of_losses(account, form.frames)
+    return AudioContent(
+        form,
+        lambda: _checked(sound.blocks(), form.frames, source.name),
+        _metadata(account, sound),
+        tuple(dict.fromkeys(account.unread)),
+        accounted=account.accounted and not (account.cut_short or account.damage or account.left_out),
+    )
+
+
+def _warn_of_losses(account: Account, frames: int) -> None:
+    logged = f" ({account.logged})" if account.logged else ""
     if account.cut_short:
-        warn_of_samples(f"the file is cut short; took the {frames} frames that it has")
+        warn_of_samples(f"the file is cut short; took the {frames:,} frames that it has")
     elif "{frames}" in account.damage:
-        warn_of_samples(f"the file is damaged: {account.damage.format(frames=frames)}")
+        warn_of_samples(f"the file is damaged: {account.damage.format(frames=f'{frames:,}')}")
     elif account.damage:
-        warn_of_samples(f"the file is damaged: {account.damage}; took the {frames} frames that can be read")
+        warn_of_samples(f"the file is damaged: {account.damage}{logged}; took the {frames:,} frames that can be read")
     if account.left_out:
         warn_of_samples(f"cannot keep {' or '.join(dict.fromkeys(account.left_out))}")
-    unread = tuple(dict.fromkeys(account.unread))
-    return AudioContent(
-        form, lambda: _checked(sound.blocks(), form.frames, source.name), _metadata(account, sound), unread
-    )
 
 
 def _read(account: Account) -> AudioContent | None:
@@ -80,7 +87,9 @@ def _checked(blocks: Iterator[np.ndarray], frames: int, name: str) -> Iterator[n
         for block in blocks:
             count += len(block)
             if count > frames:
-                raise InputError("the file grew while it was being read")
+                warn_of_samples(CHANGED)
+                yield block[: len(block) - (count - frames)]
+                return
             yield block
         if count < frames:
             raise InputError(f"the file is cut short or damaged: it has {count:,} of its {frames:,} frames")

@@ -63,6 +63,13 @@ def counted(sound: AudioContent, limits: Limits) -> AudioContent:
     return replace(sound, form=form)
 
 
+def concatenated(parts: Sequence[AudioContent], limits: Limits) -> AudioContent:
+    """One after another. They must agree in all but their length."""
+    form = replace(parts[0].form, frames=sum(part.form.frames for part in parts))
+    form.check_limits(limits)
+    return AudioContent(form, lambda: (block for part in parts for block in part.blocks()))
+
+
 def trimmed(sound: AudioContent, start: int, stop: int) -> AudioContent:
     def blocks() -> Iterator[np.ndarray]:
         done = 0

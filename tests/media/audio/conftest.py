@@ -3,6 +3,7 @@ import struct
 import subprocess
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -94,3 +95,22 @@ def restore(ok):
 @pytest.fixture(scope="session")
 def mutagen():
     return pytest.importorskip("mutagen", reason="mutagen, the second reader of tags, is absent")
+
+
+@pytest.fixture
+def muxed(here, tones):
+    def write(name, format, codec, frames=24000, channels=1, tags=(), **options):
+        """Writes tones at 48 kHz with PyAV, which needs no system tool."""
+        layout = ("mono", "stereo")[channels - 1]
+        samples = np.rint(tones(channels, frames, 48000) * 32767).astype(np.int16)
+        with av.open(name, "w", format, container_options=options) as output:
+            output.metadata.update(tags)
+            stream = output.add_stream(codec, 48000, layout=layout)
+            for start in range(0, frames, 960):
+                frame = av.AudioFrame.from_ndarray(samples[start : start + 960].reshape(1, -1), "s16", layout)
+                frame.sample_rate, frame.pts = 48000, start
+                output.mux(stream.encode(frame))
+            output.mux(stream.encode(None))
+        return Path(name).read_bytes()
+
+    return write

@@ -1,7 +1,10 @@
-"""FFmpeg, through PyAV: AAC, ALAC, writing Opus, and what libsndfile gives up on. It is imported when first used."""
+"""FFmpeg, through PyAV: AAC, ALAC, WebM, writing Opus, and what libsndfile cannot read. Imported on first use."""
 
+import os
+import threading
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import chain
 from typing import Any, BinaryIO, NoReturn
@@ -11,7 +14,7 @@ import numpy as np
 from sctcodec.audio.form import AudioForm
 from sctcodec.base.errors import InputError
 from sctcodec.base.samples import unit_samples
-from sctcodec.container.limits import Limits
+from sctcodec.media.audio.account import Account
 from sctcodec.media.audio.samples import BLOCK_SAMPLES, counted, form_of, regrouped, to_integers
 from sctcodec.media.audio.speakers import mask_from
 from sctcodec.media.content import AudioContent
@@ -26,29 +29,84 @@ ALAC_LAYOUTS = {
 }  # fmt: skip
 OPUS_RATES = (8000, 12000, 16000, 24000, 48000)
 FED_FRAMES = 1 << 13
+ERROR_LEVEL = 16  # AV_LOG_ERROR. Warnings are about estimated durations and the like, and sound files have them too.
+
+
+class ErrorLog:
+    """FFmpeg's log, which PyAV discards unless it is switched on for the whole process.
+
+    It is on while any thread captures it, and then gets back the settings of the program that called us.
+    """
+
+    def __init__(self) -> None:
+        self.capturing = 0
+        self.settings: tuple[int | None, bool] = None, True
+        self.renew_lock()
+
+    def renew_lock(self) -> None:
+        self.lock = threading.Lock()
+
+    @contextmanager
+    def capture(self) -> Iterator[list[tuple[int, str, str]]]:
+        """This thread's messages: the level, the name of the demuxer or decoder, and the text."""
+        from av import logging
+
+        with self.lock:
+            if not self.capturing:
+                self.settings = logging.get_level(), logging.get_skip_repeated()
+                logging.set_level(max(self.settings[0] or 0, logging.ERROR))
+                logging.set_skip_repeated(False)  # or an error would be dropped if the last file had it too
+            self.capturing += 1
+        try:
+            with logging.Capture() as messages:
+                yield messages
+        finally:
+            with self.lock:
+                self.capturing -= 1
+                if not self.capturing:
+                    logging.set_level(self.settings[0])
+                    logging.set_skip_repeated(self.settings[1])
+
+
+ERROR_LOG = ErrorLog()
+if hasattr(os, "register_at_fork"):  # another thread may hold the lock at that moment
+    os.register_at_fork(after_in_child=ERROR_LOG.renew_lock)
 
 
 @dataclass
 class Decoder:
-    """The first sound of a file. Packets that cannot be decoded are counted and left out."""
+    """The first audio stream of a file. Packets that cannot be decoded are counted and left out."""
 
     source: Source
     demuxer: str  # never guessed, since some of FFmpeg's formats are lists of other files
     untrimmed: bool = False  # with the encoder's delay and padding, for the container to cut
+    strict: bool = True  # check CRCs, and fail at a fault that could be concealed
+    # The rest is found by each pass.
     packets: int = 0
-    failures: int = 0
-    gaps: int = 0  # where a packet does not start at the end of the last
+    packet_bytes: int = 0
+    failures: int = 0  # packets that could not be decoded, and errors in the log
+    first_error: str = ""
+    longest_gap: float = 0  # in seconds, between the end of a packet and the start of the next
     speakers: int = 0
+    tags: dict[str, str] = field(default_factory=dict)
 
-    def open(self, limits: Limits) -> AudioContent:
-        """After one pass, which gives the length and the counts."""
+    def check(self, account: Account) -> None:
+        """One pass, for the counts alone."""
+        for _ in self._frames():
+            pass
+        account.logged = account.logged or self.first_error
+
+    def open(self, account: Account) -> AudioContent:
+        """The samples, after one pass that gives the length and the counts."""
         first = next(self._frames(), None)
         if first is None:
             raise InputError("the file is cut short or damaged: none of its sound can be decoded")
         form = _form(first)
         self.speakers = mask_from([channel.name for channel in first.layout.channels])
         frames = max(1, BLOCK_SAMPLES // form.channels)
-        return counted(AudioContent(form, lambda: regrouped(self._arrays(form), frames)), limits)
+        sound = counted(AudioContent(form, lambda: regrouped(self._arrays(form), frames)), account.limits)
+        account.logged = account.logged or self.first_error
+        return sound
 
     def _arrays(self, form: AudioForm) -> Iterator[np.ndarray]:
         import av
@@ -68,34 +126,63 @@ class Decoder:
     def _frames(self) -> Iterator[Any]:
         import av
 
-        self.packets = self.failures = self.gaps = 0
-        expected = None
-        options = {"protocol_whitelist": "none", "enable_drefs": "0", "ignore_editlist": "1"}
-        with (
-            self.source.path.open("rb") as file,
-            av.open(
-                file, "r", self.demuxer, container_options=options, metadata_errors="replace", io_open=_no
-            ) as opened,
-        ):
-            if not opened.streams.audio or (stream := opened.streams.audio[0]).codec_context is None:
+        self.packets = self.packet_bytes = self.failures = self.longest_gap = 0
+        with self.source.path.open("rb") as file, self._open_container(file) as container:
+            if not container.streams.audio or (stream := container.streams.audio[0]).codec_context is None:
                 raise InputError("its sound is in a coding that cannot be read")
-            stream.codec_context.thread_count = 1
-            stream.codec_context.options = {"err_detect": "crccheck+explode"} | (
+            self.tags = container.metadata | stream.metadata
+            codec = stream.codec_context
+            codec.thread_count = 1  # so that it logs in this thread
+            codec.options = ({"err_detect": "crccheck+explode"} if self.strict else {}) | (
                 {"flags2": "+skip_manual"} if self.untrimmed else {}
             )
-            try:
-                for packet in opened.demux(stream):
-                    self.packets += packet.size > 0
-                    self.failures += packet.is_corrupt
-                    if packet.pts is not None and packet.duration:
-                        self.gaps += expected not in (None, packet.pts)
-                        expected = packet.pts + packet.duration
+            packets, expected = container.demux(stream), None
+            while True:
+                frames = []
+                # Nothing is yielded during a capture, since the next frame may be asked for by another thread.
+                with ERROR_LOG.capture() as messages:
                     try:
-                        yield from packet.decode()
+                        if (packet := next(packets, None)) is None:
+                            return
+                        expected = self._count(packet, expected)
+                        frames = packet.decode()
                     except av.FFmpegError:
                         self.failures += 1
-            except av.FFmpegError:
+                    finally:
+                        self._count_errors(messages, container.format.name, codec.name)
+                yield from frames
+
+    def _open_container(self, file: BinaryIO) -> Any:
+        import av
+
+        options = {"protocol_whitelist": "none"}
+        if self.demuxer == "mov":  # PyAV warns of an option that the demuxer does not take
+            options |= {"enable_drefs": "0", "ignore_editlist": "1"}
+        # Before version 19, a tag that is not UTF-8 is an error unless this is given.
+        lenient: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+        with ERROR_LOG.capture() as messages:
+            container = av.open(file, "r", self.demuxer, container_options=options, io_open=_refuse_file, **lenient)
+        # Opening reads the first packets. What MP4's demuxer logs then is about chapters and tags.
+        if self.demuxer != "mov":
+            self._count_errors(messages, container.format.name)
+        return container
+
+    def _count(self, packet: Any, expected: int | None) -> int | None:
+        """Count a packet that should start at the time `expected`, and give the time at which the next should."""
+        self.packets += packet.size > 0
+        self.packet_bytes += packet.size
+        self.failures += packet.is_corrupt
+        if packet.pts is None or not packet.duration:
+            return expected
+        if expected not in (None, packet.pts):
+            self.longest_gap = max(self.longest_gap, abs(packet.pts - expected) * float(packet.time_base))
+        return int(packet.pts + packet.duration)
+
+    def _count_errors(self, messages: list[tuple[int, str, str]], *senders: str) -> None:
+        for level, sender, text in messages:
+            if level <= ERROR_LEVEL and sender in senders:
                 self.failures += 1
+                self.first_error = self.first_error or f"FFmpeg: {' '.join(text.split()).rstrip('.')}"
 
 
 def differing(parts: str, first: AudioForm, second: AudioForm) -> str:
@@ -152,5 +239,5 @@ def _form(frame: Any) -> AudioForm:
     return form_of(0, frame.sample_rate, frame.layout.nb_channels, SAMPLE_TYPES[frame.format.packed.name])
 
 
-def _no(*request: object) -> NoReturn:
+def _refuse_file(*request: object) -> NoReturn:
     raise InputError("it refers to other files, which are not opened")

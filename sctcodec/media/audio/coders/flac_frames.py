@@ -15,6 +15,7 @@ RATE_CODES = {
 LEFT_AND_SIDE = 8
 CONSTANT, VERBATIM, FIXED = 0, 1, 8
 SYNC = re.compile(rb"\xff(?=[\xf8\xf9]..)", re.DOTALL)
+LONGEST_HEADER = 16
 CRC_PERIOD = 32767  # the order of x modulo CRC-16's polynomial
 
 Fields = tuple[np.ndarray, np.ndarray]  # values, and the bits that each takes
@@ -34,14 +35,29 @@ def pack_frame(levels: np.ndarray, number: int, bits: int, rate: int) -> bytes:
     return frame + _crc16(frame).to_bytes(2)
 
 
-def ends_with_frame(tail: bytes) -> bool:
-    """Whether a frame starts in `tail` and ends just where that does."""
+def last_frame_header(tail: bytes) -> bytes:
+    """The header of a frame that starts in `tail` and ends just where that does. Empty if there is none."""
     syncs = reversed([match.start() for match in SYNC.finditer(tail)])
-    starts = (start for start in syncs if _is_header(tail[start : start + 16]))
-    return any(_crc16(tail[start:]) == 0 for start in islice(starts, 8))  # sound may look like a header by chance
+    starts = (start for start in syncs if is_frame_header(tail[start : start + LONGEST_HEADER]))
+    # Coded samples may look like a header by chance, so several are tried.
+    return next((tail[start:][:LONGEST_HEADER] for start in islice(starts, 8) if _crc16(tail[start:]) == 0), b"")
 
 
-def _is_header(data: bytes) -> bool:
+def position_after(header: bytes, block_size: int) -> int:
+    """The number of samples in each channel up to the end of this frame, in a stream of that block size."""
+    ones = 8 - (header[4] ^ 0xFF).bit_length()  # the number is coded like a character in UTF-8
+    number, end = header[4] & 0x7F >> ones, 4 + max(1, ones)
+    for byte in header[5:end]:
+        number = number << 6 | byte & 63
+    code = header[2] >> 4
+    if code in (6, 7):  # the length follows, less one, in one byte or two
+        length = int.from_bytes(header[end : end + code - 5]) + 1
+    else:
+        length = 192 if code == 1 else (144 if code < 6 else 1) << code
+    return number * (1 if header[1] & 1 else block_size) + length  # variable blocks are numbered by sample
+
+
+def is_frame_header(data: bytes) -> bool:
     if len(data) < 6:
         return False
     counter = max(1, 8 - (data[4] ^ 0xFF).bit_length())

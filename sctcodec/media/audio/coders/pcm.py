@@ -1,12 +1,12 @@
 """Plain samples. They are read here, from just where the container has them, whatever its header claims."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 import numpy as np
 
-from sctcodec.base.problems import warn, warn_of_samples
+from sctcodec.base.problems import warn
 from sctcodec.media.audio.account import Account
 from sctcodec.media.audio.capacity import DEPTHS, depth_of
 from sctcodec.media.audio.samples import BLOCK_SAMPLES, check_header, form_of, integer_type, to_integers
@@ -83,7 +83,7 @@ def read_pcm(account: Account, span: range, pcm: Pcm, rate: int, channels: int) 
                 yield pcm.unpack(data[: len(data) - len(data) % frame_bytes]).reshape(-1, channels)
 
     if wide:
-        _warn_of_rounding(blocks(), frames * channels)
+        _warn_of_rounding(account, blocks(), frames * channels)
         return AudioContent(form, lambda: (block / 2.0**63 for block in blocks()))
     if pcm.kind == "i":
         account.bits = 8 * pcm.width
@@ -94,12 +94,39 @@ def read_pcm(account: Account, span: range, pcm: Pcm, rate: int, channels: int) 
     return AudioContent(form, blocks)
 
 
-def _warn_of_rounding(blocks: Iterator[np.ndarray], samples: int) -> None:
+def read_padded_pcm(account: Account, span: range, pcm: Pcm, rate: int, channels: int) -> AudioContent | None:
+    """Samples in 32-bit words, where the header does not say which end of the word they have. None if neither fits.
+
+    By WAV's rules it is the top, but ALSA's arecord uses the bottom, under zeros or copies of the sign bit.
+    """
+    trial = replace(account)
+    words, spare = read_pcm(trial, span, replace(pcm, bits=32), rate, channels), 32 - pcm.bits
+    at_top = sign_extended = zero_extended = silent = True
+    for block in words.blocks():
+        at_top &= not (block << pcm.bits).any()
+        sign_extended &= np.array_equal(block << spare >> spare, block)
+        zero_extended &= not (block >> pcm.bits).any()
+        silent &= not block.any()
+    at_bottom = sign_extended or zero_extended
+    doubt = f"its header states {pcm.bits}-bit samples in 32-bit words"
+    if not (at_top or at_bottom):
+        account.doubt(f"{doubt}, which the samples do not bear out; they may be misread")
+        return None
+    if at_top and at_bottom and not silent:
+        account.doubt(f"{doubt}, and they fit either end; took the low end, which is {6 * spare} dB the louder")
+    account.cut_short, account.bits = trial.cut_short, pcm.bits
+    shift, sample_type = spare * at_bottom, integer_type(pcm.bits)
+    narrowing = 32 - 8 * np.dtype(sample_type).itemsize
+    form = replace(words.form, sample_type=sample_type)
+    return AudioContent(form, lambda: ((block << shift >> narrowing).astype(sample_type) for block in words.blocks()))
+
+
+def _warn_of_rounding(account: Account, blocks: Iterator[np.ndarray], samples: int) -> None:
     changed = 0
     for block in blocks:
         magnitudes = np.abs(block).view(np.uint64)  # right for -2^63 too
         changed += int(np.count_nonzero(magnitudes.astype(np.float64).astype(np.uint64) != magnitudes))
     if changed:
-        warn_of_samples(f"{WIDE}; {changed:,} of the {samples:,} are rounded, even in lossless coding")
+        account.doubt(f"{WIDE}; {changed:,} of the {samples:,} are rounded, even in lossless coding")
     else:
         warn(f"{WIDE}; none changes")

@@ -1,6 +1,7 @@
 """libsndfile, which codes Vorbis, MP3, common FLAC, the telephone codings and a number of old formats."""
 
 import os
+import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +22,9 @@ Refusal = soundfile.LibsndfileError
 UNRECOGNISED = 1  # the code of a Refusal
 WRITTEN_FRAMES = 1 << 13  # libvorbis puts a whole block on the stack
 DISK_BLOCK_BYTES = 4096
+# What libsndfile logs when it passes over a bad block or packet. A short last block is common, and no damage.
+LOGGED_DAMAGE = re.compile(r"^.*(?:error|\bhole\b|corrupt|invalid|\bbad\b).*$", re.IGNORECASE | re.MULTILINE)
+PLAIN_SUBTYPES = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 # The sample type for each of libsndfile's encodings. The rest (µ-law, ADPCM, GSM...) decode to 16 bits.
 BITS_24 = ("PCM_24", "ALAC_20", "ALAC_24", "DWVW_24")
 SAMPLE_TYPES = {
@@ -75,17 +79,31 @@ def opened(account: Account, opener: Callable[[], AbstractContextManager[Stream]
 
     def blocks() -> Iterator[np.ndarray]:
         with opener() as stream:
+            header_log = len(stream.extra_info)  # each open file has a log of its own
             frames = max(1, BLOCK_SAMPLES // form.channels)
             left = stream.frames if stream.format == "FLAC" else 2**63  # it would stumble over what follows FLAC
             while len(block := stream.read(min(frames, left), "int16" if narrow else form.sample_type, always_2d=True)):
                 left -= len(block)
                 yield ((block >> 8) + 128 * (form.sample_type == "uint8")).astype(form.sample_type) if narrow else block
+            # FLAC has a checksum, which is better evidence.
+            if stream.format != "FLAC" and (found := LOGGED_DAMAGE.search(stream.extra_info, header_log)):
+                account.logged = account.logged or f"libsndfile: {found[0].strip('*. ')}"
+                account.harm("some of its samples cannot be decoded")
 
     return AudioContent(form, blocks)
 
 
 def read_file(account: Account, source: Source) -> AudioContent:
     return counted(opened(account, lambda: open_stream(source)), account.limits)
+
+
+def end_of_samples(source: Source) -> int:
+    """The offset after the last sample, which is where a seek to it leaves the file. For plain samples only."""
+    with open_stream(source) as stream:
+        if stream.format in ("SDS", "PAF", "XI") or not stream.subtype.startswith(PLAIN_SUBTYPES):
+            return source.size  # coded in blocks, which libsndfile reads up to the end of the file
+        stream.seek(stream.frames)
+        return os.lseek(stream.name, 0, os.SEEK_CUR)
 
 
 @contextmanager

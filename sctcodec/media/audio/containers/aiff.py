@@ -46,7 +46,7 @@ def read(account: Account) -> AudioContent:
         if not contents.open_ended and stated:
             account.cut_short |= len(span) < stated
             # Samples may be padded to a whole block.
-            span = span if any(account.read(span.start + stated, min(len(span) - stated, 1 << 16))) else span[:stated]
+            span = span[:stated] if account.is_blank(span[stated:]) else span
         return read_pcm(account, span, pcm, rate, channels)
 
     def repaired() -> Source:
@@ -60,7 +60,7 @@ def whole_rate(account: Account, rate: float) -> int:
     if not 1 <= rate < 2**31 - 1:
         raise InputError(f"the file is damaged: its header states a rate of {rate:g} Hz")
     if not rate.is_integer():
-        account.unread.append(f"the fraction of the rate, {rate:.4f} Hz")
+        account.lose(f"the fraction of the rate, {rate:.4f} Hz")
     return round(rate)
 
 

@@ -34,7 +34,7 @@ def read(account: Account) -> AudioContent:
     if rest > IGNORED_BYTES:
         account.harm(f"{rest:,} bytes after the {{frames}} frames that the header states are left out")
     else:
-        account.leave(rest, "after the samples")
+        account.leave(range(account.end - rest, account.end), "after the samples")
     span = range(start, account.end - max(0, rest))
     if encoding in ENCODINGS:
         return read_pcm(account, span, Pcm(*ENCODINGS[encoding], order), rate, channels)

@@ -48,11 +48,13 @@ def read(account: Account) -> AudioContent:
     if b"pakt" not in contents.coding:
         raise InputError("the file is cut short or damaged: it lacks the table of its packets")
     decoder = Decoder(repaired(), "caf", untrimmed=True)
-    sound = decoder.open(account.limits)
+    sound = decoder.open(account)
     account.speakers = decoder.speakers if channels > 2 else 0
     account.bits = {2: 20, 3: 24}.get(flags, 0) if coding == b"alac" else 0
     if decoder.failures or decoder.packets < packets:
         account.harm("some of its packets are missing or cannot be decoded")
+    elif len(span) > decoder.packet_bytes:
+        account.leave(span[decoder.packet_bytes :], "after the last packet")
     return trimmed(sound, priming, priming + frames) if coding != b"alac" and priming >= 0 and frames > 0 else sound
 
 

@@ -66,7 +66,7 @@ def read_chunks(account: Account, grammar: Grammar, stated_bytes: int | None, lo
         elif not _is_chunk(account, dialect, offset):
             if contents.samples is not None or (found := _search(account, grammar, contents, floor)) is None:
                 break
-            account.unread.append("a damaged chunk before the samples")
+            account.lose("a damaged chunk before the samples")
             if found < offset and kept and kept[-1][0] == previous:  # its size was too large
                 kept.pop()
             offset, floor = found, found + 1
@@ -99,7 +99,7 @@ def read_coded(account: Account, demuxer: str, repaired: Callable[[], Source], c
         return sndfile.read_file(account, source)
     except sndfile.Refusal:
         decoder = Decoder(repaired(), demuxer)
-        sound = decoder.open(account.limits)
+        sound = decoder.open(account)
         if decoder.failures:
             account.harm("some of its packets cannot be decoded")
         return sound
@@ -192,8 +192,8 @@ def _take_rest(account: Account, offset: int, samples: range, stated_end: int) -
     if account.cut_short:
         return
     if missing > MISSTATED_BYTES:  # but the samples are whole
-        account.unread.append(f"the last chunks, of which {missing:,} bytes are missing")
+        account.lose(f"the last chunks, of which {missing:,} bytes are missing")
     elif offset - samples.stop < 8 and (rest > IGNORED_BYTES or (rest >= 8 and not blank and missing >= 0)):
         account.harm(f"{rest:,} bytes after the {{frames}} frames that the header states are left out")
     elif rest > 1 or not blank:  # some pad to an even length where the format does not
-        account.leave(rest, "after the last chunk")
+        account.leave(range(offset, account.end), "after the last chunk")

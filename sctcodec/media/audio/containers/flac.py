@@ -1,11 +1,13 @@
 """FLAC: blocks of metadata, and then frames."""
 
 import hashlib
+import re
 import shutil
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
@@ -18,9 +20,9 @@ from sctcodec.media.audio.chunks import FLAC, Chunk, stored_chunks
 from sctcodec.media.audio.coders import flac_frames, sndfile
 from sctcodec.media.audio.coders.ffmpeg import Decoder
 from sctcodec.media.audio.names import FLAC_BLOCKS, LAYOUT
-from sctcodec.media.audio.samples import counted, form_of, integer_type, regrouped, to_integers
+from sctcodec.media.audio.samples import concatenated, counted, form_of, integer_type, regrouped, to_integers
 from sctcodec.media.audio.speakers import DISCRETE, USUAL_SPEAKERS, kind_of, mask_of
-from sctcodec.media.audio.tags import comments, ends
+from sctcodec.media.audio.tags import comments, ends, id3
 from sctcodec.media.audio.tags.common import pack_cover, parse_covers, unpack_covers
 from sctcodec.media.content import AudioContent
 from sctcodec.media.source import Source
@@ -30,11 +32,65 @@ STREAM_INFO_BYTES = 34
 LONGEST_BLOCK = (1 << 24) - 1
 SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}  # that libsndfile has
 LONGEST_FRAME = 1 << 22
+STREAM_START = re.compile(rb"fLaC[\0\x80]\0\0\x22")  # the marker, and the header of STREAMINFO
+SEARCHED_BYTES = 1 << 20
 CUE_SHEET_HEAD, CUE_TRACK_BYTES, CUE_POINT_BYTES = 396, 36, 12
 
 
 def read(account: Account) -> AudioContent:
+    """All the streams of the file, which has several if files were joined."""
     account.extension = "flac"
+    blocks, offset = _read_blocks(account)
+    later = list(_later_streams(account, offset))
+    end, account.end = account.end, later[0] if later else account.end
+    parts = [_read_stream(account, blocks, offset)]
+    for start, stop in pairwise([*later, end]):
+        part = replace(account, start=start, end=stop, kept={}, unread=[])
+        ends.take_front(part)
+        try:
+            sound = _read_stream(part, *_read_blocks(part))
+        except InputError:
+            account.harm("a file that is joined to it cannot be read")
+            continue
+        if replace(sound.form, frames=0) != replace(parts[0].form, frames=0):
+            account.left_out.append("the joined files from the first of another rate, depth or number of channels on")
+            break
+        parts.append(sound)
+        account.join(part, "joined files", same_tags=part.kept.items() <= account.kept.items())
+    return concatenated(parts, account.limits)
+
+
+def _later_streams(account: Account, offset: int) -> Iterator[int]:
+    """Where each starts, with any ID3v2 tag before it."""
+    for found in _find(account.source, range(offset, account.end), STREAM_START):
+        floor = max(offset, found - SEARCHED_BYTES)
+        before = account.read(floor, found - floor)
+        tags = (match.start() for match in re.finditer(b"ID3", before))
+        yield floor + next(
+            (at for at in tags if at + id3.id3_bytes(before[at : at + id3.HEADER_BYTES]) == len(before)), len(before)
+        )
+        offset = found + 1
+
+
+def _find(source: Source, span: range, pattern: re.Pattern[bytes]) -> Iterator[int]:
+    """The offsets of a pattern that is no longer than a frame's header."""
+    for start in span[::SEARCHED_BYTES]:
+        data = b"".join(source.pieces([range(start, span.stop)[: SEARCHED_BYTES + flac_frames.LONGEST_HEADER]]))
+        yield from (start + match.start() for match in pattern.finditer(data) if match.start() < SEARCHED_BYTES)
+
+
+def _starts_again(source: Source, span: range) -> bool:
+    """Whether a later frame has the number 0, as when the header of a joined file is lost."""
+
+    def header_at(offset: int) -> bytes:
+        return b"".join(source.pieces([range(offset, offset + flac_frames.LONGEST_HEADER)]))
+
+    first = re.compile(re.escape(header_at(span.start)[:3]) + rb".\0", re.DOTALL)  # the stereo mode may differ
+    return any(flac_frames.is_frame_header(header_at(offset)) for offset in _find(source, span[1:], first))
+
+
+def _read_blocks(account: Account) -> tuple[list[Chunk], int]:
+    """The metadata blocks, and the offset of the first frame."""
     blocks, offset, last = [], account.start + 4, False
     while not last:
         label, size = FLAC.read_label(account.read(offset, 4))
@@ -45,6 +101,10 @@ def read(account: Account) -> AudioContent:
         if kind not in (PADDING, SEEK_TABLE):
             blocks.append((kind, account.hold(offset + 4, size)))
         offset += 4 + size
+    return blocks, offset
+
+
+def _read_stream(account: Account, blocks: list[Chunk], offset: int) -> AudioContent:
     ends.take_end(account, offset)
     stream_info = keep_blocks(account, blocks)
     return read_frames(account, stream_info, account.source, range(offset, account.end))
@@ -76,7 +136,7 @@ def read_frames(account: Account, stream_info: bytes, source: Source, span: rang
         account.cut_short |= stated > 0
         return AudioContent(form_of(0, rate, channels, sample_type), lambda: iter(()))
     longest = int.from_bytes(stream_info[7:10]) or LONGEST_FRAME
-    ends_well = flac_frames.ends_with_frame(b"".join(source.pieces([span[-2 * longest - 16 :]])))
+    last_header = flac_frames.last_frame_header(b"".join(source.pieces([span[-2 * longest - 16 :]])))
     bare: list[bytes | range] = [b"fLaC" + _pack_blocks([(STREAM_INFO, stream_info)]), span]
 
     def measured(sound: AudioContent) -> tuple[AudioContent, bool]:
@@ -92,26 +152,30 @@ def read_frames(account: Account, stream_info: bytes, source: Source, span: rang
         return replace(sound, form=form), intact
 
     intact = False
-    if bits in SUBTYPES and any(checksum):  # libsndfile stops at the stated length, which only that can confirm
+    # libsndfile stops at the stated length. The checksum confirms what it read; the frame numbers, that it is all.
+    has_more = last_header and flac_frames.position_after(last_header, int.from_bytes(stream_info[2:4])) != stated
+    if bits in SUBTYPES and any(checksum) and not has_more and not _starts_again(source, span):
         plain = source if source is account.source and not account.start else source.spliced(bare)
         with suppress(sndfile.Refusal):
             sound, intact = measured(sndfile.opened(account, lambda: sndfile.open_stream(plain)))
     if not intact:  # FFmpeg has every depth and rate, and goes on after damage
         decoder = Decoder(source.spliced(bare), "flac")
-        wide = decoder.open(account.limits)
+        wide = decoder.open(account)
         shift = 8 * (bits <= 8)
         narrowed = replace(wide.form, sample_type=sample_type)
         sound, intact = measured(
             AudioContent(narrowed, lambda: ((block >> shift).astype(sample_type) for block in wide.blocks()))
         )
-        if not intact and not ends_well:
+        if not intact and not last_header:
             account.cut_short = True
-        elif not intact and (sound.form.frames < stated or decoder.failures or decoder.gaps):
+        elif not intact and (sound.form.frames < stated or decoder.failures or decoder.longest_gap):
             account.harm("it is cut short, or some frames fail their checksums")
         elif not intact and any(checksum):
             account.harm("its samples do not match its MD5 checksum")
-    if intact and not ends_well:
-        account.unread.append("the bytes after the last frame")
+        elif last_header and (decoder.failures or (decoder.longest_gap and not any(checksum))):
+            account.harm("it has frames that cannot be decoded or are out of order")
+    if intact and not last_header:
+        account.lose("the bytes after the last frame")
     return sound
 
 

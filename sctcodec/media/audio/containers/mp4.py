@@ -1,7 +1,6 @@
 """MP4 and M4A. FFmpeg finds and decodes the packets; the boxes say how many there are and which frames count."""
 
 import struct
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -21,12 +20,13 @@ CODING = (
     b"cmov", b"mdia", b"minf", b"stbl", b"edts",
 )  # fmt: skip
 MEDIA_TRACKS = {b"vide": "the video", b"soun": "a second sound track"}
+MEDIA_PADDING = 64  # some muxers leave room in the media data for a longer box header
 LONGEST_PRIMING = 1 << 13  # more than an encoder puts before or after the sound
 
 
 def read(account: Account) -> AudioContent | None:
     """None for a file of still images."""
-    boxes = list(_top_boxes(account))
+    boxes, media_bytes = _top_boxes(account)
     if not (movie := MP4.unpack(body_of(boxes, b"moov"))):
         if body_of(boxes, b"meta"):
             return None
@@ -54,11 +54,15 @@ def read(account: Account) -> AudioContent | None:
     account.kept[MP4_BOXES] = ilst.without_boxes(kept, ilst.is_gapless)
 
     decoder = ffmpeg.Decoder(account.source, "mov", untrimmed=True)
-    sound = decoder.open(account.limits)
+    sound = decoder.open(account)
     sizes = _find(table, b"stsz")
     # Where all have one size they may be plain frames, which FFmpeg gathers into packets.
     if decoder.failures or decoder.packets < int.from_bytes(sizes[8:12]) * (not any(sizes[4:8])):
         account.harm("some of its packets are missing or cannot be decoded")
+    elif sum(kind == b"moov" for kind, _ in boxes) > 1:
+        account.left_out.append("the second MP4 file that is joined to it")
+    elif not handlers and (unused := media_bytes - decoder.packet_bytes) > MEDIA_PADDING:
+        account.lose(f"the {unused:,} bytes of media data that the index does not list")
     account.speakers = decoder.speakers if sound.form.channels > 2 else 0
     if entry[4:8] == b"alac" and (cookie := entry.rfind(b"alac")) > 4:
         account.bits = int.from_bytes(entry[cookie + 13 : cookie + 14])
@@ -96,18 +100,24 @@ def _label(label: bytes, room: int) -> tuple[bytes, int, int]:
     return (label[4:8], 16, int.from_bytes(label[8:16])) if size == 1 else (label[4:8], 8, size or room)
 
 
-def _top_boxes(account: Account) -> Iterator[Chunk]:
-    offset = 0
+def _top_boxes(account: Account) -> tuple[list[Chunk], int]:
+    """Those that are metadata, and the size of the media data."""
+    boxes: list[Chunk] = []
+    offset = media_bytes = 0
     while offset < account.end:
         kind, skip, size = _label(account.read(offset, 16), account.end - offset)
         if not is_name(kind) or not skip <= size <= account.end - offset:
             account.cut_short = kind in (*CODING, b"moov") or (not kind and not any(account.read(offset, 2)))
             ends.take_end(account, offset)
-            account.leave(0 if account.cut_short else account.end - offset, "after the last box")
-            return
-        if kind not in CODING:
-            yield kind, account.hold(offset + skip, size - skip)
+            if not account.cut_short:
+                account.leave(range(offset, account.end), "after the last box")
+            break
+        if kind == b"mdat":
+            media_bytes += size - skip
+        elif kind not in CODING:
+            boxes.append((kind, account.hold(offset + skip, size - skip)))
         offset += size
+    return boxes, media_bytes
 
 
 def _find(data: bytes, *path: bytes) -> bytes:

@@ -129,7 +129,7 @@ def _first_frame(account: Account) -> int | None:
     if found is not None and _frame(account.read(offset, HEADER_BYTES)):
         account.harm("its first frame is not whole")
     elif found is not None:
-        account.leave(found - account.start, "before the first frame")
+        account.leave(range(account.start, found), "before the first frame")
     return found
 
 
@@ -160,7 +160,7 @@ def _after_gap(account: Account, offset: int, header: bytes) -> int | None:
         if SYNC.match(header) or header == b"\xff":
             account.cut_short = True
         else:
-            account.leave(account.end - offset, "after the last frame")
+            account.leave(range(offset, account.end), "after the last frame")
     elif tags_end > offset or account.read(resumed - ends.APE_FOOTER_BYTES, 8) == b"APETAGEX":
         account.unread.append("the tags between the joined files")
     else:
@@ -189,7 +189,11 @@ def _read_mp3(account: Account, survey: Survey) -> AudioContent:
     if survey.count > frames + 2:  # the decoder would stop at the stated length, as in two files joined
         parts[:1] = [re.sub(b"Xing|Info", bytes(4), first), runs[0][len(first) :]]
     sound = counted(sndfile.opened(account, lambda: sndfile.open_pipe(source.pieces(parts))), account.limits)
-    if sound.form.frames < survey.count * survey.kind.frames - MOST_TRIMMED:
+    # libsndfile's MP3 decoder conceals a bad frame, and tells only the process's stderr. FFmpeg's log can be read.
+    checker = Decoder(source if runs == [range(source.size)] else source.spliced(runs), "mp3", strict=False)
+    if survey.count > CONFIRMING_FRAMES:  # FFmpeg takes fewer for no MP3
+        checker.check(account)
+    if checker.failures or sound.form.frames < survey.count * survey.kind.frames - MOST_TRIMMED:
         account.harm("some of its frames cannot be decoded")
     return sound
 
@@ -197,7 +201,7 @@ def _read_mp3(account: Account, survey: Survey) -> AudioContent:
 def _read_aac(account: Account, survey: Survey) -> AudioContent:
     whole = survey.runs == [range(account.source.size)]
     decoder = Decoder(account.source if whole else account.source.spliced(survey.runs), "aac")
-    sound = decoder.open(account.limits)
+    sound = decoder.open(account)
     account.speakers = decoder.speakers if sound.form.channels > 2 else 0
     if decoder.failures or decoder.packets < survey.count:
         account.harm("some of its frames cannot be decoded")

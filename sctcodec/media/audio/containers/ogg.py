@@ -17,7 +17,7 @@ from sctcodec.media.audio.coders import ffmpeg, flac_frames, sndfile
 from sctcodec.media.audio.containers import flac
 from sctcodec.media.audio.containers.ogg_pages import FIRST, LAST, Page, pack_stream, packets_of, pages_for, walk_pages
 from sctcodec.media.audio.names import LAYOUT, OGG_COMMENTS
-from sctcodec.media.audio.samples import reordered
+from sctcodec.media.audio.samples import concatenated, reordered
 from sctcodec.media.audio.speakers import AMBISONIC, DISCRETE, OGG_ORDERS, USUAL_SPEAKERS, kind_of
 from sctcodec.media.audio.tags import ends
 from sctcodec.media.audio.tags.comments import Comments, comments_for, parse_comments, stored_comments
@@ -69,13 +69,8 @@ def read(account: Account) -> AudioContent:
             later.cut_short = True
         if replace(sounds[-1].form, frames=0) != replace(sounds[0].form, frames=0):
             raise InputError(ffmpeg.differing("streams", sounds[0].form, sounds[-1].form))
-        if later.kept and _tags(later) != _tags(account):
-            account.unread.append("the tags of the later chained streams")
-        account.cut_short, account.damage = later.cut_short, later.damage
-        account.bits = account.bits and max(account.bits, later.bits)
-    form = replace(sounds[0].form, frames=sum(sound.form.frames for sound in sounds))
-    form.check_limits(account.limits)
-    return AudioContent(form, lambda: chain.from_iterable(sound.blocks() for sound in sounds))
+        account.join(later, "chained streams", same_tags=not later.kept or _tags(later) == _tags(account))
+    return concatenated(sounds, account.limits)
 
 
 def write_vorbis(sound: AudioContent, file: BinaryIO) -> None:
@@ -132,7 +127,7 @@ def _find_links(account: Account) -> list[Link]:
     for offset, page in walk_pages(account, account.start, account.end):
         if offset > expected:
             if page.flags & FIRST and links and links[-1].closed:
-                account.leave(offset - expected, "between the chained streams")
+                account.leave(range(expected, offset), "between the chained streams")
             else:
                 account.harm("a page fails its checksum")
         expected = offset + page.size
@@ -156,7 +151,7 @@ def _find_links(account: Account) -> list[Link]:
     if account.read(expected, 4) == b"OggS" or unclosed:
         account.cut_short = True
     else:
-        account.leave(account.end - expected, "after the last page")
+        account.leave(range(expected, account.end), "after the last page")
     return links
 
 
@@ -211,7 +206,7 @@ def _decode(account: Account, link: Link, source: Source, family: int, delay: in
     except sndfile.Refusal:
         pass
     decoder = ffmpeg.Decoder(source, "ogg")
-    sound = decoder.open(account.limits)
+    sound = decoder.open(account)
     if decoder.failures or not is_whole(sound):
         account.harm("it has less sound than its pages state")
     return sound

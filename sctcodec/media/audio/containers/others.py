@@ -41,10 +41,14 @@ def read(account: Account) -> AudioContent | None:
     # libsndfile takes the labels of VOC's later blocks for samples, and SVX's two halves for interleaved channels.
     if (format == "VOC" and _voc_blocks(account) > 1) or (format == "SVX" and channels > 1):
         decoder = Decoder(source, "voc" if format == "VOC" else "iff")
-        sound, stated, expected = decoder.open(account.limits), [0], 0
+        sound, stated, expected = decoder.open(account), [0], 0
         account.cut_short |= decoder.failures > 0
     else:
         sound = sndfile.read_file(account, source)
+        if format != "SVX":  # whose later chunks are named below
+            trailing = source.size - sndfile.end_of_samples(source)
+            if not account.is_blank(rest := range(account.end - trailing, account.end)):
+                account.leave(rest, "after the samples")
     if format == "NIST":
         fields = dict(NIST_FIELD.findall(account.read(account.start, LONGEST_HEADER).partition(b"end_head")[0]))
         stated += [int(count)] if (count := fields.get(b"sample_count", b"").strip()[:18]).isdigit() else []

@@ -8,7 +8,7 @@ from sctcodec.base.errors import InputError
 from sctcodec.media.audio import names
 from sctcodec.media.audio.account import Account
 from sctcodec.media.audio.chunks import RIFF, W64, Chunk, Dialect
-from sctcodec.media.audio.coders.pcm import Pcm, pcm_for, read_pcm, size_of
+from sctcodec.media.audio.coders.pcm import Pcm, pcm_for, read_padded_pcm, read_pcm, size_of
 from sctcodec.media.audio.containers.chunked import (
     Contents,
     Grammar,
@@ -105,6 +105,9 @@ def _read_samples(account: Account, grammar: Grammar, contents: Contents) -> Aud
     pcm = Pcm(kind, valid if kind == "i" and bits - 8 < valid <= bits else bits, order)
     if encoding in (PCM, FLOAT) and pcm.is_known and frame_bytes == channels * pcm.width:
         return read_pcm(account, span, pcm, rate, channels)
+    padded = encoding == PCM and kind == "i" and pcm.width < 4 and frame_bytes == channels * 4
+    if padded and (sound := read_padded_pcm(account, span, pcm, rate, channels)):
+        return sound
 
     def repaired() -> Source:
         dialect = RIFX_GRAMMAR.dialect if order == ">" else RIFF

@@ -27,6 +27,7 @@ NOT_TAGS = (
     "samplerate",
     "is_lossless",
 )
+DAMAGED_TAGS = "some of the tags are damaged, and only an output of the source's format has them"
 OLD_CODING = ("itunsmpb",)  # tags that would be false of any other coding
 COVER_KINDS = {"front_cover": 3, "back_cover": 4, "leaflet": 5, "media": 6}  # numbered as in ID3 and FLAC
 
@@ -47,7 +48,7 @@ def read_tags(data: bytes, extension: str) -> tuple[Tags, list[Cover]]:
     try:
         found = TinyTag.get(f"tags.{extension}", io.BytesIO(data), duration=False, image=True)
     except Exception:  # the samples may well be good
-        warn("some of the tags are damaged, and only an output of the source's format has them")
+        warn(DAMAGED_TAGS)
         return [], []
     tags = [
         (RENAMED.get(name, name), part)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from sctcodec.media.audio.account import Account
 from sctcodec.media.audio.names import END_TAGS, ID3V2
 from sctcodec.media.audio.tags.common import Cover, Tags, read_tags
-from sctcodec.media.audio.tags.id3 import HEADER_BYTES, id3_bytes
+from sctcodec.media.audio.tags.id3 import HEADER_BYTES, id3_bytes, read_id3
 from sctcodec.media.metadata import decode_text
 
 ID3V1_BYTES, APE_FOOTER_BYTES, LYRICS_FOOTER_BYTES = 128, 32, 15
@@ -18,10 +18,11 @@ Read = Callable[[int, int], bytes]  # from an offset, so many bytes
 
 
 def take_front(account: Account) -> None:
+    start = account.start
     while size := id3_bytes(account.read(account.start, HEADER_BYTES)):
         account.start += size
-    if 0 < account.start <= account.end:
-        account.kept[ID3V2] = account.hold(0, account.start)
+    if start < account.start <= account.end:
+        account.kept[ID3V2] = account.hold(start, account.start - start)
 
 
 def take_end(account: Account, floor: int) -> None:
@@ -46,7 +47,7 @@ def read_end(data: bytes) -> Iterator[tuple[Tags, list[Cover], list[str]]]:
         elif kind == "ID3v1":
             yield *read_tags(bytes(HEADER_BYTES) + tag, "mp3"), []
         else:
-            yield *read_tags(tag, "mp3"), [f"the {kind} tag at the end"]
+            yield *(read_id3(tag) if kind == "ID3v2" else read_tags(tag, "mp3")), [f"the {kind} tag at the end"]
 
 
 def _spans(read: Read, floor: int, end: int) -> Iterator[tuple[str, range]]:

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
+from sctcodec.base.problems import warn
 from sctcodec.media.audio import names
 from sctcodec.media.audio.chunks import spelled, stored_chunks
-from sctcodec.media.audio.tags.common import Cover, Tags, read_tags, unpack_covers, unpack_tags
+from sctcodec.media.audio.tags.common import DAMAGED_TAGS, Cover, Tags, read_tags, unpack_covers, unpack_tags
 
 ID3_FRAMES = {
     "title": b"TIT2", "artist": b"TPE1", "album": b"TALB", "albumartist": b"TPE2", "composer": b"TCOM", "date": b"TDRC",
@@ -33,7 +34,7 @@ def id3_bytes(opening: bytes) -> int:
     """The length of the ID3v2 tag that `opening` opens, or 0."""
     if len(opening) < HEADER_BYTES or not opening.startswith(b"ID3") or not 2 <= opening[3] <= 4:
         return 0
-    return HEADER_BYTES + _from_seven_bit(opening[6:10]) + (HEADER_BYTES if opening[5] & FOOTER else 0)
+    return HEADER_BYTES + _from_syncsafe(opening[6:10]) + (HEADER_BYTES if opening[5] & FOOTER else 0)
 
 
 def split_tags(data: bytes) -> list[bytes]:
@@ -52,30 +53,59 @@ def stored_tags(metadata: Mapping[str, bytes]) -> list[bytes]:
     return [tag for data in (*bodies, metadata.get(names.ID3V2, b"")) for tag in split_tags(data)]
 
 
-def frames_of(tag: bytes) -> Iterator[Frame]:
-    version, body = tag[3], tag[HEADER_BYTES:]
-    if tag[5] & UNSYNCHRONISED and version < 4:  # in 2.4 each frame has its own flag
-        body = body.replace(b"\xff\0", b"\xff")
-    size_of = _from_seven_bit if version == 4 else int.from_bytes
-    width, label_bytes = (3, 6) if version == 2 else (4, 10)
-    # An extended header's size counts itself only in 2.4.
-    offset = size_of(body[:4]) + 4 * (version == 3) if tag[5] & EXTENDED else 0
-    while (kind := body[offset : offset + width]).rstrip(b"\0 ").isalnum():
-        end = offset + label_bytes + size_of(body[offset + width : offset + 2 * width])
-        if end > len(body):
-            return
-        yield Frame(kind, body[offset:end])
-        offset = end
+def frames_of(tag: bytes) -> list[Frame]:
+    return _parse(tag)[0]
+
+
+def read_id3(tag: bytes) -> tuple[Tags, list[Cover]]:
+    """What one tag has in the common form."""
+    frames, rest, misstated = _parse(tag)
+    if rest:
+        warn(DAMAGED_TAGS)
+    return read_tags(_tag(tag[3], b"".join(frame.whole for frame in frames)) if misstated else tag, "mp3")
 
 
 def without_frames(data: bytes, unwanted: Callable[[Frame], bool]) -> bytes:
     """Tags that have none of those frames stay as they are, byte for byte."""
-    return b"".join(
-        _tag(tag[3], b"".join(frame.whole for frame in frames_of(tag) if not unwanted(frame)))
-        if any(map(unwanted, frames_of(tag)))
-        else tag
-        for tag in split_tags(data)
-    )
+    tags = []
+    for tag in split_tags(data):
+        frames, rest, _ = _parse(tag)
+        kept = [frame.whole for frame in frames if not unwanted(frame)]
+        tags.append(tag if len(kept) == len(frames) else _tag(tag[3], b"".join(kept) + rest))
+    return b"".join(tags)
+
+
+def _parse(tag: bytes) -> tuple[list[Frame], bytes, bool]:
+    """The frames, whatever follows them that is not padding, and whether their sizes had to be corrected.
+
+    Frame sizes are syncsafe (7 bits to a byte) in version 2.4 alone, but iTunes and others have mixed the two up.
+    """
+    version, body = tag[3], tag[HEADER_BYTES : len(tag) - HEADER_BYTES * bool(tag[5] & FOOTER)]
+    if tag[5] & UNSYNCHRONISED and version < 4:  # in 2.4 each frame has its own flag
+        body = body.replace(b"\xff\0", b"\xff")
+    if tag[5] & EXTENDED:  # an extended header's size counts itself only in 2.4
+        body = body[_from_syncsafe(body[:4]) if version == 4 else int.from_bytes(body[:4]) + 4 * (version == 3) :]
+    frames, rest = _split_frames(body, version, syncsafe=version == 4)
+    if rest and version > 2:
+        other_frames, other_rest = _split_frames(body, version, syncsafe=version != 4)
+        if not other_rest or len(other_frames) > len(frames):
+            return other_frames, other_rest, True
+    return frames, rest, False
+
+
+def _split_frames(body: bytes, version: int, *, syncsafe: bool) -> tuple[list[Frame], bytes]:
+    """Each frame gets its size as `version` should have it."""
+    width, label_bytes = (3, 6) if version == 2 else (4, 10)
+    frames, offset = [], 0
+    while (kind := body[offset : offset + width]).rstrip(b"\0 ").isalnum():
+        stated = body[offset + width : offset + 2 * width]
+        size = _from_syncsafe(stated) if syncsafe else int.from_bytes(stated)
+        if (end := offset + label_bytes + size) > len(body):
+            break
+        label = kind + (_syncsafe(size) if version == 4 else size.to_bytes(width))
+        frames.append(Frame(kind, label + body[offset + 2 * width : end]))
+        offset = end
+    return frames, body[offset:] if body[offset:].strip(b"\0") else b""
 
 
 def is_of_old_coding(frame: Frame) -> bool:
@@ -98,13 +128,13 @@ def pack_id3(metadata: Mapping[str, bytes]) -> bytes:
     """For a format other than the source's: the frames of its tag, and the tags and covers that those lack."""
     base = reusable_tag(metadata)
     version = base[3] if base else 4
-    had_tags, had_covers = read_tags(base, "mp3") if base else ([], [])
+    had_tags, had_covers = read_id3(base) if base else ([], [])
     had = {name for name, _ in had_tags}
     tags = [tag for tag in unpack_tags(metadata) if tag[0] not in had]
     covers = [cover for cover in unpack_covers(metadata) if all(cover.data != other.data for other in had_covers)]
     frames = [frame.whole for frame in frames_of(base) if not is_of_old_coding(frame)] if base else []
     for kind, body in _new_frames(tags, covers, version):
-        frames.append(kind + (_seven_bit(len(body)) if version == 4 else len(body).to_bytes(4)) + b"\0\0" + body)
+        frames.append(kind + (_syncsafe(len(body)) if version == 4 else len(body).to_bytes(4)) + b"\0\0" + body)
     return _tag(version, b"".join(frames))
 
 
@@ -128,12 +158,15 @@ def _new_frames(tags: Tags, covers: list[Cover], version: int) -> Iterator[tuple
 
 
 def _tag(version: int, body: bytes) -> bytes:
-    return b"ID3" + bytes([version, 0, 0]) + _seven_bit(len(body)) + body if 0 < len(body) <= LARGEST_TAG else b""
+    return b"ID3" + bytes([version, 0, 0]) + _syncsafe(len(body)) + body if 0 < len(body) <= LARGEST_TAG else b""
 
 
-def _from_seven_bit(data: bytes) -> int:
-    return sum((byte & 127) << 7 * place for place, byte in enumerate(reversed(data)))
+def _from_syncsafe(data: bytes) -> int:
+    """Seven bits to a byte. A set top bit shows that the writer used all eight."""
+    if not data.isascii():
+        return int.from_bytes(data)
+    return sum(byte << 7 * place for place, byte in enumerate(reversed(data)))
 
 
-def _seven_bit(size: int) -> bytes:
+def _syncsafe(size: int) -> bytes:
     return bytes(size >> shift & 127 for shift in (21, 14, 7, 0))

@@ -8,7 +8,7 @@ from sctcodec.media.audio import chunks, names
 from sctcodec.media.audio.chunks import DIALECTS, spelled, stored_chunks
 from sctcodec.media.audio.tags import ends, id3, ilst
 from sctcodec.media.audio.tags.comments import stored_comments
-from sctcodec.media.audio.tags.common import Cover, Tags, merge_tags, parse_covers, read_tags
+from sctcodec.media.audio.tags.common import Cover, Tags, merge_tags, parse_covers
 from sctcodec.media.metadata import decode_text
 
 INFO_NAMES = {
@@ -56,7 +56,7 @@ def _parts(metadata: Mapping[str, bytes]) -> Iterator[Meaning]:
     if comments := stored_comments(metadata):
         others = ["the data after the Opus tags"] if comments.rest.strip(b"\0") else []
         yield Meaning(comments.tags(), comments.covers(), others)
-    yield from (Meaning(*read_tags(tag, "mp3")) for tag in id3.stored_tags(metadata))
+    yield from (Meaning(*id3.read_id3(tag)) for tag in id3.stored_tags(metadata))
     if names.MP4_BOXES in metadata:
         yield Meaning(*ilst.read_boxes(metadata))
     for name in DIALECTS.keys() - {names.MP4_BOXES}:
