@@ -27,11 +27,11 @@ cdef extern from "sctcodec/coding/network.h" nogil:
 
 
 cdef inline int code_decision(
-    Coder* coder, bint avx2, const uint16_t* logistic, int width, Head* head, const Features* features, int patience,
+    Coder* coder, bint avx2, const uint16_t* logistic, int width, Head* head, const Features* features, int rate_shift,
     int bit,
 ) noexcept nogil:
-    """Code a bit and learn from it, at a rate of 2^-(7 + patience), for a patience of at least 1."""
+    """Code a bit, and take a gradient step on its head at a learning rate of 2^-(7 + rate_shift), for a shift >= 1."""
     cdef int one = logistic[head_logit(avx2, width, head, features) + LOGIT_LIMIT]
     bit = code_bit(coder, one, bit)
-    head_learn(avx2, width, head, features, (bit * CERTAIN - one) >> patience)
+    head_learn(avx2, width, head, features, (bit * CERTAIN - one) >> rate_shift)
     return bit

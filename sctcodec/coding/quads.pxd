@@ -1,17 +1,18 @@
-# Symbols of four values on the range coder, for a method that has no time for a decision a bit.
+# Multi-symbol range coding with an adaptive CDF of four symbols, as in AV1. It is faster than binary decisions.
 
 from libc.stdint cimport uint16_t, uint64_t
 from libc.string cimport memcpy
 
 from sctcodec.coding.range_coder cimport CERTAIN, PROBABILITY_BITS, Coder, code_interval
 
-# An adaptive symbol from 0 to 3: where each one's interval starts. Another must follow it in memory, for its first 0.
+# The CDF: where each symbol's interval starts. Another Quad must follow in memory, as its first entry, 0, stands for
+# the end of the last interval modulo 2^16.
 cdef struct Quad:
     uint16_t starts[4]
 
 
 cdef inline int code_quad(Coder* coder, Quad* quad, int rate, int symbol) noexcept nogil:
-    """Without a branch or a division. The widths then move by 2^-rate, and none reaches zero."""
+    """Code a symbol from 0 to 3 without a division, and move the CDF towards it by 2^-rate. No width reaches zero."""
     cdef const uint16_t* starts = quad.starts
     cdef uint64_t unit = coder.range >> PROBABILITY_BITS, packed
     if not coder.writing:

@@ -59,7 +59,10 @@ cdef inline bytes finish_writing(Coder* coder):
 
 
 cdef inline double bits_spent(const Coder* coder) noexcept nogil:
-    """So far, up to a constant. It is for reports, and decides nothing."""
+    """So far, up to a constant. Reports use differences of it, and so does the image encoder's RDO.
+
+    It can therefore change which bytes are written, but never how they are read.
+    """
     return 8.0 * coder.position - log2(<double>coder.range)
 
 

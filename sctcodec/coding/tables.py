@@ -32,4 +32,5 @@ def aligned(array: np.ndarray) -> np.ndarray:
 
 
 def lay_out_heads(weights: np.ndarray) -> np.ndarray:
+    """As 16.16 fixed point, halfway to the next integer, so that learning moves a weight as readily down as up."""
     return weights.astype(np.int32) * 65536 + 32768

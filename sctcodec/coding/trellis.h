@@ -1,4 +1,4 @@
-/* The eight-state dependent quantiser, and the Viterbi search that picks its levels.
+/* The eight-state dependent quantiser (trellis-coded quantisation, TCQ), and the Viterbi search that picks its levels.
  *
  * Even states use the even multiples of the unit; odd states use the odd multiples and zero. The parity of each
  * level picks the next state, so a sequence reaches points that no single uniform quantiser of that rate has.

@@ -1,4 +1,4 @@
-"""What both lossless codecs share: mapping samples to integers, least squares, and the coding of errors.
+"""What both lossless codecs share: mapping samples to integers, least-squares (OLS) prediction and residual coding.
 
 All of it is format. It may import `coding`, `container` and `base`.
 """

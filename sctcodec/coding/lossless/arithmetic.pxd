@@ -1,3 +1,5 @@
+# Helpers for 64-bit integers.
+
 from libc.stdint cimport int64_t
 
 

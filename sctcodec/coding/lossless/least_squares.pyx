@@ -1,4 +1,4 @@
-"""Weighted least squares that follows the signal, in integers, so that a decoder can repeat it exactly.
+"""Backward-adaptive linear prediction by weighted least squares (OLS), in integers so that a decoder can repeat it.
 
 Each target is predicted from the inputs and the targets before it, so one Cholesky factor serves all channels.
 """
@@ -26,7 +26,7 @@ cdef enum:
 
 
 cdef inline int64_t square_root(int64_t value) noexcept nogil:
-    """Two of Heron's steps from a straight line, which is good to six digits."""
+    """Two Newton steps from a linear first guess, which is good to six digits."""
     cdef int half = (bit_length(value) + 1) >> 1
     cdef int64_t root = ((value >> half) + (<int64_t>1 << (half - 1))) * 11 >> 4
     root = (root + value // root) >> 1
@@ -34,7 +34,7 @@ cdef inline int64_t square_root(int64_t value) noexcept nogil:
 
 
 cdef class LeastSquares:
-    """Sums are kept for each of a row of `regions`, which borrow from their neighbours.
+    """Covariance sums are kept for each of a row of `regions`, and are blended with their neighbours' before a solve.
 
     A region is solved again after `period` samples, and then forgets 2^-memory of its past.
     """
@@ -81,7 +81,7 @@ cdef class LeastSquares:
             sct_fade(self.vector, sums, self.cells, self.memory)
 
     cdef int64_t predict(self, int target) noexcept nogil:
-        """In 256ths."""
+        """The dot product of the target's weights and the variables before it, in 256ths of a sample's unit."""
         cdef uint64_t* weights = self.weights + (self.region * self.targets + target) * self.size
         cdef uint64_t total = sct_dot(self.vector, weights, self.values, self.inputs & ~3)
         cdef int i
@@ -90,7 +90,10 @@ cdef class LeastSquares:
         return <int64_t>total >> (WEIGHT_BITS - 8)
 
     cdef void observe(self, int64_t scale) noexcept nogil:
-        """Learn from `values`, in units of 2^-10 of the errors' `scale`, or coarser ones that keep them in 23 bits."""
+        """Add `values` to the covariance, weighted by 1 / `scale`, the expected size of the residual.
+
+        They are taken in units of 2^-10 of that, or in coarser ones that keep them within 23 bits.
+        """
         cdef int shift
         scale = max(scale, 16 + (sct_magnitudes(self.values, self.size) >> 5))
         shift = min(bit_length(scale), 32)
@@ -101,6 +104,7 @@ cdef class LeastSquares:
         self.pending += 1
 
     cdef void _solve(self, uint64_t* sums) noexcept nogil:
+        """Solve the ridge-regularised normal equations: a Cholesky factorisation, then back-substitution."""
         cdef uint64_t shifts[MOST_VARIABLES]
         cdef int64_t roots[MOST_VARIABLES]
         cdef int64_t ridges[MOST_VARIABLES]

@@ -14,7 +14,7 @@ from sctcodec.container.fields import Fields, pack_blob, pack_numbers
 PLANE_BITS = 25  # the most that the predictors take
 MOST_LEVELS = 1 << 16
 SAMPLES_PER_LEVEL = 8  # with fewer, a table of levels costs more than it saves
-PROBE = 4096  # samples that are looked at before a whole channel is
+SUBSAMPLE = 4096  # samples that are looked at before a whole channel is
 DIVISORS = (255, 32767, 65535)  # by which floats are commonly made from integers, besides powers of two
 EXPONENT_OFFSET = 1100
 FRACTION_BITS = {4: 23, 8: 52}
@@ -102,29 +102,29 @@ def _pack_keys(like: np.ndarray, *keys: int) -> bytes:
     return b"".join(key.to_bytes(like.itemsize, "little") for key in keys)
 
 
-def _probe(values: np.ndarray) -> np.ndarray:
-    return values[:: values.size // PROBE | 1]  # an odd stride does not stay in a few columns of a tile
+def _subsample(values: np.ndarray) -> np.ndarray:
+    return values[:: values.size // SUBSAMPLE | 1]  # an odd stride does not stay in a few columns of a tile
 
 
 def _common_step(keys: np.ndarray, low: int) -> int:
-    step = int(np.gcd.reduce(_probe(keys) - low)) or int(keys.max()) - low
+    step = int(np.gcd.reduce(_subsample(keys) - low)) or int(keys.max()) - low
     while step > 1:
         offsets = keys - low
         missed = offsets[offsets // step * step != offsets]
         if not missed.size:
             break
-        step = int(np.gcd.reduce(_probe(missed), initial=step))
+        step = int(np.gcd.reduce(_subsample(missed), initial=step))
     return step
 
 
 def _has_few_levels(keys: np.ndarray) -> bool:
-    probe = _probe(keys)
-    return 4 * len(np.unique(probe)) <= 3 * probe.size
+    subsample = _subsample(keys)
+    return 4 * len(np.unique(subsample)) <= 3 * subsample.size
 
 
 def _tabulate(offsets: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The levels in use and each sample's rank among them, where that saves a tenth of a bit a sample or more."""
-    if top < 256 and 10 * np.count_nonzero(np.bincount(_probe(offsets).astype(np.intp))) > 9 * top + 10:
+    if top < 256 and 10 * np.count_nonzero(np.bincount(_subsample(offsets).astype(np.intp))) > 9 * top + 10:
         return None
     if top < MOST_LEVELS:
         counts = np.bincount(offsets.astype(np.intp))
@@ -160,14 +160,14 @@ def _reduce_floats(keys: np.ndarray, dtype: np.dtype, tabulate: bool) -> tuple[b
     zeros = (used & -used).bit_length() - 1
     bits = min(fraction + 1 - zeros, 31)
     largest = (int((ordinary & sign - 1).max()) >> fraction) - bias
-    probe = _probe(ordinary).copy()
+    subsample = _subsample(ordinary).copy()
     for divisor, exponent in [*((divisor, 0) for divisor in DIVISORS), (1, largest + 1 - bits)]:
-        nearest, _ = from_fixed(to_fixed(probe, size, divisor, exponent, bits), size, divisor, exponent, 0)
-        if 10 * np.count_nonzero(nearest == probe) > 9 * probe.size:
+        nearest, _ = from_fixed(to_fixed(subsample, size, divisor, exponent, bits), size, divisor, exponent, 0)
+        if 10 * np.count_nonzero(nearest == subsample) > 9 * subsample.size:
             break
     else:
-        negative = np.count_nonzero(probe & sign)
-        if 100 * min(negative, probe.size - negative) < probe.size or (tabulate and _has_few_levels(ordinary)):
+        negative = np.count_nonzero(subsample & sign)
+        if 100 * min(negative, subsample.size - negative) < subsample.size or (tabulate and _has_few_levels(ordinary)):
             return b"", keys
     fixed = to_fixed(patterns, size, divisor, exponent, bits)
     nearest, widths = from_fixed(fixed, size, divisor, exponent, fraction + 1 - zeros)

@@ -1,4 +1,4 @@
-"""A tile or segment that gives back every bit: a checksum, a mapping for each channel, and the coded planes."""
+"""A lossless tile or segment: a checksum, a mapping for each channel, and the coded planes."""
 
 import math
 from collections.abc import Callable

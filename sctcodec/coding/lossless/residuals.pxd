@@ -7,16 +7,16 @@ cdef enum:
     KINDS = 8
     LONGEST_EXCESS = 25
 
-# Means, scales and clues are in 256ths of a sample's unit.
+# The residual model of one plane. Means, scales and clues are in 256ths of a sample's unit.
 cdef struct Spread:
-    int64_t clues[MOST_CLUES]  # set by the caller: sizes that the error may be expected to follow
+    int64_t clues[MOST_CLUES]  # set by the caller: magnitudes, such as of recent residuals, that predict the scale
     int count, rate
     int64_t top
     int64_t mean, scale, inverse
-    int kind
+    int kind  # the context, which selects a set of weights
     int64_t shares[MOST_CLUES]  # of each clue in the scale
     int64_t weights[KINDS][MOST_CLUES]  # in 2^-20
-    int64_t heavy[KINDS]  # the share of the heavy-tailed curve, in 2^-24
+    int64_t heavy[KINDS]  # the share of the heavy-tailed distribution, in 2^-24
     Counter excess[LONGEST_EXCESS]
 
 

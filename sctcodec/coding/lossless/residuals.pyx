@@ -1,7 +1,7 @@
-"""The distribution of a sample around its prediction, shared by lossless images and audio.
+"""Residual coding for lossless images and audio, under an adaptive parametric distribution.
 
-It mixes a nearly normal curve with a heavy-tailed one. Its scale is a weighted sum of the caller's clues, such as
-recent errors. The weights and the mix follow the gradient of the code length.
+That is a mixture of two Student's t distributions, one nearly normal and one heavy-tailed. Its scale is a weighted sum
+of the caller's clues, such as recent residuals. The weights and the mixture adapt by gradient descent on code length.
 """
 
 from itertools import accumulate
@@ -20,11 +20,11 @@ cdef enum:
     LARGEST_WEIGHT = 1 << 23
     QUANTILES = 256
 
-cdef int32_t CURVES[2 * KNOTS + 1][2]  # cumulative: light tails, heavy tails
+cdef int32_t CDFS[2 * KNOTS + 1][2]  # cumulative: light tails, heavy tails
 cdef int32_t QUANTILE[QUANTILES]  # where the decoder starts its search, in 32nds of the scale
 
 
-def student_curve(width, power):
+def student_cdf(width, power):
     """The cumulative table of the density (1 + z²/width)^-power, from its values midway between the knots."""
     base = 1024 * width
     half = [(base**power << 40) // (base + (2 * knot + 1) ** 2) ** power for knot in range(KNOTS)]
@@ -35,10 +35,10 @@ def student_curve(width, power):
 cdef void fill_tables():
     cdef int knot = 0
     cdef int i
-    for i, pair in enumerate(zip(student_curve(48, 16), student_curve(3, 2))):
-        CURVES[i][0], CURVES[i][1] = pair
+    for i, pair in enumerate(zip(student_cdf(48, 16), student_cdf(3, 2))):
+        CDFS[i][0], CDFS[i][1] = pair
     for i in range(QUANTILES):
-        while CURVES[knot + 1][0] // 4 * 3 + CURVES[knot + 1][1] // 4 < (2 * i + 1) << (WHOLE_BITS - 9):
+        while CDFS[knot + 1][0] // 4 * 3 + CDFS[knot + 1][1] // 4 < (2 * i + 1) << (WHOLE_BITS - 9):
             knot += 1
         QUANTILE[i] = 2 * (knot - KNOTS) + 1
 
@@ -70,41 +70,43 @@ cdef void expect(Spread* spread, int64_t mean, int kind) noexcept nogil:
 
 
 cdef inline int64_t position(Spread* spread, int64_t value) noexcept nogil:
-    """Of the border between value - 1 and value, from the mean, in 2^-16 of the scale."""
+    """(value - ½ - mean) / scale, in units of 2^-16 and limited to the tables."""
     cdef int64_t reach = 32 * spread.scale
     return clamp(clamp(256 * value - 128 - spread.mean, -reach, reach) * spread.inverse >> 28, -EDGE, EDGE)
 
 
-cdef inline int64_t curve(int64_t at, int which) noexcept nogil:
+cdef inline int64_t table_cdf(int64_t at, int which) noexcept nogil:
+    """Linear interpolation in the light-tailed (0) or heavy-tailed (1) table."""
     cdef int64_t knot = KNOTS + (at >> 12)
-    return CURVES[knot][which] + ((CURVES[knot + 1][which] - CURVES[knot][which]) * (at & 4095) >> 12)
+    return CDFS[knot][which] + ((CDFS[knot + 1][which] - CDFS[knot][which]) * (at & 4095) >> 12)
 
 
 cdef inline int64_t mix(Spread* spread, int64_t light, int64_t heavy) noexcept nogil:
     return light + ((heavy - light) * spread.heavy[spread.kind] >> 24)
 
 
-cdef inline int64_t below(Spread* spread, int64_t value) noexcept nogil:
+cdef inline int64_t cdf(Spread* spread, int64_t value) noexcept nogil:
+    """The mixture's CDF at value - ½, in units of 2^-30."""
     cdef int64_t at = position(spread, value)
-    return mix(spread, curve(at, 0), curve(at, 1))
+    return mix(spread, table_cdf(at, 0), table_cdf(at, 1))
 
 
 cdef int64_t mass_below(Spread* spread, int64_t value) noexcept nogil:
     """The probability of a sample less than `value`. The tails fall on 0 and `top`, as in a clipped signal."""
-    return 0 if value <= 0 else 1 << WHOLE_BITS if value > spread.top else below(spread, value)
+    return 0 if value <= 0 else 1 << WHOLE_BITS if value > spread.top else cdf(spread, value)
 
 
-cdef inline int64_t border(Spread* spread, int64_t bin, int64_t first, int64_t last, int shift) noexcept nogil:
+cdef inline int64_t bin_start(Spread* spread, int64_t bin, int64_t first, int64_t last, int shift) noexcept nogil:
     """Where a bin's interval starts. Every bin from `first` to `last` gets at least one unit."""
     if bin <= first:
         return 0
     if bin > last:
         return CERTAIN
-    return (below(spread, bin << shift) * (CERTAIN - 1 - last + first) >> WHOLE_BITS) + bin - first
+    return (cdf(spread, bin << shift) * (CERTAIN - 1 - last + first) >> WHOLE_BITS) + bin - first
 
 
 cdef int32_t code_high_bits(Coder* coder, Spread* spread, int spared, int64_t value) noexcept nogil:
-    """Code and return value >> spared: a bin near the mean, any distance beyond an outermost bin, the place within."""
+    """Code and return value >> spared: a bin near the mean, a Golomb escape from an outermost bin, then raw bits."""
     cdef int shift = max(bit_length(spread.scale >> 12), spared)
     cdef int64_t centre = clamp(spread.mean >> 8, 0, spread.top) >> shift
     cdef int64_t reach = 3 + (12 * spread.scale >> (8 + shift))
@@ -120,14 +122,14 @@ cdef int32_t code_high_bits(Coder* coder, Spread* spread, int spared, int64_t va
         point = peek_symbol(coder)
         bin = (spread.mean + 128 + (QUANTILE[point >> 8] * spread.scale >> 5)) >> (8 + shift)
     bin = clamp(bin, first, last)
-    start, end = border(spread, bin, first, last, shift), border(spread, bin + 1, first, last, shift)
+    start, end = bin_start(spread, bin, first, last, shift), bin_start(spread, bin + 1, first, last, shift)
     if not coder.writing:
         while point < start:
             bin -= 1
-            start, end = border(spread, bin, first, last, shift), start
+            start, end = bin_start(spread, bin, first, last, shift), start
         while point >= end:
             bin += 1
-            start, end = end, border(spread, bin + 1, first, last, shift)
+            start, end = end, bin_start(spread, bin + 1, first, last, shift)
     code_interval(coder, start, end - start)
     if bin == first and first > 0:
         bin = max(first - code_golomb(coder, spread.excess, LONGEST_EXCESS, first - wanted), 0)
@@ -139,19 +141,20 @@ cdef int32_t code_high_bits(Coder* coder, Spread* spread, int spared, int64_t va
     return min(bin, spread.top >> spared)
 
 
-cdef inline int64_t pull(Spread* spread, int64_t at) noexcept nogil:
+cdef inline int64_t scale_gradient(Spread* spread, int64_t at) noexcept nogil:
     """The position times the density there: how fast the mass below it changes with the log of the scale."""
     cdef int64_t knot = KNOTS + (at >> 12)
-    return at * mix(spread, CURVES[knot + 1][0] - CURVES[knot][0], CURVES[knot + 1][1] - CURVES[knot][1]) >> 12
+    return at * mix(spread, CDFS[knot + 1][0] - CDFS[knot][0], CDFS[knot + 1][1] - CDFS[knot][1]) >> 12
 
 
 cdef void learn(Spread* spread, int64_t value) noexcept nogil:
-    """Adapt to the sample."""
-    cdef int64_t half = spread.scale >> 10  # a wide scale takes a wider interval, to stay above the tables' grain
+    """One gradient step on the sample's log-probability. `wider` is its derivative by the log of the scale, and
+    `heavier` that by the heavy-tailed share."""
+    cdef int64_t half = spread.scale >> 10  # a wide scale takes a wider interval, for the tables' resolution
     cdef int64_t start = -EDGE if value == 0 else position(spread, value - half)
     cdef int64_t end = EDGE if value == spread.top else position(spread, value + half + 1)
-    cdef int64_t light = curve(end, 0) - curve(start, 0)
-    cdef int64_t heavy = curve(end, 1) - curve(start, 1)
+    cdef int64_t light = table_cdf(end, 0) - table_cdf(start, 0)
+    cdef int64_t heavy = table_cdf(end, 1) - table_cdf(start, 1)
     cdef int64_t mass = mix(spread, light, heavy)
     cdef int64_t* weights = spread.weights[spread.kind]
     cdef int64_t reciprocal, change
@@ -160,7 +163,7 @@ cdef void learn(Spread* spread, int64_t value) noexcept nogil:
     cdef int i
     if mass > 1024:
         reciprocal = (<int64_t>1 << 40) // mass
-        wider = clamp((pull(spread, start) - pull(spread, end)) * reciprocal >> 24, -ONE, 4 * ONE)
+        wider = clamp((scale_gradient(spread, start) - scale_gradient(spread, end)) * reciprocal >> 24, -ONE, 4 * ONE)
         heavier = clamp((heavy - light) * reciprocal >> 24, -4 * ONE, 4 * ONE)
     spread.heavy[spread.kind] = clamp(spread.heavy[spread.kind] + (heavier >> 2), 1 << 18, 1 << 24)
     wider = wider * spread.inverse >> 18

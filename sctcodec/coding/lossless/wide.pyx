@@ -1,4 +1,4 @@
-"""Samples that do not fit the predictors as they are: floats, and integers of many bits.
+"""Floats and wide integers, which are split into a fixed-point part for the predictors and a remainder.
 
 Floats are handled as bit patterns throughout, so no rounding mode or processor can change a result.
 """
@@ -64,6 +64,7 @@ def from_fixed(const int64_t[::1] fixed, int size, uint64_t divisor, int exponen
 
 
 cdef void code_remainders(Coder* coder, uint64_t[::1] remainders, const uint8_t[::1] widths) noexcept nogil:
+    """For each: a zero flag, a Golomb escape if it exceeds its expected width, and then raw bits."""
     cdef Counter zero[8]
     cdef Counter longer[2]
     cdef Counter lengths[6]

@@ -1,8 +1,9 @@
-# The levels of one block of any shape as range-coded decisions, in both directions.
+# The levels (quantised coefficients) of one block of any shape as range-coded decisions, in both directions.
 #
 # A block is its number of levels that are not zero, and then its levels until that many have come, so the zeros at
-# its end take no time. A decision's log-odds are the sum of three weights, which start at zero in every stream and are
-# picked by what is coded nearby. No position is special, and a sign is only compared with others at its position.
+# its end take no time. The model is online logistic regression: a decision's log-odds are the sum of three weights,
+# which start at zero in every stream and are selected by contexts of neighbouring levels. No position is special, and
+# a sign is only compared with others at its position.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memset
@@ -14,34 +15,34 @@ from sctcodec.coding.simd.cpu cimport bit_length
 cdef enum:
     LEVEL_BITS = 30  # a magnitude has at most so many
     LENGTHS = 16  # longer ones share the weights of the last
-    GRADES = 16  # half octaves of an amount,
-    LARGEST_GRADED = 255  # which counts as no more than this
+    CLASSES = 16  # a context quantises an amount to half octaves,
+    LARGEST_CLASSED = 255  # after limiting it to this
     PLACES = 24  # half octaves of the scan
-    USUAL_SIZE = 128  # the counts of larger blocks are graded as shares of this
+    USUAL_SIZE = 128  # the counts of larger blocks are scaled down to this size
     ODDS = 640  # log-odds run from -ODDS up to ODDS, in about 64ths
-    # The learning rate falls from nine times the last to it, as levels are seen.
+    # The learning rate falls from 9 × LAST_RATE to LAST_RATE as levels are seen.
     LAST_RATE = 128
-    PATIENCE = 1024
+    RATE_DECAY = 1024
     MOST_SEEN = 1 << 20
 
 # Where each set of weights begins.
 cdef enum:
     INSIDE = 0
-    OUTSIDE = INSIDE + GRADES * GRADES
-    AHEAD = OUTSIDE + GRADES * GRADES
-    COUNTS = AHEAD + GRADES * PLACES
-    CONTEXTS = COUNTS + 2 * GRADES + 1
+    OUTSIDE = INSIDE + CLASSES * CLASSES
+    AHEAD = OUTSIDE + CLASSES * CLASSES
+    COUNTS = AHEAD + CLASSES * PLACES
+    CONTEXTS = COUNTS + 2 * CLASSES + 1
 
 # Channels that are alike may share one. All of it is set by `start_model`.
 cdef struct Model:
     int32_t weights[2 * LENGTHS][CONTEXTS]  # by decision, in 2^-14 of a step of the log-odds
-    int32_t signs[GRADES][GRADES]
+    int32_t signs[CLASSES][CLASSES]
     uint16_t logistic[2 * ODDS]
-    uint8_t grades[LARGEST_GRADED + 1]
+    uint8_t classes[LARGEST_CLASSED + 1]
     int seen  # levels that were not zero
     int rate
 
-# A row of `scans.scan_table`.
+# A row of `scan_table` in levels.pyx.
 cdef struct Position:
     int32_t index  # in a row-major block
     int32_t cell  # in `Scan.cells`
@@ -74,8 +75,8 @@ cdef inline void start_model(Model* model) noexcept nogil:
         model.logistic[ODDS + i] = (even << 16) // (even + odds)
         model.logistic[ODDS - 1 - i] = CERTAIN - model.logistic[ODDS + i]
         odds -= odds >> 6
-    for i in range(LARGEST_GRADED + 1):
-        model.grades[i] = i if i < 4 else 2 * bit_length(i) - 4 + (i >> bit_length(i) - 2)
+    for i in range(LARGEST_CLASSED + 1):
+        model.classes[i] = i if i < 4 else 2 * bit_length(i) - 4 + (i >> bit_length(i) - 2)
 
 
 cdef inline int cell_count(int height, int width) noexcept nogil:
@@ -98,14 +99,14 @@ cdef inline int code_block(Coder* coder, Model* model, const Scan* scan, Nearby 
     """Write row-major `levels`, or read into zeros. Gives how many are not zero, or -1 for a damaged stream."""
     cdef int count = 0, size = max(scan.size, <int>USUAL_SIZE), i
     cdef Context at = Context(
-        COUNTS + _grade(model, near.count * USUAL_SIZE // size),
-        COUNTS + GRADES + _grade(model, near.other_count * USUAL_SIZE // size),
-        COUNTS + 2 * GRADES,
+        COUNTS + _class(model, near.count * USUAL_SIZE // size),
+        COUNTS + CLASSES + _class(model, near.other_count * USUAL_SIZE // size),
+        COUNTS + 2 * CLASSES,
     )
     if coder.writing:
         for i in range(scan.size):
             count += levels[i] != 0
-    model.rate = LAST_RATE + MOST_SEEN // (PATIENCE + model.seen)
+    model.rate = LAST_RATE + MOST_SEEN // (RATE_DECAY + model.seen)
     if not _decide(coder, model, 0, at, count != 0):
         return 0
     count = _code_low_bits(coder, model, at, _code_length(coder, model, at, count), count)
@@ -119,14 +120,14 @@ cdef inline bint _code_levels(
     cdef Coder coder = shared[0]  # a copy can stay in registers
     cdef uint16_t* cell
     cdef Context at
-    cdef int step, index, outside, level, size, negative, ahead = _grade(model, remaining)
+    cdef int step, index, outside, level, size, negative, ahead = _class(model, remaining)
     memset(scan.cells, 0, scan.cell_count * sizeof(uint16_t))
     for step in range(scan.size):
         index, cell = scan.positions[step].index, scan.cells + scan.positions[step].cell
-        outside = _grade(model, magnitude(near.left[index]) + magnitude(near.above[index]))
-        at.first = INSIDE + GRADES * _grade(model, cell[0]) + ahead
-        at.second = OUTSIDE + GRADES * _grade(model, magnitude(near.other[index])) + outside
-        at.third = AHEAD + GRADES * scan.positions[step].place + ahead
+        outside = _class(model, magnitude(near.left[index]) + magnitude(near.above[index]))
+        at.first = INSIDE + CLASSES * _class(model, cell[0]) + ahead
+        at.second = OUTSIDE + CLASSES * _class(model, magnitude(near.other[index])) + outside
+        at.third = AHEAD + CLASSES * scan.positions[step].place + ahead
         level = levels[index]
         if not _decide(&coder, model, 0, at, level != 0):
             continue
@@ -136,7 +137,7 @@ cdef inline bint _code_levels(
         remaining -= 1
         if not remaining:
             break
-        ahead, size = _grade(model, remaining), min(size, <int>LARGEST_GRADED)
+        ahead, size = _class(model, remaining), min(size, <int>LARGEST_CLASSED)
         cell[scan.later[0]] += 2 * size
         cell[scan.later[1]] += 2 * size
         cell[scan.later[2]] += size
@@ -146,15 +147,16 @@ cdef inline bint _code_levels(
     return not remaining
 
 
-cdef inline int _grade(const Model* model, int64_t amount) noexcept nogil:
-    return model.grades[min(amount, <int64_t>LARGEST_GRADED)]
+cdef inline int _class(const Model* model, int64_t amount) noexcept nogil:
+    return model.classes[min(amount, <int64_t>LARGEST_CLASSED)]
 
 
 cdef inline int _probability(const Model* model, int32_t weight) noexcept nogil:
     return model.logistic[ODDS + clamp(weight >> 14, -ODDS, ODDS - 1)]
 
 
-cdef inline int32_t _lesson(const Model* model, int one, int bit) noexcept nogil:
+cdef inline int32_t _weight_update(const Model* model, int one, int bit) noexcept nogil:
+    """The gradient step: the prediction error times the learning rate, rounded."""
     return ((bit << 16) - one) * model.rate + 128 >> 8
 
 
@@ -162,7 +164,7 @@ cdef inline int _decide(Coder* coder, Model* model, int decision, Context at, in
     cdef int32_t* weights = model.weights[decision]
     cdef int one = _probability(model, weights[at.first] + weights[at.second] + weights[at.third])
     bit = code_bit(coder, one, bit)
-    cdef int32_t change = _lesson(model, one, bit)
+    cdef int32_t change = _weight_update(model, one, bit)
     weights[at.first] += change
     weights[at.second] += change
     weights[at.third] += change
@@ -170,7 +172,7 @@ cdef inline int _decide(Coder* coder, Model* model, int decision, Context at, in
 
 
 cdef inline int _code_length(Coder* coder, Model* model, Context at, int value) noexcept nogil:
-    """The bits in a positive number, in unary."""
+    """The bit length of a positive number, in unary: the prefix of an Exp-Golomb code."""
     cdef int length = 1
     while length < LEVEL_BITS and _decide(coder, model, min(length, LENGTHS - 1), at, value >> length != 0):
         length += 1
@@ -191,9 +193,9 @@ cdef inline int _code_low_bits(Coder* coder, Model* model, Context at, int lengt
 
 
 cdef inline int _code_sign(Coder* coder, Model* model, int64_t around, int size, int negative) noexcept nogil:
-    """Whether it differs from that of `around`. With nothing around, the odds stay even."""
-    cdef int32_t* weight = &model.signs[_grade(model, magnitude(around))][_grade(model, size)]
+    """Code whether the sign differs from that of `around`, the neighbours' sum. If that is 0, the odds stay even."""
+    cdef int32_t* weight = &model.signs[_class(model, magnitude(around))][_class(model, size)]
     cdef int one = _probability(model, weight[0])
     cdef int differs = code_bit(coder, one, negative ^ (around < 0))
-    weight[0] += _lesson(model, one, differs) * (around != 0)
+    weight[0] += _weight_update(model, one, differs) * (around != 0)
     return differs ^ (around < 0)

@@ -1,20 +1,31 @@
 """A stream of equal blocks, each with its member of a choice and the levels of every channel."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from libc.stdint cimport int32_t, uint8_t, uint16_t
 from libc.string cimport memset
 
 from sctcodec.coding.plain.block cimport (
-    LEVEL_BITS, Model, Nearby, Position, Scan, cell_count, code_block, make_scan, start_model,
+    LEVEL_BITS, PLACES, Model, Nearby, Position, Scan, cell_count, code_block, make_scan, start_model,
 )
 from sctcodec.coding.plain.members cimport MemberModel, code_member
 from sctcodec.coding.range_coder cimport Coder, bits_spent, finish_writing, start_reading, start_writing
 
 from sctcodec.base.errors import DamagedFileError
-from sctcodec.coding.plain.scans import scan_table
 
 LARGEST_LEVEL = (1 << LEVEL_BITS) - 1
+
+
+@lru_cache(maxsize=64)
+def scan_table(height, width):
+    """The diagonal scan, as a row for each `Position` of block.pxd. A place is the scan index in half octaves."""
+    rows, columns = np.indices((height, width)).reshape(2, -1)
+    order, steps = np.argsort(rows + columns, kind="stable"), np.arange(height * width)
+    spare = np.maximum(np.frexp(steps)[1] - 2, 0)
+    places = np.minimum(2 * spare + (steps >> spare), PLACES - 1)
+    return np.stack([order, (rows * (width + 2) + columns)[order], places], axis=1).astype(np.int32)
 
 
 def code_levels(

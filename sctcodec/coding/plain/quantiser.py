@@ -9,7 +9,7 @@ from sctcodec.base.errors import InputError
 from sctcodec.coding.plain.levels import LARGEST_LEVEL
 
 ROUNDING = 1 / 3  # as in the intra blocks of H.264; a half would round to the nearest
-BIT_PRICE = 0.12  # the squared error that one bit is worth, which is ln(2) / 6 at high rates
+LAMBDA = 0.12  # the Lagrange multiplier: the squared error that one bit is worth, which is ln(2) / 6 at high rates
 LEAST_MEAN = 0.01
 
 
@@ -21,7 +21,7 @@ def quantise(coefficients: NDArray[np.floating]) -> NDArray[np.int32]:
 
 
 def block_costs(coefficients: NDArray[np.floating]) -> NDArray[np.float64]:
-    """Rate and distortion in bits, for each of (blocks, channels, height, width).
+    """The Lagrangian cost R + D / λ in bits, for each of (blocks, channels, height, width).
 
     A magnitude costs what it would under a geometric law with the mean of those around it, wherever it lies.
     """
@@ -31,4 +31,4 @@ def block_costs(coefficients: NDArray[np.floating]) -> NDArray[np.float64]:
     levels = np.floor(magnitudes + ROUNDING)
     means = np.maximum(uniform_filter(levels, (1, 1, 3, 3)), 0) + LEAST_MEAN
     bits = (np.log1p(means) + levels * np.log1p(1 / means)) / math.log(2) + (levels > 0)
-    return (bits + np.square(magnitudes - levels) / BIT_PRICE).sum(axis=(1, 2, 3), dtype=np.float64)
+    return (bits + np.square(magnitudes - levels) / LAMBDA).sum(axis=(1, 2, 3), dtype=np.float64)
