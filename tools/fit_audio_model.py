@@ -1,8 +1,8 @@
 """Fits audio model 1 and the trellis's table of bits. Needs PyTorch.
 
-    python -m tools.fit_audio_model [--bits-only] SOUND...
+    python -m tools.fit_audio_model [--bits-only] CLIP...
 
-The sounds are also mixed, panned, reverberated and played at other speeds, so that a few go a long way. Only
+The clips are also mixed, panned, reverberated and played at other speeds, so that a few go a long way. Only
 level_bits.npz may be refitted in place: files depend on a released model, so a new one takes the next number.
 """
 
@@ -16,15 +16,14 @@ import soundfile
 from scipy.signal import fftconvolve, resample_poly
 
 import sctcodec.audio
+from sctcodec.audio.format.config import NETWORKS
 from sctcodec.audio.format.decisions import HEADS
-from sctcodec.audio.format.envelope_syntax import code_corrections
-from sctcodec.audio.format.model import NETWORKS
-from sctcodec.audio.format.symbols import blank_symbols
-from sctcodec.audio.format.syntax import Stream
+from sctcodec.audio.format.part import blank_symbols
+from sctcodec.audio.format.syntax import Stream, code_corrections
 from sctcodec.audio.samples import describe_samples, measure_loudness
-from sctcodec.audio.search.analysis import analyse, cut_excerpts
-from sctcodec.audio.search.encoder import make_setting
-from sctcodec.audio.search.layout import choose_scheme, make_plan
+from sctcodec.audio.search.analysis import add_margins, analyse
+from sctcodec.audio.search.encoder import make_setup
+from sctcodec.audio.search.layout import choose_config, make_plan
 from sctcodec.audio.search.quantiser import ONE_STEP_AROUND, SURROUNDINGS, Quantiser
 from sctcodec.audio.search.writer import PartWriter
 from sctcodec.base.options import Options
@@ -38,30 +37,30 @@ COSTED = 24
 ENVELOPE_EFFORT = 6  # so that there are corrections to learn from
 
 
-def excerpt(sound: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def excerpt(clip: np.ndarray, random: np.random.Generator) -> np.ndarray:
     speed, length = random.choice([16, 16, 16, 11, 13, 15, 18, 21]), RATE * SECONDS
-    start = random.integers(max(len(sound) - length, 1))
-    piece = resample_poly(sound[start : start + 2 * length], 16, speed, axis=0)[:length]
+    start = random.integers(max(len(clip) - length, 1))
+    piece = resample_poly(clip[start : start + 2 * length], 16, speed, axis=0)[:length]
     return piece / (piece.std() + 1e-9)
 
 
-def mix(sounds: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
-    """Several sounds at their own places in one room."""
+def mix(clips: list[np.ndarray], random: np.random.Generator) -> np.ndarray:
+    """Several clips at their own places in one room."""
     dry = np.zeros((RATE * SECONDS, 2))
-    for index in random.choice(len(sounds), random.integers(2, 6)):
-        piece, angle = excerpt(sounds[index], random), random.uniform(0, np.pi / 2)
+    for index in random.choice(len(clips), random.integers(2, 6)):
+        piece, angle = excerpt(clips[index], random), random.uniform(0, np.pi / 2)
         dry[: len(piece)] += piece * [np.cos(angle), np.sin(angle)] * 10 ** random.uniform(-0.6, 0)
     room = random.normal(size=(RATE, 2)) * np.exp(-np.arange(RATE) / RATE / random.uniform(0.05, 0.3))[:, None]
     wet = fftconvolve(dry.mean(axis=1, keepdims=True), room / np.linalg.norm(room), axes=0)[: len(dry)]
     return dry + random.uniform(0, 0.6) * wet
 
 
-def material(sounds: list[np.ndarray], count: int) -> Iterator[tuple[np.ndarray, int, Options]]:
+def training_signals(clips: list[np.ndarray], count: int) -> Iterator[tuple[np.ndarray, int, Options]]:
     random = np.random.default_rng(1)
-    lengths = np.minimum([len(sound) for sound in sounds], 3 * RATE * SECONDS)
+    lengths = np.minimum([len(clip) for clip in clips], 3 * RATE * SECONDS)
     for _ in range(count):
-        alone = excerpt(sounds[random.choice(len(sounds), p=lengths / lengths.sum())], random)
-        samples, rate = mix(sounds, random) if random.random() < 0.3 else alone, RATE
+        alone = excerpt(clips[random.choice(len(clips), p=lengths / lengths.sum())], random)
+        samples, rate = mix(clips, random) if random.random() < 0.3 else alone, RATE
         if random.random() < 0.08:
             rate = int(random.choice([8000, 16000, 22050, 96000]))
             samples = resample_poly(samples, rate, RATE, axis=0)
@@ -77,26 +76,26 @@ def traces(
 ) -> Iterator[np.ndarray]:
     """The contexts of one segment. Its levels are tallied in `counts`."""
     frames, form = describe_samples(samples, rate)
-    scheme = replace(choose_scheme(form, options, make_plan(form, options)), model_number=model)
-    setting = make_setting(form, scheme, options, measure_loudness([frames]))
-    analysis = analyse(setting, next(cut_excerpts(setting, [frames])))
+    config = replace(choose_config(form, options, make_plan(form, options)), model_number=model)
+    setup = make_setup(form, config, options, measure_loudness([frames]))
+    analysis = analyse(setup, next(add_margins(setup, [frames])))
     for group in analysis.groups:
         channels, length = group.coefficients.shape
         symbols, classes = blank_symbols(group.blocks, channels, length), np.zeros((channels, length), np.uint8)
-        choices, gain = setting.tuning.choices, setting.noise**0.5
-        quantiser = Quantiser(scheme, choices, group.coefficients, group.weights, gain, symbols, classes)
+        tuning, gain = setup.tuning.quantiser, setup.noise**0.5
+        quantiser = Quantiser(config, tuning, group.coefficients, group.weights, gain, symbols, classes)
         quantiser.run(0, len(group.blocks), 1)
         if counts is not None:
             cells = (classes.astype(int) - 1) * COSTED + np.minimum(np.abs(symbols.levels), COSTED - 1)
             counts += np.bincount(cells[classes > 0], minlength=counts.size).reshape(counts.shape)
         trace = np.zeros((3 * channels * length, RECORD.itemsize), np.uint8)
-        stream = Stream(scheme, channels, trace=trace)
+        stream = Stream(config, channels, trace=trace)
         stream.code_layout(length, group.blocks)
         stream.code_blocks(symbols, 0, len(group.blocks))
         if analysis.corrected:
-            writer = PartWriter(setting, analysis, setting.noise)
+            writer = PartWriter(setup, analysis, setup.noise)
             writer.write()
-            fineness, chosen = writer.corrections(setting.noise)
+            fineness, chosen = writer.corrections(setup.noise)
             for corrections in chosen:
                 code_corrections(stream, corrections, fineness)
         yield trace[: stream.traced].view(RECORD)[:, 0]
@@ -121,10 +120,12 @@ def as_examples(records: np.ndarray) -> np.ndarray:
     return np.hstack([inputs, np.zeros_like(inputs), asked * (2 * answers - 1)])
 
 
-def fit_model(examples: dict[str, list[np.ndarray]], patience: float) -> dict[str, np.ndarray]:
+def fit_model(examples: dict[str, list[np.ndarray]], step_factor: float) -> dict[str, np.ndarray]:
     from tools.networks import fit_network
 
-    fits = [fit_network(np.concatenate(examples[name]), False, int(patience * STEPS[name]), name) for name in NETWORKS]
+    fits = [
+        fit_network(np.concatenate(examples[name]), False, int(step_factor * STEPS[name]), name) for name in NETWORKS
+    ]
     weights, biases, heads = map(np.stack, zip(*fits, strict=True))
     logistic = np.clip(np.rint(65536 / (1 + np.exp(-(np.arange(-1280, 1280) + 0.5) / 128))), 4, 65532)
     return {
@@ -137,22 +138,22 @@ def fit_model(examples: dict[str, list[np.ndarray]], patience: float) -> dict[st
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("sounds", nargs="+", type=Path)
+    parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--excerpts", type=int, default=600)
-    parser.add_argument("--patience", type=float, default=1, help="scales the steps of descent")
+    parser.add_argument("--step-factor", type=float, default=1, help="scales the steps of descent")
     parser.add_argument("--bits-only", action="store_true")
     arguments = parser.parse_args()
-    sounds = [soundfile.read(path, dtype="float32", always_2d=True)[0][:, :2] for path in arguments.sounds]
+    clips = [soundfile.read(path, dtype="float32", always_2d=True)[0][:, :2] for path in arguments.clips]
     counts, random = np.zeros((SURROUNDINGS, 2, COSTED)), np.random.default_rng(2)
     examples: dict[str, list[np.ndarray]] = {name: [] for name in NETWORKS}
-    for samples, rate, options in material(sounds, arguments.excerpts):
+    for samples, rate, options in training_signals(clips, arguments.excerpts):
         for trace in traces(samples, rate, replace(options, effort=ENVELOPE_EFFORT), 1, counts):
             for number, name in enumerate(NETWORKS):
                 rows = np.flatnonzero(trace["network"] == number)
                 examples[name].append(as_examples(trace[random.permutation(rows)[: KEPT.get(name, 1000)]]))
     np.savez_compressed(AUDIO / "search/tables/level_bits.npz", bits=level_bits(counts))
     if not arguments.bits_only:
-        np.savez_compressed(AUDIO / "format/tables/model1.npz", **fit_model(examples, arguments.patience))
+        np.savez_compressed(AUDIO / "format/tables/model1.npz", **fit_model(examples, arguments.step_factor))
 
 
 if __name__ == "__main__":

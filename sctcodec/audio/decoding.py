@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.samples import (
-    AUDIO_TYPES,
-    check_range,
-)
+from sctcodec.audio.samples import AUDIO_TYPES, check_range
 from sctcodec.audio.segment_decoder import trimmed
 from sctcodec.base.errors import InputError, LimitError, NewerFileError, UsageError
 from sctcodec.base.numbers import check_number
@@ -34,10 +31,49 @@ def decode_audio(
     threads: int | None = None,
     limits: Limits | None = None,
 ) -> tuple[np.ndarray, int]:
-    """The samples, with the shape and type that were encoded, and the sample rate.
+    """Decode the audio in a .sctc file, or a range of it.
 
-    `data` is the bytes of a .sctc file, or a seekable binary file. `start` and `stop` pick a range of frames, as in
-    a slice; only the segments that it touches are read. `filter` is a kernel that is applied last.
+    Parameters
+    ----------
+    data : bytes or file
+        The bytes of a .sctc file, or a seekable binary file.
+    start, stop : int, optional
+        A range of frames, as in a slice but never negative. Only the segments that it touches are read.
+    filter : str or array_like, optional
+        A kernel, as for `apply_filter`, that is applied after decoding.
+    threads : int, optional
+        The most threads to use. The samples do not depend on it.
+    limits : Limits, optional
+        The most channels and seconds to accept.
+
+    Returns
+    -------
+    samples : numpy.ndarray
+        Of shape (frames,) or (frames, channels), and of the type that was encoded.
+    sample_rate : int
+        In hertz.
+
+    Raises
+    ------
+    InputError
+        If the file holds no audio.
+    DamagedFileError
+        If the file is cut short or corrupt.
+    NewerFileError
+        If it needs a later release.
+    LimitError
+        If it exceeds `limits`, or the samples do not fit in memory.
+    UsageError
+        If the range is not valid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sctcodec import decode_audio, encode_audio
+    >>> data = encode_audio(np.zeros((8000, 2), np.int16), 8000)
+    >>> samples, sample_rate = decode_audio(data, start=1000, stop=3000)
+    >>> samples.shape, sample_rate
+    ((2000, 2), 8000)
     """
     reader = Reader(data, limits)
     form = audio_form(reader)

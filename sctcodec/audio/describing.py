@@ -1,21 +1,21 @@
-"""What the encoder chose for a sound, read back from its file."""
+"""What the encoder chose for an audio signal, read back from its file."""
 
 from typing import Any
 
 import numpy as np
 
 from sctcodec.audio.decoding import audio_form
-from sctcodec.audio.format.blocks import MEMBER, SIZE, START
+from sctcodec.audio.format.framing import MEMBER, SIZE, START
 from sctcodec.container.limits import Limits
 from sctcodec.container.reader import Reader, Source
 
 
 def describe_audio_blocks(data: Source, *, limits: Limits | None = None) -> np.ndarray:
-    """A sound file's blocks in coding order, with the fields start, length, transform, bits and channel.
+    """An audio file's blocks in coding order, with the fields start, length, transform, bits and channel.
 
     Channels that are coded together share their blocks, and `channel` is the first of them. The last block may overhang
-    the sound. `bits` leaves out the corrections of the envelope. An exact file has no blocks, nor has a silent segment
-    of the full pipeline.
+    the signal. `bits` leaves out the corrections of the envelope. A lossless file has no blocks, nor has a silent
+    segment of the full pipeline.
     """
     reader = Reader(data, limits)
     form, names = audio_form(reader), np.array([""])

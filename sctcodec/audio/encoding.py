@@ -12,11 +12,7 @@ from numpy.typing import ArrayLike
 
 from sctcodec.audio.decoding import decode_audio, filtered
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.samples import (
-    Segments,
-    cut_segments,
-    describe_samples,
-)
+from sctcodec.audio.samples import Segments, cut_segments, describe_samples
 from sctcodec.audio.search.tuning import likely_quality
 from sctcodec.base.errors import LimitError, UsageError
 from sctcodec.base.options import DEFAULT_EFFORT, DEFAULT_QUALITY, Options
@@ -32,9 +28,9 @@ if TYPE_CHECKING:
     from sctcodec.transforms import Transform
 
 Metadata = Mapping[str, bytes] | None
-TRIAL_PLACES, TRIAL_FRAMES = 8, 1 << 15  # at each
+TRIAL_PLACES, TRIAL_FRAMES = 8, 1 << 15  # the excerpts on which the members of a choice are tried
 ERROR_EXPONENT, LEAST_ERROR = 0.2, 1e-30  # a decibel is worth about 5% of the bytes
-PROBES, PROBE_FRAMES = 3, 2048  # excerpts that foretell the size of a lossless file
+PROBES, PROBE_FRAMES = 3, 2048  # excerpts that predict the size of a lossless file
 PROBE_EXCESS = 2  # the predictors have no time to settle, so the excerpts may take so many times the bytes
 FEWEST_LOSSLESS_BITS = 1  # for a sample of anything but a test signal
 
@@ -55,14 +51,61 @@ def encode_audio(
     limits: Limits | None = None,
     pipeline: str = "full",
 ) -> bytes:
-    """Compress samples of shape (frames,) or (frames, channels) into the bytes of a .sctc file.
+    """Compress audio samples into the bytes of a .sctc file.
 
-    Samples are uint8, int8, int16, int32, float32 or float64. `quality` runs from 0 to 100; `bitrate`, in kbit/s
-    for all channels together, takes its place. `tune="snr"` minimises plain squared error. `effort` runs from 1
-    (fastest) to 9. `transform` is `mdct` unless another is named, and `block_size` fixes its length. `filter` is a
-    kernel that is applied first. `pipeline="plain"` is the textbook codec, which favours no transform. With no
-    transform or block size named, a sound that is smaller when coded losslessly is coded so. The bytes do not depend
-    on `threads`.
+    Where no transform or block size is named and a lossless file would be smaller, the full pipeline writes that.
+
+    Parameters
+    ----------
+    samples : array_like
+        Of shape (frames,) or (frames, channels), and of type uint8, int8, int16, int32, float32 or float64. Floats
+        must be finite, and may have any scale.
+    sample_rate : int
+        In hertz.
+    quality : float, optional
+        From 0 to 100. It is relative to the recording's own level.
+    bitrate : float, optional
+        The average, in kbit/s for all channels together. It takes the place of `quality`.
+    tune : {"perceptual", "snr", "psnr"}, optional
+        "perceptual" shapes the noise by a psychoacoustic model. The other two both minimise plain squared error.
+    effort : int, optional
+        From 1 (fastest) to 9.
+    transform : str or Transform, optional
+        Whatever `get_transform` takes, if it is one-dimensional. The default is "mdct".
+    block_size : int, optional
+        A fixed block length of up to 8192 frames, in place of block switching.
+    lossless : bool, optional
+        Keep every bit. It cannot be used with `bitrate`, `transform` or `block_size`.
+    filter : str or array_like, optional
+        A kernel, as for `apply_filter`, that is applied before coding.
+    threads : int, optional
+        The most threads to use. The bytes do not depend on it.
+    limits : Limits, optional
+        The most channels and seconds to accept.
+    pipeline : {"full", "plain"}, optional
+        "plain" is the textbook codec, which favours no transform. It takes neither `effort` nor `lossless`.
+
+    Returns
+    -------
+    bytes
+        The whole file.
+
+    Raises
+    ------
+    InputError
+        If the samples have another shape or type, or are not finite.
+    UsageError
+        If an option is out of range, or two options conflict.
+    LimitError
+        If the signal exceeds `limits`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sctcodec import encode_audio
+    >>> tone = np.sin(np.arange(44100) / 16)
+    >>> len(encode_audio(tone, 44100, quality=50)) < 2000
+    True
     """
     options = Options(
         quality=quality,
@@ -123,15 +166,15 @@ def store_audio(
         return
     if 8 * size < FEWEST_LOSSLESS_BITS * form.frames * form.channels:
         return
-    exact = replace(options, lossless=True, bitrate=None)
-    sampled = sum(map(len, write_audio(replace(form, frames=len(probed)), lambda: probe, exact, None, limits)))
+    lossless = replace(options, lossless=True, bitrate=None)
+    sampled = sum(map(len, write_audio(replace(form, frames=len(probed)), lambda: probe, lossless, None, limits)))
     if sampled * form.frames / len(probed) > PROBE_EXCESS * size:
         return
-    # Counted before it is written, since a long sound is never held in memory.
-    totals = accumulate(map(len, write_audio(form, blocks, exact, metadata, limits)))
+    # Counted before it is written, since a long signal is never held in memory.
+    totals = accumulate(map(len, write_audio(form, blocks, lossless, metadata, limits)))
     if all(total <= size for total in totals):
         file.seek(0)
-        file.writelines(write_audio(form, blocks, exact, metadata, limits))
+        file.writelines(write_audio(form, blocks, lossless, metadata, limits))
         file.truncate()
 
 
@@ -155,9 +198,9 @@ def write_audio(
 
     def segments(extent: int) -> Iterator[np.ndarray]:
         checked = cut_segments(blocks(), form, extent)
-        return (
-            checked if options.filter is None else cut_segments(filtered(checked, form, options.filter), form, extent)
-        )
+        if options.filter is None:
+            return checked
+        return cut_segments(filtered(checked, form, options.filter), form, extent)
 
     encoder = choose_method(Medium.AUDIO, options).encoder
     if options.lossless:
@@ -182,7 +225,7 @@ def _excerpts(form: AudioForm, segments: Segments) -> list[np.ndarray]:
 def _trial_cost(
     form: AudioForm, excerpts: Callable[[], list[np.ndarray]], options: Options, limits: Limits | None, plan: Plan
 ) -> float:
-    """File size as excerpts foretell it, corrected for distortion with a typical slope, to rank trials by."""
+    """File size predicted from excerpts and corrected with a typical rate-distortion slope, to rank trial encodes."""
     if not excerpts():
         return 0
     frames = np.concatenate(excerpts())

@@ -16,7 +16,7 @@ AUDIO_TYPES = ("uint8", "int8", "int16", "int32", "float32", "float64")
 LEVEL_FRAMES = 1 << 13
 LEVEL_RANGE = 1e-300, 1e300
 DEEPEST_LEVEL = 0.01  # of the peak
-# A glitch is a float beyond this, and so many times the peak of three passages in four.
+# A glitch is a float that exceeds both GLITCH and GLITCH_RATIO times the upper quartile of the passages' peaks.
 GLITCH, GLITCH_RATIO = 4, 30
 LOUDEST_GLITCH = 1e6  # times the level; the quantiser reaches no further
 
@@ -26,12 +26,12 @@ Segments = Callable[[int], Iterator[np.ndarray]]  # all the frames, so many at a
 @dataclass(frozen=True)
 class Loudness:
     level: float  # the RMS of the louder passages; 0 for digital silence
-    sounding: int  # frames, as count_sounding has them
+    active: int  # the frames outside digital silence
 
 
 @dataclass(frozen=True)
-class Excerpt:
-    """A segment, what there is of its margins, and the overlaps at its ends."""
+class Segment:
+    """A segment's frames, the margins that the encoder sees of its neighbours, and the overlaps at its two ends."""
 
     index: int
     before: np.ndarray
@@ -100,17 +100,17 @@ def cut_segments(blocks: Iterable[np.ndarray], form: AudioForm, extent: int) -> 
 
 def with_margins(
     segments: Iterable[np.ndarray], margin: int, overlap: Callable[[np.ndarray, np.ndarray], int]
-) -> Iterator[Excerpt]:
-    """`overlap` chooses that between two segments."""
+) -> Iterator[Segment]:
+    """`overlap` chooses the overlap between two segments, as a place in the list of overlaps."""
     rest = iter(segments)
     if (frames := next(rest, None)) is None:
         return
     index, before, left = 0, frames[:0], 0
     for following in rest:
         right = overlap(frames, following)
-        yield Excerpt(index, before, frames, following[:margin], (left, right))
+        yield Segment(index, before, frames, following[:margin], (left, right))
         index, before, frames, left = index + 1, frames[max(len(frames) - margin, 0) :], following, right
-    yield Excerpt(index, before, frames, frames[:0], (left, 0))
+    yield Segment(index, before, frames, frames[:0], (left, 0))
 
 
 def to_floats(frames: np.ndarray, level: float | np.ndarray) -> np.ndarray:
@@ -136,7 +136,7 @@ def from_floats(rows: np.ndarray, sample_type: str) -> np.ndarray:
     return frames
 
 
-def count_sounding(segment: np.ndarray) -> int:
+def count_active(segment: np.ndarray) -> int:
     """The frames that are not in a stretch of digital silence."""
     quiet = silence(segment.dtype.name)
     pieces = (segment[start : start + LEVEL_FRAMES] for start in range(0, len(segment), LEVEL_FRAMES))
@@ -145,23 +145,23 @@ def count_sounding(segment: np.ndarray) -> int:
 
 def measure_loudness(segments: Iterable[np.ndarray]) -> Loudness:
     """Passages count by their power, so that pauses do not lower the level. An offset or a glitch does not raise it."""
-    found, sounding = [np.zeros((3, 0))], 0
+    found, active = [np.zeros((3, 0))], 0
     for segment in segments:
         found.append(_passages(segment))
-        sounding += count_sounding(segment)
+        active += count_active(segment)
     peaks, first, second = np.hstack(found)
     if not peaks.any():
-        return Loudness(0.0, sounding)
+        return Loudness(0.0, active)
     usual = float(np.quantile(peaks[peaks > 0], 0.75, method="lower"))
-    bulk = (peaks <= max(GLITCH_RATIO * usual, GLITCH)) | (segment.dtype.kind != "f")
-    peak = float(peaks[bulk].max())
-    shares = peaks[bulk] / peak
-    power, squared = first[bulk] @ shares**2, second[bulk] @ shares**4
+    inliers = (peaks <= max(GLITCH_RATIO * usual, GLITCH)) | (segment.dtype.kind != "f")
+    peak = float(peaks[inliers].max())
+    shares = peaks[inliers] / peak
+    power, squared = first[inliers] @ shares**2, second[inliers] @ shares**4
     level = peak * max((squared / power) ** 0.5 if power else 0, DEEPEST_LEVEL)
     if peaks.max() / LOUDEST_GLITCH > level:
         place = f"near frame {int(peaks.argmax()) * LEVEL_FRAMES:,}"
         raise InputError(f"a sample of ±{peaks.max():.3g} {place} would drown the rest; mend it, or code losslessly")
-    return Loudness(float(np.clip(level, *LEVEL_RANGE)), sounding)
+    return Loudness(float(np.clip(level, *LEVEL_RANGE)), active)
 
 
 def _passages(segment: np.ndarray) -> np.ndarray:

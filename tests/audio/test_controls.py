@@ -10,8 +10,8 @@ from sctcodec import Transform, decode_audio, encode_audio
 from sctcodec.audio.describing import describe_audio_blocks
 from sctcodec.audio.encoding import write_audio
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.format.scheme import unpack_scheme
-from sctcodec.audio.search import layout, rate
+from sctcodec.audio.format.config import unpack_config
+from sctcodec.audio.search import layout, rate_control
 from sctcodec.base.errors import UsageError
 from sctcodec.base.options import Options
 from sctcodec.container.reader import Reader
@@ -39,8 +39,8 @@ def test_bitrate_is_met(music, band, options, bitrate):
         assert kilobits(data, samples) == pytest.approx(bitrate, rel=0.03)
 
 
-def test_bitrate_is_met_over_stretches_and_pauses(band, extent, monkeypatch):
-    monkeypatch.setattr(rate, "STRETCH_SAMPLES", 1)
+def test_bitrate_is_met_over_lookahead_windows_and_pauses(band, extent, monkeypatch):
+    monkeypatch.setattr(rate_control, "LOOKAHEAD_SAMPLES", 1)
     samples = np.concatenate([band, band // 20, 0 * band])
     assert kilobits(encode_audio(samples, RATE, bitrate=64), samples) == pytest.approx(64, rel=0.03)
 
@@ -79,7 +79,7 @@ def test_size_and_quality_are_pinned(snr, band, effort, size):
 @pytest.mark.parametrize("quality", [10, 40, 90])
 def test_the_fast_model_gives_the_same_samples_for_few_more_bytes(band, monkeypatch, quality):
     fast = encode_audio(band, RATE, quality=quality)
-    monkeypatch.setattr(layout, "FAST_MODEL", layout.LEARNING_MODEL)
+    monkeypatch.setattr(layout, "FAST_MODEL", layout.ADAPTIVE_MODEL)
     learning = encode_audio(band, RATE, quality=quality)
     assert fast != learning
     assert len(fast) < 1.02 * len(learning)
@@ -94,7 +94,7 @@ def test_the_fast_model_gives_the_same_samples_for_few_more_bytes(band, monkeypa
     ],
 )
 def test_the_fast_model_gets_only_what_it_was_fitted_to(band, options, model):
-    assert unpack_scheme(Reader(encode_audio(band[:500], RATE, **options)).header.layers[0]).model_number == model
+    assert unpack_config(Reader(encode_audio(band[:500], RATE, **options)).header.layers[0]).model_number == model
 
 
 def test_blocks_follow_the_signal():

@@ -1,4 +1,4 @@
-"""Choices, windows and bare matrices, in both pipelines."""
+"""QuantiserTuning, windows and bare matrices, in both pipelines."""
 
 from dataclasses import replace
 

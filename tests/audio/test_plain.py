@@ -1,4 +1,4 @@
-"""The plain pipeline for sounds. test_members.py tries it under every kind of transform."""
+"""The plain pipeline for audio. test_members.py tries it under every kind of transform."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ import scipy.fft
 from sctcodec import decode_audio, encode_audio, info
 from sctcodec.audio.decoding import read_audio
 from sctcodec.audio.samples import AUDIO_TYPES
-from sctcodec.audio.search import rate
+from sctcodec.audio.search import rate_control
 from sctcodec.base.errors import DamagedFileError, UsageError
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
@@ -57,7 +57,7 @@ def test_quality_gives_about_the_snr_of_the_full_pipeline(snr, band):
 
 @pytest.mark.parametrize("bitrate", [16, 96, 500])
 def test_bitrate(band, extent, monkeypatch, bitrate):
-    monkeypatch.setattr(rate, "STRETCH_SAMPLES", 6 * extent)
+    monkeypatch.setattr(rate_control, "LOOKAHEAD_SAMPLES", 6 * extent)
     assert info(plain(band, bitrate=bitrate))["bitrate"] == pytest.approx(bitrate, rel=0.01)
 
 

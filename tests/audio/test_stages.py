@@ -6,59 +6,56 @@ import numpy as np
 import pytest
 
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.format.blocks import block_table, forward_blocks, inverse_blocks, set_members
 from sctcodec.audio.format.decisions import Decisions
-from sctcodec.audio.format.envelope import Grid
-from sctcodec.audio.format.envelope_syntax import code_corrections
-from sctcodec.audio.format.spectra import sine_window
-from sctcodec.audio.format.symbols import blank_symbols
-from sctcodec.audio.format.syntax import Stream
-from sctcodec.audio.search.layout import choose_scheme, make_plan
-from sctcodec.audio.search.paths import cheapest_path
-from sctcodec.audio.search.powers import band_powers
+from sctcodec.audio.format.envelope import EnvelopeGrid, sine_window
+from sctcodec.audio.format.framing import block_table, forward_blocks, inverse_blocks, set_members
+from sctcodec.audio.format.part import blank_symbols
+from sctcodec.audio.format.syntax import Stream, code_corrections
+from sctcodec.audio.search.costs import CELLS, Weighting, cheapest_path, spread_cells
+from sctcodec.audio.search.layout import choose_config, make_plan
+from sctcodec.audio.search.psychoacoustics import band_powers
 from sctcodec.audio.search.quantiser import Quantiser
 from sctcodec.audio.search.tuning import PERCEPTUAL
-from sctcodec.audio.search.weighting import CELLS, Weighting, spread_cells
 from sctcodec.base.options import Options
 from sctcodec.coding.tables import read_tables
 
 
-def scheme_for(**options):
+def config_for(**options):
     form, options = AudioForm(1, 44100, 2, "int16"), Options(**options)
-    return choose_scheme(form, options, make_plan(form, options))
+    return choose_config(form, options, make_plan(form, options))
 
 
-def random_blocks(scheme, random, count=40):
-    sizes = random.choice(scheme.basis.sizes, count)
-    room = np.searchsorted(scheme.overlaps, np.minimum(sizes[:-1], sizes[1:]) // 2, "right")
+def random_blocks(config, random, count=40):
+    sizes = random.choice(config.basis.sizes, count)
+    room = np.searchsorted(config.overlaps, np.minimum(sizes[:-1], sizes[1:]) // 2, "right")
     overlaps = [0, *random.integers(room), 0]
     blocks = block_table(np.cumsum(sizes) - sizes, sizes, overlaps[:-1], overlaps[1:])
-    set_members(blocks, random.integers(len(scheme.basis.members), size=count))
+    set_members(blocks, random.integers(len(config.basis.members), size=count))
     return blocks
 
 
 @pytest.mark.parametrize(("name", "wave"), [("mdct", np.cos), ("mdst", np.sin)])
 def test_a_fold_and_a_type_four_transform_are_the_textbook_one(name, wave):
-    size, scheme = 32, scheme_for(transform=name, block_size=32)
-    signal, longest = np.random.default_rng(0).normal(size=2 * size).astype(np.float32), len(scheme.overlaps) - 1
+    size, config = 32, config_for(transform=name, block_size=32)
+    signal, longest = np.random.default_rng(0).normal(size=2 * size).astype(np.float32), len(config.overlaps) - 1
     times = np.arange(2 * size) + 0.5 - size / 2
-    inside, steepness = 1 - np.abs(times - size / 2) / (size / 2), scheme.window / 16
+    inside, steepness = 1 - np.abs(times - size / 2) / (size / 2), config.window / 16
     window = np.sin(np.pi / 4 * (1 + (1 - steepness) * inside + steepness * np.sin(np.pi / 2 * inside)))
     expected = np.sqrt(2 / size) * wave(np.pi / size * np.outer(np.arange(size) + 0.5, times)) @ (window * signal)
     blocks = block_table([0], size, longest, longest)
-    assert np.allclose(forward_blocks(scheme, [signal], size // 2, blocks)[0], expected, atol=1e-5)
+    assert np.allclose(forward_blocks(config, [signal], size // 2, blocks)[0], expected, atol=1e-5)
 
 
 @pytest.mark.parametrize(
     "options", [{}, {"block_size": 7}, *({"transform": spec} for spec in ("mdst", "dst7", "mdst+mdct", "dct2+dst4"))]
 )
 def test_any_blocks_keep_the_energy_and_invert(options):
-    scheme, random = scheme_for(**options), np.random.default_rng(0)
-    blocks, margin = random_blocks(scheme, random), scheme.overlaps[-1]
+    config, random = config_for(**options), np.random.default_rng(0)
+    blocks, margin = random_blocks(config, random), config.overlaps[-1]
     signal = np.pad(random.normal(size=blocks[:, 1].sum()), margin).astype(np.float32)
-    coefficients = forward_blocks(scheme, [signal], margin, blocks)[0]
+    coefficients = forward_blocks(config, [signal], margin, blocks)[0]
     assert np.sum(coefficients**2) == pytest.approx(np.sum(signal**2), rel=1e-4)
-    assert np.allclose(inverse_blocks(scheme, coefficients, blocks), signal, atol=1e-4)
+    assert np.allclose(inverse_blocks(config, coefficients, blocks), signal, atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -67,19 +64,19 @@ def test_any_blocks_keep_the_energy_and_invert(options):
 )
 @pytest.mark.parametrize("channels", [1, 2])
 def test_symbols_are_read_as_they_were_written(options, channels):
-    scheme, random = scheme_for(**options), np.random.default_rng(1)
-    blocks = random_blocks(scheme, random)
+    config, random = config_for(**options), np.random.default_rng(1)
+    blocks = random_blocks(config, random)
     length = blocks[:, 1].sum()
     scales = np.repeat(10 ** random.uniform(-6, 6, (2, channels, length // 300 + 1)), 300, axis=2)[..., :length]
     coefficients, weights = (random.standard_cauchy((channels, length)) * scales[0], scales[1])
     written = blank_symbols(blocks, channels, length)
     arrays = coefficients.astype(np.float32), weights.astype(np.float32)
-    Quantiser(scheme, PERCEPTUAL.choices, *arrays, 1, written).run(0, len(blocks), 1)
+    Quantiser(config, PERCEPTUAL.quantiser, *arrays, 1, written).run(0, len(blocks), 1)
     expected = written.bands.copy(), written.levels.copy()
-    writer = Stream(scheme, channels)
+    writer = Stream(config, channels)
     writer.code_layout(length, blocks.copy())
     writer.code_blocks(written, 0, len(blocks))
-    reader = Stream(scheme, channels, writer.finish())
+    reader = Stream(config, channels, writer.finish())
     read = blank_symbols(reader.code_layout(length), channels, length)
     reader.code_blocks(read, 0, len(blocks))
     assert np.array_equal(read.blocks, blocks)
@@ -97,7 +94,7 @@ def test_every_level_has_room_in_the_fast_model_and_no_layer_overflows():
 
 
 def test_corrections_are_read_as_they_were_written():
-    model, random = scheme_for().model, np.random.default_rng(0)
+    model, random = config_for().model, np.random.default_rng(0)
     written = [np.clip(random.standard_cauchy((n, 30, 9)), -15, 15).astype(np.int8) for n in (2, 1)]
     writer = Decisions(model)
     for corrections in written:
@@ -109,7 +106,7 @@ def test_corrections_are_read_as_they_were_written():
 
 
 def test_a_correction_scales_its_band_and_leaves_the_rest():
-    grid, times = Grid(256, 40, 200, 64), np.arange(4000)
+    grid, times = EnvelopeGrid(256, 40, 200, 64), np.arange(4000)
     inside, outside = np.sin(np.pi * 57 / 256 * times), np.sin(np.pi * 150 / 256 * times)
     corrections = np.zeros(grid.shape(len(times)), np.int8)
     corrections[5:, np.searchsorted(grid.edges, 57) - 1] = -2

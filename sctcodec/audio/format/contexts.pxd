@@ -1,4 +1,5 @@
-# What the probability of a level is judged by: the magnitudes below it, before it and in the other channel.
+# Context modelling for levels (quantised coefficients): the network's inputs, from the magnitudes in lower bins, in the
+# block before and in the other channel.
 #
 # Logarithms are in eighths of an octave. A step number counts half octaves, so it is worth four of them.
 
@@ -6,7 +7,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
-from sctcodec.audio.format.bands cimport CODED, LONGEST_BLOCK, NOISE, Band, Track
+from sctcodec.audio.format.bands cimport CODED, LONGEST_BLOCK, NOISE, Band, Banding
 from sctcodec.coding.simd.cpu cimport bit_length, likely
 from sctcodec.coding.network cimport clamp
 from sctcodec.coding.trellis cimport trellis_next
@@ -18,32 +19,35 @@ cdef extern from *:
 cdef enum:
     MARGIN = 8
     TABULATED = 4 * LONGEST_BLOCK
-    LARGEST_REMEMBERED = 1 << 20  # in sixteenths of a step
+    LARGEST_MAGNITUDE = 1 << 20  # in sixteenths of a step
 
 cdef enum:
     POINT, WIDE, HISTORY, VIEWS
 
 # A channel's last block as logarithms: each bin, the mean of nine, and a slow average over blocks.
-cdef struct Memory:
+cdef struct PastBlock:
     int16_t views[VIEWS][LONGEST_BLOCK + 2 * MARGIN]
     int opening  # the mean magnitude at the end of the first coded band
     int opening_step
 
 # The same views of this channel and the other around the current band, as inputs relative to its step.
-cdef struct Rows:
+cdef struct InputRows:
     uint8_t own[VIEWS][LONGEST_BLOCK + 2 * MARGIN]
     uint8_t other[VIEWS][LONGEST_BLOCK + 2 * MARGIN]
     uint8_t logs[TABULATED]  # of `log_input`
 
 # Magnitudes below the current bin, in sixteenths of the current step.
-cdef struct Recent:
+cdef struct RecentLevels:
     int last[4]
     int means[3]  # over about 4, 16 and 64 bins, times those numbers
-    int state  # of the trellis
+    int state  # of the TCQ trellis
 
 
 cdef inline int logarithm(int sixteenths) noexcept nogil:
-    """0 for nothing, 18 for one step, and 8 more for each doubling. Exact, as `sixteenths` is below 2^24."""
+    """8 log2(1 + sixteenths / 4), linear within each octave: a float's exponent and its top three fraction bits.
+
+    The conversion to a float is exact, as `sixteenths` is below 2^24.
+    """
     cdef float number = sixteenths + 4
     cdef int32_t pattern
     memcpy(&pattern, &number, 4)
@@ -55,20 +59,20 @@ cdef inline uint8_t log_input(int sixteenths) noexcept nogil:
 
 
 cdef inline int rescaled(int magnitude, int steps, int largest) noexcept nogil:
-    """A magnitude in units that are larger by `steps` half octaves."""
+    """magnitude × 2^(-steps / 2), at most `largest`, for a step that grows by `steps`. 181 / 128 stands for √2."""
     steps = 24 - clamp(steps, -24, 24)
     return min((<int64_t>magnitude * (181 if steps & 1 else 128) << (steps >> 1)) >> 19, <int64_t>largest)
 
 
-cdef inline void rescale_recent(Recent* recent, int steps) noexcept nogil:
+cdef inline void rescale_recent(RecentLevels* recent, int steps) noexcept nogil:
     cdef int i
     for i in range(4):
-        recent.last[i] = rescaled(recent.last[i], steps, LARGEST_REMEMBERED)
+        recent.last[i] = rescaled(recent.last[i], steps, LARGEST_MAGNITUDE)
     for i in range(3):
-        recent.means[i] = rescaled(recent.means[i], steps, LARGEST_REMEMBERED << 2 * i + 2)
+        recent.means[i] = rescaled(recent.means[i], steps, LARGEST_MAGNITUDE << 2 * i + 2)
 
 
-cdef inline void start_recent(Recent* recent, int magnitude) noexcept nogil:
+cdef inline void start_recent(RecentLevels* recent, int magnitude) noexcept nogil:
     cdef int i
     for i in range(4):
         recent.last[i] = magnitude
@@ -77,9 +81,9 @@ cdef inline void start_recent(Recent* recent, int magnitude) noexcept nogil:
     recent.state = 0
 
 
-cdef inline int push_recent(Recent* recent, int level) noexcept nogil:
-    """Gives the level's magnitude."""
-    cdef int i, magnitude = min(16 * max(2 * abs(level) - (recent.state & 1), 0), LARGEST_REMEMBERED)
+cdef inline int push_recent(RecentLevels* recent, int level) noexcept nogil:
+    """Advance the TCQ state and the running means by one level. Gives its dequantised magnitude in sixteenths."""
+    cdef int i, magnitude = min(16 * max(2 * abs(level) - (recent.state & 1), 0), LARGEST_MAGNITUDE)
     recent.last[3], recent.last[2], recent.last[1] = recent.last[2], recent.last[1], recent.last[0]
     recent.last[0], recent.state = magnitude, trellis_next(recent.state, level)
     for i in range(3):
@@ -87,12 +91,13 @@ cdef inline int push_recent(Recent* recent, int level) noexcept nogil:
     return magnitude
 
 
-cdef inline void extend_memory(Memory* memory, int size) noexcept nogil:
+cdef inline void pad_past(PastBlock* past, int size) noexcept nogil:
+    """Repeat the first and last bin into the margins."""
     cdef int view, k
     for view in range(VIEWS):
         for k in range(MARGIN):
-            memory.views[view][k] = memory.views[view][MARGIN]
-            memory.views[view][MARGIN + size + k] = memory.views[view][MARGIN + size - 1]
+            past.views[view][k] = past.views[view][MARGIN]
+            past.views[view][MARGIN + size + k] = past.views[view][MARGIN + size - 1]
 
 
 cdef inline void _repeat_each(int16_t* values, size_t count) noexcept nogil:
@@ -103,31 +108,36 @@ cdef inline void _repeat_each(int16_t* values, size_t count) noexcept nogil:
         values[2 * k] = values[2 * k + 1] = copy[k]
 
 
-cdef inline void resize_memory(Memory* memory, int old, int size) noexcept nogil:
-    """Sizes differ by a power of two. A shorter block sees only the means."""
+cdef inline void resize_past(PastBlock* past, int old, int size) noexcept nogil:
+    """Resample to another block size, by a power of two. A longer block repeats bins; a shorter one samples WIDE."""
     cdef int shift = bit_length(max(old, size) // min(old, size)) - 1, view, k
     cdef int16_t mean
     if size > old:
         for view in range(VIEWS):
             for k in range(shift):
-                _repeat_each(memory.views[view] + MARGIN, old << k)
+                _repeat_each(past.views[view] + MARGIN, old << k)
     else:
         for k in range(size):
-            mean = memory.views[WIDE][MARGIN + ((2 * k + 1) << shift >> 1)]
+            mean = past.views[WIDE][MARGIN + ((2 * k + 1) << shift >> 1)]
             for view in range(VIEWS):
-                memory.views[view][MARGIN + k] = mean
-    extend_memory(memory, size)
+                past.views[view][MARGIN + k] = mean
+    pad_past(past, size)
 
 
-cdef inline void remember(Memory* memory, const Track* track, const Band* bands, const int* magnitudes) noexcept nogil:
-    """`magnitudes` are in sixteenths of their band's step, and zero outside the coded bands."""
-    cdef int16_t* point = memory.views[POINT] + MARGIN
-    cdef int16_t* wide = memory.views[WIDE] + MARGIN
-    cdef int16_t* history = memory.views[HISTORY] + MARGIN
+cdef inline void update_past(
+    PastBlock* past, const Banding* banding, const Band* bands, const int* magnitudes
+) noexcept nogil:
+    """Take in a finished block. `magnitudes` are in sixteenths of their band's step, and zero outside coded bands.
+
+    A noise band counts as all zeros at its step, and a silent band as an octave and a half less.
+    """
+    cdef int16_t* point = past.views[POINT] + MARGIN
+    cdef int16_t* wide = past.views[WIDE] + MARGIN
+    cdef int16_t* history = past.views[HISTORY] + MARGIN
     cdef const int* m
     cdef int band, k, low, high, base
-    for band in range(track.count):
-        low, high, base = track.edges[band], track.edges[band + 1], 4 * bands[band].step
+    for band in range(banding.count):
+        low, high, base = banding.edges[band], banding.edges[band + 1], 4 * bands[band].step
         if bands[band].kind == CODED:
             for k in range(low, high):
                 m = magnitudes + k - 4
@@ -137,24 +147,27 @@ cdef inline void remember(Memory* memory, const Track* track, const Band* bands,
             base -= 0 if bands[band].kind == NOISE else 12
             for k in range(low, high):
                 point[k] = wide[k] = base
-    for k in range(track.size):
+    for k in range(banding.size):
         history[k] += (point[k] - history[k] + 2) >> 2
-    extend_memory(memory, track.size)
+    pad_past(past, banding.size)
 
 
-cdef inline void _recall_view(uint8_t* row, const int16_t* view, int low, int high, int step) noexcept nogil:
+cdef inline void _load_view(uint8_t* row, const int16_t* view, int low, int high, int step) noexcept nogil:
+    """Logarithms relative to three octaves below the band's step, limited to the inputs' range."""
     cdef int16_t offset = 4 * step - 24
     cdef int k
     for k in range(low, high + 2 * MARGIN):
         row[k] = min(max(<int16_t>(view[k] - offset), <int16_t>0), <int16_t>127)
 
 
-cdef inline void recall(Rows* rows, const Memory* own, const Memory* other, int low, int high, int step) noexcept nogil:
+cdef inline void load_past(
+    InputRows* rows, const PastBlock* own, const PastBlock* other, int low, int high, int step
+) noexcept nogil:
     cdef int view
     for view in range(VIEWS):
-        _recall_view(rows.own[view], own.views[view], low, high, step)
+        _load_view(rows.own[view], own.views[view], low, high, step)
         if other and view != HISTORY:
-            _recall_view(rows.other[view], other.views[view], low, high, step)
+            _load_view(rows.other[view], other.views[view], low, high, step)
 
 
 cdef inline void _store_four(uint8_t* x, uint32_t a, uint32_t b, uint32_t c, uint32_t d) noexcept nogil:
@@ -163,18 +176,21 @@ cdef inline void _store_four(uint8_t* x, uint32_t a, uint32_t b, uint32_t c, uin
     memcpy(x, &word, 4)
 
 
-cdef inline void tabulate_logs(Rows* rows) noexcept nogil:
+cdef inline void tabulate_logs(InputRows* rows) noexcept nogil:
     cdef int i
     for i in range(TABULATED):
         rows.logs[i] = log_input(i)
 
 
-cdef inline uint8_t _looked_up(const Rows* rows, size_t sixteenths) noexcept nogil:
+cdef inline uint8_t _looked_up(const InputRows* rows, size_t sixteenths) noexcept nogil:
     return rows.logs[sixteenths] if likely(sixteenths < TABULATED) else log_input(sixteenths)
 
 
-cdef inline int level_inputs(const Rows* rows, const Recent* recent, size_t k, uint8_t* x) noexcept nogil:
-    """The first 24 inputs for bin k. Gives how many low bits of its magnitude are sent raw."""
+cdef inline int level_inputs(const InputRows* rows, const RecentLevels* recent, size_t k, uint8_t* x) noexcept nogil:
+    """The first 24 inputs for bin k. Gives the shift: how many low bits of its magnitude are sent raw.
+
+    Like an adaptive Rice parameter, the shift grows by one for each doubling of the recent magnitudes.
+    """
     cdef int fast = recent.means[0] >> 2, slow = recent.means[1] >> 3
     cdef int shift = bit_length(min(fast, slow) >> 8)
     cdef const uint8_t* own = rows.own[WIDE] + MARGIN + k - 5
@@ -194,7 +210,9 @@ cdef inline int level_inputs(const Rows* rows, const Recent* recent, size_t k, u
     return shift
 
 
-cdef inline int four_inputs(const Rows* rows, const Recent* recent, size_t k, size_t high, uint8_t* x) noexcept nogil:
+cdef inline int bin_group_inputs(
+    const InputRows* rows, const RecentLevels* recent, size_t k, size_t high, uint8_t* x
+) noexcept nogil:
     """All the inputs for the four bins from k on, in a band that ends at `high`, and their shift."""
     cdef size_t at = MARGIN + k + 3
     cdef const uint8_t* point = rows.own[POINT] + at

@@ -1,3 +1,6 @@
+# Binary decisions under a network's probabilities. A context runs the network once, and each decision in that context
+# has a head of its own: an output layer that adapts as it codes.
+
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -9,7 +12,7 @@ cdef enum:
 
 cdef enum:
     HEAD_COUNT = 48
-    PATIENCE = 2
+    RATE_SHIFT = 2  # the heads' learning rate is 2^-(7 + this)
 
 # One context and the decisions made in it, as a bit for each head.
 cdef struct Record:
@@ -46,7 +49,7 @@ cdef inline Record* record_context(Decisions self, int network, const uint8_t* i
     return record
 
 
-cdef inline void consult(Decisions self, int network) noexcept nogil:
+cdef inline void run_network(Decisions self, int network) noexcept nogil:
     """Turn the context in `inputs` into features, and clear it."""
     cdef const Layer* layers = <const Layer*>&self.layers[network, 0, 0]
     if self.tracing:
@@ -61,7 +64,7 @@ cdef inline int decide(Decisions self, int head, int bit) noexcept nogil:
         self.record.asked |= <uint64_t>1 << head
         self.record.answers |= <uint64_t>bit << head
     return code_decision(
-        &self.coder, self.avx2, &self.logistic[0], WIDTH, self.asked + head, &self.features, PATIENCE, bit
+        &self.coder, self.avx2, &self.logistic[0], WIDTH, self.asked + head, &self.features, RATE_SHIFT, bit
     )
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from sctcodec.audio.format.model import Model
+from sctcodec.audio.format.config import Model
 
 HEADS: int
 

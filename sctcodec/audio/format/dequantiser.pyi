@@ -1,6 +1,6 @@
 import numpy as np
 
-from sctcodec.audio.format.scheme import Scheme
-from sctcodec.audio.format.symbols import Symbols
+from sctcodec.audio.format.config import Config
+from sctcodec.audio.format.part import Symbols
 
-def dequantise(scheme: Scheme, symbols: Symbols, seeds: np.ndarray) -> np.ndarray: ...
+def dequantise(config: Config, symbols: Symbols, seeds: np.ndarray) -> np.ndarray: ...

@@ -1,12 +1,12 @@
-"""From symbols back to coefficients: levels, noise in place of what was dropped, and the stereo rotation."""
+"""From symbols back to coefficients: TCQ reconstruction, noise substitution and filling, and the stereo rotation."""
 
 import numpy as np
 
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 
-from sctcodec.audio.format.amplitudes cimport cosine, fill_share, lifted, noise_share, sine, step_size
 from sctcodec.audio.format.bands cimport (
-    CODED, LONGEST_BLOCK, NOISE, SIZE, START, Band, Track, resize_track, start_track,
+    CODED, LONGEST_BLOCK, NOISE, SIZE, START, Band, Banding, cosine, fill_amplitude, noise_amplitude,
+    reconstruction_point, resize_banding, sine, start_banding, step_size,
 )
 from sctcodec.coding.simd.cpu cimport use_avx2
 from sctcodec.coding.trellis cimport trellis_next, trellis_value
@@ -18,7 +18,7 @@ cdef extern from "sctcodec/coding/simd/inlined.h":
 
 # The arrays have a row of `length` for each channel.
 cdef struct Group:
-    Track track
+    Banding banding
     int channels
     int length
     const Band* bands
@@ -36,31 +36,31 @@ cdef inline float _random_sign(uint32_t place) noexcept nogil:
 
 
 cdef void _restore(
-    const Track* track, const Band* bands, const int32_t* levels, uint32_t seed, float* x
+    const Banding* banding, const Band* bands, const int32_t* levels, uint32_t seed, float* x
 ) noexcept nogil:
     cdef int band, k, low, high, state = 0
     cdef int states[LONGEST_BLOCK]
     cdef float step, noise
-    for band in range(track.count):
-        step, noise = step_size(bands[band].step), noise_share() if bands[band].kind == NOISE else 0
-        low, high = track.edges[band], track.edges[band + 1]
+    for band in range(banding.count):
+        step, noise = step_size(bands[band].step), noise_amplitude() if bands[band].kind == NOISE else 0
+        low, high = banding.edges[band], banding.edges[band + 1]
         if bands[band].kind == CODED:
-            noise = fill_share(bands[band].fill)
+            noise = fill_amplitude(bands[band].fill)
             for k in range(low, high):  # only this loop must go one bin at a time
                 states[k], state = state, trellis_next(state, levels[k])
             for k in range(low, high):
-                x[k] = step * lifted(trellis_value(states[k], levels[k]))
+                x[k] = step * reconstruction_point(trellis_value(states[k], levels[k]))
         if noise:
             for k in range(low, high):
                 x[k] += step * noise * _random_sign(seed + k) * (levels[k] == 0)
 
 
-cdef void _rotate_back(const Track* track, const Band* bands, float* x, float* y) noexcept nogil:
+cdef void _rotate_back(const Banding* banding, const Band* bands, float* x, float* y) noexcept nogil:
     cdef int band, k
     cdef float c, s
-    for band in range(track.count):
+    for band in range(banding.count):
         c, s = cosine(bands[band].angle), sine(bands[band].angle)
-        for k in range(track.edges[band], track.edges[band + 1]):
+        for k in range(banding.edges[band], banding.edges[band + 1]):
             x[k], y[k] = c * x[k] - s * y[k], s * x[k] + c * y[k]
 
 
@@ -69,12 +69,12 @@ cdef void restore_block "restore_block"(void* data, bint avx2, int start) noexce
     cdef int channel, at
     for channel in range(group.channels):
         at = channel * group.length + start
-        _restore(&group.track, group.bands + at, group.levels + at, group.seeds[channel] + start, group.values + at)
+        _restore(&group.banding, group.bands + at, group.levels + at, group.seeds[channel] + start, group.values + at)
     if group.channels == 2:
-        _rotate_back(&group.track, group.bands + start, group.values + start, group.values + group.length + start)
+        _rotate_back(&group.banding, group.bands + start, group.values + start, group.values + group.length + start)
 
 
-def dequantise(scheme, symbols, const uint32_t[::1] seeds):
+def dequantise(config, symbols, const uint32_t[::1] seeds):
     """The coefficients of each channel. Noise at position p of a channel is drawn from its seed + p."""
     cdef const int[:, ::1] blocks = symbols.blocks
     cdef const uint8_t[:, :, ::1] bands = symbols.bands
@@ -87,9 +87,9 @@ def dequantise(scheme, symbols, const uint32_t[::1] seeds):
     group.channels, group.length = result.shape
     group.bands, group.levels = <Band*>&bands[0, 0, 0], &levels[0, 0]
     group.seeds, group.values = &seeds[0], &values[0, 0]
-    start_track(&group.track, scheme.spacing)
+    start_banding(&group.banding, config.spacing)
     with nogil:
         for index in range(blocks.shape[0]):
-            resize_track(&group.track, blocks[index, SIZE])
+            resize_banding(&group.banding, blocks[index, SIZE])
             inlined_restore_block(&group, avx2, blocks[index, START])
     return result

@@ -1,14 +1,15 @@
-"""Correcting the envelope of the decoded treble, every 12 ms and in bands about as wide as the ear's filters.
+"""Temporal envelope shaping: gains on the decoded treble, every 12 ms and in bands about an auditory filter wide.
 
 Above a kilohertz or two the ear follows a band's envelope rather than its waveform. Quantisation noise makes that
-flutter, and noise in a long block has none of its own. One gain mends what would take many coefficients.
+flutter, and noise substituted in a long block has none of its own. One gain mends what would take many coefficients.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sctcodec.audio.format.spectra import short_spectra, sine_window
+from sctcodec.audio.format.framing import BATCH_SAMPLES, overlapping_rows
 from sctcodec.base.lazy import cached_property
 
 LARGEST_FINENESS = 96
@@ -16,7 +17,7 @@ LARGEST_RISE = 4.0  # in octaves of amplitude
 
 
 @dataclass(frozen=True)
-class Grid:
+class EnvelopeGrid:
     """Frame t is the 2 × hop samples from t × hop on, under a sine window. Bands are runs of its bins."""
 
     hop: int
@@ -36,7 +37,7 @@ class Grid:
         return max(length // self.hop - 1, 0), len(self.edges) - 1
 
     def correct(self, signal: np.ndarray, corrections: np.ndarray, fineness: int) -> None:
-        """Change a signal in place. Only the difference is synthesised, so frames without corrections stay exact."""
+        """Change a signal in place. Only the difference is synthesised, so frames without corrections do not change."""
         from scipy.fft import irfft  # slow to import, and not needed by every file
 
         gains = np.exp2(np.minimum(corrections * correction_unit(fineness), LARGEST_RISE), dtype=np.float32) - 1
@@ -53,5 +54,18 @@ class Grid:
 
 
 def correction_unit(fineness: int) -> float:
-    """In octaves of amplitude."""
+    """The quantiser step of the corrections, in octaves of amplitude."""
     return float(2 ** (1 - fineness / 8))
+
+
+def sine_window(length: int) -> np.ndarray:
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)
+
+
+def short_spectra(signal: np.ndarray, window: np.ndarray) -> Iterator[np.ndarray]:
+    """The STFT with frames that overlap by half, in batches of rows of (real, imaginary) pairs."""
+    from scipy.fft import rfft  # slow to import, and not needed by every file
+
+    frames, count = overlapping_rows(signal, len(window), len(window) // 2), BATCH_SAMPLES // len(window)
+    for first in range(0, len(frames), count):
+        yield rfft(frames[first : first + count] * window, overwrite_x=True).view(np.float32)

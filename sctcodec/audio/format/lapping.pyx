@@ -1,4 +1,8 @@
-"""The windowed even/odd fold that turns a DCT-IV into the MDCT, and a DST-IV into the MDST."""
+"""The windowed even/odd fold that turns a DCT-IV into the MDCT, and a DST-IV into the MDST.
+
+It rotates each pair of samples that mirror each other at a border. The blocks on the two sides hold one result each, so
+unfolding and adding both gives the signal back: time-domain aliasing cancellation (TDAC).
+"""
 
 import numpy as np
 
@@ -6,7 +10,7 @@ cimport cython
 
 from libc.string cimport memcpy
 
-from sctcodec.audio.format.bands cimport CLOSER, LEFT, OPENER, RIGHT, SIZE, START
+from sctcodec.audio.format.bands cimport RIGHT_WINDOW, LEFT, LEFT_WINDOW, RIGHT, SIZE, START
 
 cdef struct Border:
     int reach
@@ -46,8 +50,8 @@ cdef class Lapping:
         with nogil:
             for i in range(blocks.shape[0]):
                 x, row = &signal[origin + blocks[i, START]], &rows[i, 0]
-                left = self._border(blocks[i, OPENER], blocks[i, LEFT])
-                right = self._border(blocks[i, CLOSER], blocks[i, RIGHT])
+                left = self._border(blocks[i, LEFT_WINDOW], blocks[i, LEFT])
+                right = self._border(blocks[i, RIGHT_WINDOW], blocks[i, RIGHT])
                 memcpy(row, x, size * sizeof(float))
                 for j in range(left.reach):
                     row[j] = left.inner[j] * x[j] + left.outer[j] * x[-1 - j]
@@ -65,8 +69,8 @@ cdef class Lapping:
         with nogil:
             for i in range(blocks.shape[0]):
                 x, row = &signal[origin + blocks[i, START]], &rows[i, 0]
-                left = self._border(blocks[i, OPENER], blocks[i, LEFT])
-                right = self._border(blocks[i, CLOSER], blocks[i, RIGHT])
+                left = self._border(blocks[i, LEFT_WINDOW], blocks[i, LEFT])
+                right = self._border(blocks[i, RIGHT_WINDOW], blocks[i, RIGHT])
                 for j in range(left.reach, size - right.reach):
                     x[j] += row[j]
                 for j in range(left.reach):

@@ -1,16 +1,66 @@
-"""The bytes of one segment: the channels' roles, a gain, a stream for each group, and the envelope."""
+"""What one segment holds: the channels' roles, a gain, each group's symbols, and the envelope's corrections."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sctcodec.audio.format.channels import Grouping, unpack_grouping
 from sctcodec.audio.format.envelope import LARGEST_FINENESS
 from sctcodec.container.fields import Fields, pack_blob, pack_numbers
 
 GAINS_PER_OCTAVE = 256
 LARGEST_GAIN = 1020 * GAINS_PER_OCTAVE
+
+# A channel's role is one of these. The last two add twice the number of an earlier channel.
+SILENT, PRIMARY, COPY, SECONDARY = range(4)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Which channels are coded in pairs, alone, or not at all."""
+
+    roles: tuple[int, ...]
+
+    def _linked(self, role: int) -> Iterator[tuple[int, int]]:
+        for channel, number in enumerate(self.roles):
+            if number >= COPY and number % 2 == role % 2:
+                yield channel, (number - role) // 2
+
+    @property
+    def groups(self) -> list[tuple[int, ...]]:
+        """The channels of each coded stream."""
+        secondaries = {primary: (channel,) for channel, primary in self._linked(SECONDARY)}
+        return [(channel, *secondaries.get(channel, ())) for channel, role in enumerate(self.roles) if role == PRIMARY]
+
+    @property
+    def copies(self) -> list[tuple[int, int]]:
+        """Pairs of a channel and its source, ascending."""
+        return list(self._linked(COPY))
+
+    def pack(self) -> bytes:
+        return pack_numbers(*self.roles)
+
+
+def unpack_grouping(fields: Fields, channels: int) -> Grouping:
+    grouping = Grouping(tuple(fields.number(0, 2 * channel + 1) for channel in range(channels)))
+    secondaries = sum(role >= COPY and role % 2 == SECONDARY % 2 for role in grouping.roles)
+    if sum(len(group) - 1 for group in grouping.groups) != secondaries:
+        raise fields.damaged("pairs its channels wrongly")
+    return grouping
+
+
+@dataclass(frozen=True)
+class Symbols:
+    """What is coded for a group of one or two channels."""
+
+    blocks: np.ndarray  # a table as in framing.py
+    bands: np.ndarray  # by channel and block start + band: (kind, step, fill, angle)
+    levels: np.ndarray  # by channel and block start + bin
+
+
+def blank_symbols(blocks: np.ndarray, channels: int, length: int) -> Symbols:
+    return Symbols(blocks, np.zeros((channels, length, 4), np.uint8), np.zeros((channels, length), np.int32))
 
 
 @dataclass(frozen=True)
@@ -38,6 +88,7 @@ def amplify(rows: np.ndarray, gain: int) -> None:
 
 
 def pack_gain(gain: int) -> bytes:
+    """The zigzag code: 0, -1, 1, -2, … become 0, 1, 2, 3, …"""
     return pack_numbers(2 * abs(gain) - (gain < 0))
 
 

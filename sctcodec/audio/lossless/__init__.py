@@ -1,4 +1,4 @@
-"""Exact coding of sounds, in independent segments.
+"""Lossless audio coding, in independent segments.
 
 It may import `coding` and `container`, and nothing of the lossy codec.
 """
@@ -28,6 +28,8 @@ TAP_GROUP = 16
 
 
 class Sizes(NamedTuple):
+    """The OLS order for one channel and for each of a pair, and the long LMS filter's length in TAP_GROUPs."""
+
     single_order: int
     pair_order: int
     tap_groups: int

@@ -1,4 +1,4 @@
-/* The inner loop of the adaptive filters: 16-bit weights and history. */
+/* The inner loop of the LMS filters: 16-bit weights and history. */
 #ifdef SCT_IN_KERNELS
 
 /* Move the weights by step × the history as it was one sample ago, then filter the history as it is now. */

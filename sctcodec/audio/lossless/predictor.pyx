@@ -1,4 +1,4 @@
-"""Coding one channel or a pair: least squares on the latest samples, then two adaptive filters on what is left."""
+"""Coding one channel or a pair by a cascade of predictors: least squares (OLS), a long LMS filter, and a short one."""
 
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memmove
@@ -16,7 +16,7 @@ cdef enum:
     MEMORY = 3
     RIDGE = 1 << 14  # slight, so that a channel that nearly equals the other is predicted to the last bit
     AVERAGES = 4
-    CEILING = 8  # times the latest errors, on every other measure of them: a sound may stop, or copy its neighbour
+    CEILING = 8  # no slow mean of the errors exceeds the quick one by more, since a signal may suddenly stop
     SPREAD_RATE = 6
     LEARNING_PERIOD = 4
     MOST_TAPS = 1024
@@ -25,8 +25,8 @@ cdef enum:
     QUICK_GAIN = 8
     FULL_TRUST = 65536
 
-# A filter works on errors divided by their recent size, so 16 bits suffice at any depth and loudness.
-cdef struct Filter:
+# A normalised LMS filter. Errors are divided by their recent size, so 16 bits suffice at any depth and loudness.
+cdef struct LmsFilter:
     int16_t weights[MOST_TAPS]
     int16_t history[HISTORY]
     int position
@@ -36,8 +36,8 @@ cdef struct Filter:
     int64_t trust  # the share of the output that is used; it falls where the filter only adds noise
 
 cdef struct Channel:
-    Filter slow
-    Filter quick
+    LmsFilter slow
+    LmsFilter quick
     Spread spread
     int64_t last  # sample
     int64_t centre  # of the samples, in 2^-16
@@ -45,13 +45,15 @@ cdef struct Channel:
     int64_t averages[AVERAGES]  # of the errors, from quick to slow
 
 
-cdef inline int64_t predict_error(Filter* filter, int taps, bint vector) noexcept nogil:
+cdef inline int64_t predict_error(LmsFilter* filter, int taps, bint vector) noexcept nogil:
+    """Apply the pending weight update and filter the history. Gives trust × the output, in 256ths of a sample."""
     cdef int16_t* history = filter.history + filter.position - taps
     filter.output = sct_filter(vector, filter.weights, history, taps, filter.step) >> 15
     return (filter.output * filter.trust >> 16) * (filter.level + 64) >> 9
 
 
-cdef inline void take_error(Filter* filter, int64_t error, int gain) noexcept nogil:
+cdef inline void update_filter(LmsFilter* filter, int64_t error, int gain) noexcept nogil:
+    """Append 512 × error / level to the history, set the next LMS step, and adapt `trust` by an LMS step of its own."""
     cdef int64_t level = filter.level + 64
     cdef int64_t scaled = clamp(error, -8 * level, 8 * level) * ((<int64_t>1 << 42) // level) >> 33
     cdef int64_t missed = clamp(scaled - (filter.output * filter.trust >> 16), -1024, 1024)
@@ -67,6 +69,7 @@ cdef inline void take_error(Filter* filter, int64_t error, int gain) noexcept no
 
 
 cdef inline void expect_sample(Channel* own, Channel* other, int64_t mean) noexcept nogil:
+    """Set the residual model's scale from recent errors in both channels. Its context tells whether they are rising."""
     cdef int64_t* averages = own.averages
     cdef int64_t* clues = own.spread.clues
     cdef int64_t ceiling = CEILING * averages[0]
@@ -79,7 +82,7 @@ cdef inline void expect_sample(Channel* own, Channel* other, int64_t mean) noexc
     expect(&own.spread, mean, (averages[1] > averages[3]) + (averages[1] > 2 * averages[3]))
 
 
-cdef inline void take_sample(Channel* own, int64_t value) noexcept nogil:
+cdef inline void update_channel(Channel* own, int64_t value) noexcept nogil:
     cdef int i
     own.error = magnitude(256 * value - own.spread.mean)
     for i in range(AVERAGES):
@@ -141,9 +144,9 @@ cdef void code_frames(GroupCoder group) noexcept nogil:
             expect_sample(own, &group.channels[1 - c], filtered + predict_error(&own.quick, QUICK_TAPS, vector))
             value = group.planes[c, frame] = code_high_bits(&group.coder, &own.spread, 0, group.planes[c, frame])
             values[inputs + c] = value - own.last
-            take_error(&own.slow, 256 * value - fitted, 1)
-            take_error(&own.quick, 256 * value - filtered, QUICK_GAIN)
-            take_sample(own, value)
+            update_filter(&own.slow, 256 * value - fitted, 1)
+            update_filter(&own.quick, 256 * value - filtered, QUICK_GAIN)
+            update_channel(own, value)
             if frame % LEARNING_PERIOD == 0:
                 learn(&own.spread, value)
             scale += own.spread.scale + own.averages[AVERAGES - 1]

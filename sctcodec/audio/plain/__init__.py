@@ -1,4 +1,4 @@
-"""The plain pipeline for sounds: fixed blocks, one step, a dead zone and an adaptive coder, with no model of hearing.
+"""The plain pipeline for audio: fixed blocks, one step, a dead zone, an adaptive coder and no psychoacoustic model.
 
 `encoder` may import `audio.search`; what decodes imports only `audio.format`, `transforms` and `coding`.
 """

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.format.blocks import set_members
+from sctcodec.audio.format.framing import set_members
 from sctcodec.audio.format.part import amplify, unpack_gain
 from sctcodec.audio.plain.framing import PlainFraming, unpack_framing
 from sctcodec.audio.segment_decoder import LossySegmentDecoder
@@ -15,7 +15,7 @@ from sctcodec.container.reader import Reader
 
 
 def mid_side(pair: np.ndarray) -> np.ndarray:
-    """It is its own inverse."""
+    """The orthonormal M/S transform, which is its own inverse."""
     return np.array([pair[0] + pair[1], pair[0] - pair[1]]) * 0.5**0.5
 
 
@@ -25,9 +25,9 @@ class PlainDecoder(LossySegmentDecoder):
         super().__init__(reader, form, self.framing)
 
     def decode_segment(self, index: int, part: bytes) -> np.ndarray:
-        is_turned, gain, blocks, levels = _parse(self.framing, self.form, index, part)
+        is_mid_side, gain, blocks, levels = _parse(self.framing, self.form, index, part)
         rows = self.framing.inverse(levels, blocks)
-        rows = mid_side(rows) if is_turned else rows
+        rows = mid_side(rows) if is_mid_side else rows
         amplify(rows, gain)
         return rows
 
@@ -41,10 +41,10 @@ def _parse(
     framing: PlainFraming, form: AudioForm, index: int, data: bytes, bits: np.ndarray | None = None
 ) -> tuple[bool, int, np.ndarray, np.ndarray]:
     fields = Fields(data, "a segment")
-    is_turned, gain = bool(fields.number(0, form.channels == 2)), unpack_gain(fields)
+    is_mid_side, gain = bool(fields.number(0, form.channels == 2)), unpack_gain(fields)
     ends = int(index > 0), int(index < form.part_count(framing.extent) - 1)
     blocks = framing.blocks(framing.length(form, index), ends)
     levels, members = np.zeros((len(blocks), form.channels, 1, framing.size), np.int32), np.zeros(len(blocks), np.uint8)
     code_levels(levels, members, len(framing.basis.members), 0, fields.rest(), bits)
     set_members(blocks, members)
-    return is_turned, gain, blocks, levels
+    return is_mid_side, gain, blocks, levels

@@ -8,16 +8,16 @@ from functools import cache, partial
 import numpy as np
 
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.format.blocks import MEMBER, batches
+from sctcodec.audio.format.framing import MEMBER, batches
 from sctcodec.audio.format.part import gain_factor, gain_number, pack_gain
 from sctcodec.audio.plain.decoder import mid_side
 from sctcodec.audio.plain.framing import PlainFraming, pack_framing
-from sctcodec.audio.samples import Excerpt, Segments, measure_loudness, with_margins
+from sctcodec.audio.samples import Segment, Segments, measure_loudness, with_margins
+from sctcodec.audio.search.analysis import covariance
 from sctcodec.audio.search.encoder import ROUNDING_STEP
 from sctcodec.audio.search.layout import audio_basis
 from sctcodec.audio.search.members import Usage, choose_members, useful_basis
-from sctcodec.audio.search.pairing import covariance
-from sctcodec.audio.search.rate import spend
+from sctcodec.audio.search.rate_control import allocate_bytes
 from sctcodec.audio.search.tuning import FLAT, likely_quality
 from sctcodec.audio.segment_encoder import SegmentEncoder
 from sctcodec.base.options import Options
@@ -52,20 +52,22 @@ class PlainEncoder(SegmentEncoder):
         finest = 0 if self.form.sample_type.startswith("float") else ROUNDING_STEP / self.level
         return max(STEP_GAIN * math.sqrt(FLAT.noise(quality)), finest)
 
-    def survey_members(self, excerpt: Excerpt) -> list[Usage]:
-        return [self._choose(self._signals(excerpt)[1], excerpt, self.step)[1]]
+    def survey_members(self, segment: Segment) -> list[Usage]:
+        return [self._choose(self._signals(segment)[1], segment, self.step)[1]]
 
     def at_quality(self) -> Iterator[bytes]:
-        return ordered_map(partial(self._encode, self.step), self._excerpts(), self.options.threads)
+        return ordered_map(partial(self._encode, self.step), self._with_margins(), self.options.threads)
 
     def at_rate(self, budget: float) -> Iterator[bytes]:
-        sounding = self.loudness.sounding
-        return spend(budget, sounding, self.form, self.framing.extent, self._excerpts(), self._encode_stretch)
+        active = self.loudness.active
+        return allocate_bytes(
+            budget, active, self.form, self.framing.extent, self._with_margins(), self._encode_lookahead
+        )
 
-    def _excerpts(self) -> Iterator[Excerpt]:
+    def _with_margins(self) -> Iterator[Segment]:
         return with_margins(self.segments(self.framing.extent), self.framing.overlaps[-1], lambda before, after: 1)
 
-    def _encode_stretch(self, stretch: list[Excerpt], budget: float) -> list[bytes]:
+    def _encode_lookahead(self, lookahead: list[Segment], budget: float) -> list[bytes]:
         """With the one step that comes nearest to the budget."""
         from scipy.optimize import brentq  # slow to import, and only a bit rate needs it
 
@@ -75,7 +77,7 @@ class PlainEncoder(SegmentEncoder):
         @cache
         def excess(octave: float) -> float:
             nonlocal best, least
-            parts = list(ordered_map(partial(self._encode, 2**octave), stretch, self.options.threads))
+            parts = list(ordered_map(partial(self._encode, 2**octave), lookahead, self.options.threads))
             found = math.log(sum(map(len, parts)) / max(budget, 1))
             if abs(found) < least:
                 best, least = parts, abs(found)
@@ -87,17 +89,17 @@ class PlainEncoder(SegmentEncoder):
             brentq(excess, start, end, xtol=TOLERANCE / 2, disp=False)
         return best
 
-    def _signals(self, excerpt: Excerpt) -> tuple[bool, np.ndarray]:
+    def _signals(self, segment: Segment) -> tuple[bool, np.ndarray]:
         """Whether they are mid and side, and a row for each channel that starts an overlap before the segment."""
         reach = self.framing.overlaps[-1]
-        rows = excerpt.mirrored(excerpt.rows(self.level), reach, self.framing.padded(len(excerpt.frames)) + reach)
+        rows = segment.mirrored(segment.rows(self.level), reach, self.framing.padded(len(segment.frames)) + reach)
         if len(rows) == 2:
             left, both, right = covariance(*rows)
-            if ((left + right) / 2) ** 2 - both**2 < left * right:  # the products of the two powers, either way
+            if ((left + right) / 2) ** 2 - both**2 < left * right:  # M/S has the smaller product of powers
                 return True, mid_side(rows)
         return False, rows
 
-    def _choose(self, signals: np.ndarray, excerpt: Excerpt, step: float) -> tuple[np.ndarray, Usage]:
+    def _choose(self, signals: np.ndarray, segment: Segment, step: float) -> tuple[np.ndarray, Usage]:
         framing = self.framing
 
         def costs(blocks: np.ndarray) -> np.ndarray:
@@ -106,15 +108,15 @@ class PlainEncoder(SegmentEncoder):
                 bits[rows] = block_costs(framing.forward(signals, framing.overlaps[-1], blocks[rows]) / step)
             return bits
 
-        blocks = framing.blocks(framing.padded(len(excerpt.frames)), excerpt.ends)
+        blocks = framing.blocks(framing.padded(len(segment.frames)), segment.ends)
         return blocks, choose_members(framing.basis, blocks, costs, tiling=True)
 
-    def _encode(self, step: float, excerpt: Excerpt) -> bytes:
-        is_turned, signals = self._signals(excerpt)
-        blocks, _ = self._choose(signals, excerpt, step)
+    def _encode(self, step: float, segment: Segment) -> bytes:
+        is_mid_side, signals = self._signals(segment)
+        blocks, _ = self._choose(signals, segment, step)
         coefficients = self.framing.forward(signals, self.framing.overlaps[-1], blocks)
         step = max(step, 2 * float(np.abs(coefficients).max()) / LARGEST_LEVEL)  # for a glitch far above the level
         gain = gain_number(step * self.level)
         levels = quantise(coefficients * (self.level / gain_factor(gain)))
         stream = code_levels(levels, blocks[:, MEMBER].astype(np.uint8), len(self.framing.basis.members), 0)
-        return pack_numbers(is_turned) + pack_gain(gain) + stream
+        return pack_numbers(is_mid_side) + pack_gain(gain) + stream

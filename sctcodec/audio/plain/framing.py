@@ -4,9 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sctcodec.audio.format import blocks as table
-from sctcodec.audio.format.blocks import CLOSER, LEFT, MEMBER, OPENER, RIGHT, SIZE, START
-from sctcodec.audio.format.framing import Framing, unpack_audio_basis
+from sctcodec.audio.format.framing import (
+    LEFT,
+    LEFT_WINDOW,
+    MEMBER,
+    RIGHT,
+    RIGHT_WINDOW,
+    SIZE,
+    START,
+    Framing,
+    batches,
+    even_blocks,
+    inverse_blocks,
+    transform_batch,
+    unpack_audio_basis,
+)
 from sctcodec.base.errors import NewerFileError
 from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, pack_numbers
@@ -38,26 +50,26 @@ class PlainFraming(Framing):
         return frames + -frames % self.size
 
     def blocks(self, length: int, ends: tuple[int, int]) -> np.ndarray:
-        return table.even_blocks(self.size, length, 1, ends)
+        return even_blocks(self.size, length, 1, ends)
 
     def forward(self, signals: np.ndarray, origin: int, blocks: np.ndarray) -> np.ndarray:
         """Coefficients of (blocks, channels, 1, size)."""
         coefficients = np.empty((len(blocks), len(signals), 1, self.size), np.float32)
-        for rows in table.batches(blocks):
+        for rows in batches(blocks):
             pieces = self._pieces(blocks[rows])
             for channel, signal in enumerate(signals):
-                found = table.transform_batch(self, signal, origin, pieces).reshape(len(rows), -1, pieces[0, SIZE])
+                found = transform_batch(self, signal, origin, pieces).reshape(len(rows), -1, pieces[0, SIZE])
                 coefficients[rows, channel, 0] = found.swapaxes(1, 2).reshape(len(rows), -1)
         return coefficients
 
     def inverse(self, coefficients: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         """A row for each channel, with room for the overlap at each end."""
         in_place = np.empty((coefficients.shape[1], len(blocks), self.size), np.float32)
-        for rows in table.batches(blocks):
+        for rows in batches(blocks):
             interleaved = coefficients[rows].reshape(len(rows), len(in_place), self._piece_size(blocks[rows]), -1)
             in_place[:, rows] = interleaved.transpose(1, 0, 3, 2).reshape(len(in_place), len(rows), -1)
         pieces = self._pieces(blocks)
-        return np.array([table.inverse_blocks(self, row.ravel(), pieces) for row in in_place], np.float64)
+        return np.array([inverse_blocks(self, row.ravel(), pieces) for row in in_place], np.float64)
 
     def _piece_size(self, batch: np.ndarray) -> int:
         return int(self.piece_sizes[batch[0, MEMBER]])
@@ -70,7 +82,7 @@ class PlainFraming(Framing):
         pieces[:, START] += places * pieces[:, SIZE]
         inner = np.flatnonzero(places)  # the borders within a block
         pieces[inner, LEFT] = pieces[inner - 1, RIGHT] = 1
-        pieces[inner, OPENER] = pieces[inner - 1, CLOSER] = pieces[inner, MEMBER]
+        pieces[inner, LEFT_WINDOW] = pieces[inner - 1, RIGHT_WINDOW] = pieces[inner, MEMBER]
         return pieces
 
 

@@ -1,9 +1,9 @@
-"""Choosing what holds for a whole file: its transform, blocks, segments and bands."""
+"""Choosing what holds for a whole file: its transform, block sizes, segments, bands and probability model."""
 
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.format.envelope import Grid
+from sctcodec.audio.format.config import Config
+from sctcodec.audio.format.envelope import EnvelopeGrid
 from sctcodec.audio.format.framing import LONGEST_BLOCK, longest_segment
-from sctcodec.audio.format.scheme import Scheme
 from sctcodec.audio.search.tuning import EFFORTS, choose_tuning
 from sctcodec.base.errors import UsageError
 from sctcodec.base.options import Options
@@ -11,7 +11,7 @@ from sctcodec.planning import BlockRule, FairTerms, Plan
 from sctcodec.transforms.basis import Basis, make_basis
 
 DEFAULT_TRANSFORM = "mdct"
-LEARNING_MODEL, FAST_MODEL = 1, 2
+ADAPTIVE_MODEL, FAST_MODEL = 1, 2
 PLAIN_UNITS = 8  # in a block of the plain pipeline: 1024 frames at 44.1 kHz, as in AAC
 ENVELOPE_UNITS = 4  # from one frame of the envelope to the next
 
@@ -41,20 +41,20 @@ def _size_range(unit: int) -> tuple[int, int]:
     return unit, min(64 * unit, LONGEST_BLOCK)
 
 
-def choose_scheme(form: AudioForm, options: Options, plan: Plan) -> Scheme:
+def choose_config(form: AudioForm, options: Options, plan: Plan) -> Config:
     tuning = choose_tuning(options)
     unit = time_unit(form.sample_rate)
     base = min(round(tuning.band_hertz * 2**17 / form.sample_rate), 65535)
     shape = (tuning.narrowest_band, base, tuning.band_growth)
     hop, shaping = ENVELOPE_UNITS * unit, tuning.shaping
     low, high = (min(round(2 * hop * f / form.sample_rate), hop) for f in (shaping.lowest_hertz, shaping.highest_hertz))
-    grid = Grid(hop, low, high, shaping.growth)
+    grid = EnvelopeGrid(hop, low, high, shaping.growth)
     basis, extent = audio_basis(form, plan)
     model = _choose_model(basis, unit, options)
-    return Scheme(basis, extent, tuning.window, model, options.perceptual, *shape, grid)
+    return Config(basis, extent, tuning.window, model, options.perceptual, *shape, grid)
 
 
 def _choose_model(basis: Basis, unit: int, options: Options) -> int:
-    """The fast model does not learn, so it gets only blocks like those that it was fitted to."""
+    """The fast model does not adapt, so it gets only blocks like those that it was fitted to."""
     is_usual = options.perceptual and basis.lapped and (basis.sizes[0], basis.sizes[-1]) == _size_range(unit)
-    return FAST_MODEL if is_usual and EFFORTS[options.effort - 1].fast_model else LEARNING_MODEL
+    return FAST_MODEL if is_usual and EFFORTS[options.effort - 1].fast_model else ADAPTIVE_MODEL

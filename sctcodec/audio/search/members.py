@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.format.blocks import CLOSER, MEMBER, OPENER, SIZE, block_table, set_members
-from sctcodec.audio.format.framing import Framing
-from sctcodec.audio.samples import Excerpt
-from sctcodec.audio.search.paths import cheapest_path
+from sctcodec.audio.format.framing import LEFT_WINDOW, MEMBER, RIGHT_WINDOW, SIZE, Framing, block_table, set_members
+from sctcodec.audio.samples import Segment
+from sctcodec.audio.search.costs import cheapest_path
 from sctcodec.transforms.selection import member_savings, without_useless
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.choices import ChoiceBasis
@@ -18,9 +17,10 @@ from sctcodec.transforms.stored.choices import ChoiceBasis
 Costs = Callable[[np.ndarray], np.ndarray]  # the bits of each block of a table
 
 CANDIDATES = 3  # for a block: the member that is best on the whole, and those that suit the block best
-CHANGE_BITS, CHANGE_SHARE = 4.0, 0.01  # to name another member, and of the block's bits for the contexts that it spoils
-LEAST_GAIN = -0.002  # of leaving members out: it takes no time here, and a rare member spoils more than it seems to
-SURVEYED_PLACES, SURVEYED_SEGMENTS = 8, 2  # so much of a sound, from so many places, decides which members it keeps
+CHANGE_BITS, CHANGE_SHARE = 4.0, 0.01  # the cost of a switch: bits to signal it, and a share for spoilt contexts
+# Members are dropped even if the estimates say that this costs 0.2%, since they miss the harm done to the contexts.
+LEAST_GAIN = -0.002
+SURVEYED_PLACES, SURVEYED_SEGMENTS = 8, 2  # two segments' worth, from eight places, decide which members are kept
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def choose_members(basis: Basis, blocks: np.ndarray, costs: Costs, *, tiling: bo
     totals = alone[np.arange(len(blocks))[:, None, None], own]
     if basis.lapped:
         variants = np.broadcast_to(blocks[:, None, None], (*own.shape, blocks.shape[1])).copy()
-        variants[..., MEMBER], variants[..., OPENER], variants[..., CLOSER] = own, before, own
-        variants[0, ..., OPENER] = variants[-1, ..., CLOSER] = 0
+        variants[..., MEMBER], variants[..., LEFT_WINDOW], variants[..., RIGHT_WINDOW] = own, before, own
+        variants[0, ..., LEFT_WINDOW] = variants[-1, ..., RIGHT_WINDOW] = 0
         mixed = (variants[..., MEMBER:] != own[..., None]).any(axis=-1)
         totals[mixed] = costs(variants[mixed])
     least = alone.min(axis=1)[:, None, None]
@@ -74,7 +74,7 @@ def _candidates(alone: np.ndarray) -> np.ndarray:
 
 
 def _cheapest_places(totals: np.ndarray) -> np.ndarray:
-    """The place of each block's candidate. A candidate is a step of a path, and its place the state that it ends in."""
+    """The Viterbi search for each block's candidate. `cheapest_path` does it, with candidates in place of overlaps."""
     count, width, _ = totals.shape
     leaving = np.tile(np.where(np.eye(width), 0, np.inf), (count, 1, 1))
     leaving[-1] = 0
@@ -87,10 +87,10 @@ def useful_basis(
     framing: Framing,
     form: AudioForm,
     segments: Callable[[int], Iterable[np.ndarray]],
-    survey: Callable[[Excerpt], list[Usage]],
+    survey: Callable[[Segment], list[Usage]],
     counts_storage: bool,
 ) -> Basis:
-    """Without the members that would not pay for being stored. The header comes first, so excerpts must tell."""
+    """The basis without members that save less than they cost to store. Excerpts decide, as the header comes first."""
     basis, total = framing.basis, form.part_count(framing.extent)
     needs_order = basis.lapped and total > 1
     if not isinstance(basis, ChoiceBasis) or not total or not (counts_storage or needs_order):
@@ -98,7 +98,7 @@ def useful_basis(
     places = set(np.linspace(0, total - 1, SURVEYED_PLACES).round().astype(int).tolist())
     length = framing.extent * SURVEYED_SEGMENTS // len(places)
     pieces = [segment[:length].copy() for index, segment in enumerate(segments(framing.extent)) if index in places]
-    usages = [usage for piece in pieces for usage in survey(Excerpt(0, piece[:0], piece, piece[:0], (0, 0)))]
+    usages = [usage for piece in pieces for usage in survey(Segment(0, piece[:0], piece, piece[:0], (0, 0)))]
     in_bytes, nothing = form.frames / sum(map(len, pieces)) / 8, np.zeros(len(basis.members))
     spent = in_bytes * sum((usage.spent for usage in usages), nothing)
     saved = in_bytes * sum((usage.saved for usage in usages), nothing)

@@ -1,6 +1,6 @@
-"""Fits what audio model 2 adds to model 1: the network and the probabilities that code levels in fours. Needs PyTorch.
+"""Fits what audio model 2 adds to model 1: the network and CDFs that code levels in groups of four bins. Needs PyTorch.
 
-    python -m tools.fit_audio_fours SOUND...
+    python -m tools.fit_audio_bin_groups CLIP...
 
 Model 2 was fitted on Sonic Pi 3.2.2's samples, less those that are clips of the benchmarks, and on the even clips, each
 named four times. Files depend on a released model, so a new one takes the next number.
@@ -14,26 +14,28 @@ import soundfile
 import torch
 from torch.nn import functional
 
-from tools.fit_audio_model import AUDIO, material, traces
+from tools.fit_audio_model import AUDIO, traces, training_signals
 from tools.networks import FEATURE_ONE, HEADS, ROUNDED_SHARE, WIDTH, Network
 
-TRACED_BAND, TRACED_FOUR, TRACED_BIN = 6, 7, 8  # these and the next are as in audio/format/fours.pxd
+TRACED_BAND, TRACED_GROUP, TRACED_BIN = 6, 7, 8  # these and the next are as in audio/format/levels.pxd
 QUANTISERS, TERMS, SCALES, LARGEST_SIZE = 4, 4, 96, 16379
 BUCKET_STARTS = (0, 1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64)
 BUCKETS = len(BUCKET_STARTS) - 1
 KNOTS = 33  # between which the scales are interpolated
-KEPT, BATCH, STEPS = 4000, 1024, 15_000  # fours of one excerpt, and of one step
+KEPT, BATCH, STEPS = 4000, 1024, 15_000  # groups of one excerpt, and of one step
 
 
 def as_examples(trace: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """For some fours: both contexts, and by bin the three magnitudes below, the quantiser and the bucket, or -1."""
-    bands, fours, bins = (np.flatnonzero(trace["network"] == kind) for kind in (TRACED_BAND, TRACED_FOUR, TRACED_BIN))
-    numbers, outcomes = trace["inputs"][bins].view(np.int32), np.zeros((len(fours), 4, 5), np.float32)
+    """For some groups: both contexts, and by bin the three magnitudes below, the quantiser and the bucket, or -1."""
+    bands, bin_groups, bins = (
+        np.flatnonzero(trace["network"] == kind) for kind in (TRACED_BAND, TRACED_GROUP, TRACED_BIN)
+    )
+    numbers, outcomes = trace["inputs"][bins].view(np.int32), np.zeros((len(bin_groups), 4, 5), np.float32)
     outcomes[..., -1] = -1
     rows = np.column_stack([numbers[:, :3] / 2.0 ** numbers[:, 4:5], numbers[:, 5:7]])
-    outcomes[np.searchsorted(fours, bins) - 1, numbers[:, 3]] = rows
-    kept = random.permutation(len(fours))[:KEPT]
-    own = trace["inputs"][fours[kept]], trace["inputs"][bands[np.searchsorted(bands, fours[kept]) - 1]]
+    outcomes[np.searchsorted(bin_groups, bins) - 1, numbers[:, 3]] = rows
+    kept = random.permutation(len(bin_groups))[:KEPT]
+    own = trace["inputs"][bin_groups[kept]], trace["inputs"][bands[np.searchsorted(bands, bin_groups[kept]) - 1]]
     return np.hstack(own), outcomes[kept]
 
 
@@ -51,7 +53,7 @@ class NoHeads(torch.nn.Linear):
         return features
 
 
-class Fours(Network):
+class BinGroupModel(Network):
     def __init__(self, contexts: np.ndarray) -> None:
         super().__init__(np.pad(contexts[::16], ((0, 0), (0, HEADS))), True)
         self.heads = NoHeads(WIDTH - 1, HEADS)
@@ -95,7 +97,7 @@ def as_starts(goes_on: np.ndarray) -> np.ndarray:
 
 def fit(contexts: np.ndarray, outcomes: np.ndarray, steps: int) -> dict[str, np.ndarray]:
     torch.manual_seed(0)
-    model, random, recent = Fours(contexts), np.random.default_rng(0), []
+    model, random, recent = BinGroupModel(contexts), np.random.default_rng(0), []
     optimiser = torch.optim.Adam(model.parameters(), betas=(0.9, 0.99), fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, 0.01, total_steps=steps, pct_start=0.05, final_div_factor=30, cycle_momentum=False
@@ -111,16 +113,16 @@ def fit(contexts: np.ndarray, outcomes: np.ndarray, steps: int) -> dict[str, np.
         if step % 8 == 0 or step == steps - 1:
             model.constrain()
         recent = [*recent[-999:], loss.item()]
-    print(f"{len(contexts):,} fours, {np.mean(recent) / np.log(2):.4f} bits each", flush=True)
+    print(f"{len(contexts):,} groups of four bins, {np.mean(recent) / np.log(2):.4f} bits each", flush=True)
     weights, biases, _ = model.integers()
     return {"weights": weights[None], "biases": biases[None], "starts": model.starts()}
 
 
 def gather(paths: list[Path], excerpts: int) -> tuple[np.ndarray, np.ndarray]:
-    sounds = [soundfile.read(path, dtype="float32", always_2d=True)[0][:, :2] for path in paths]
+    clips = [soundfile.read(path, dtype="float32", always_2d=True)[0][:, :2] for path in paths]
     random = np.random.default_rng(2)
     # The encoder takes this model only for its usual blocks and tuning.
-    jobs = (job for job in material(sounds, excerpts) if job[2].perceptual and job[2].transform is None)
+    jobs = (job for job in training_signals(clips, excerpts) if job[2].perceptual and job[2].transform is None)
     found = [as_examples(trace, random) for job in jobs for trace in traces(*job, 2)]
     contexts, outcomes = map(np.concatenate, zip(*found, strict=True))
     return contexts, outcomes
@@ -128,12 +130,12 @@ def gather(paths: list[Path], excerpts: int) -> tuple[np.ndarray, np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("sounds", nargs="+", type=Path)
+    parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--excerpts", type=int, default=1000)
     parser.add_argument("--steps", type=int, default=STEPS)
     arguments = parser.parse_args()
     torch.set_num_threads(1)  # the steps are too small to share
-    tables = fit(*gather(arguments.sounds, arguments.excerpts), arguments.steps)
+    tables = fit(*gather(arguments.clips, arguments.excerpts), arguments.steps)
     np.savez_compressed(AUDIO / "format/tables/model2.npz", **tables)
 
 

@@ -1,12 +1,17 @@
-"""Between the bins of a transform and the cells in which masking is modelled, and the cost of a block."""
+"""The compiled loops of the analysis: masking in cells, the weights and bits of blocks, and the cheapest blocks."""
 
 import numpy as np
 
+from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from sctcodec.audio.format.bands cimport LEFT, LONGEST_BLOCK, RIGHT, SIZE, START
-from sctcodec.audio.search.kernels cimport spread_row, sum_logarithms
 from sctcodec.coding.simd.cpu cimport use_avx2
+
+
+cdef extern from "sctcodec/audio/search/kernels.h" nogil:
+    void spread_row(bint avx2, const float* row, const float* matrix, float* result)
+    int sum_logarithms(bint avx2, const float* values, const float* weights, int count, float squared, float linear)
 
 cpdef enum:
     CELLS = 64
@@ -50,8 +55,8 @@ def spread_cells(const float[:, ::1] cells, const float[:, ::1] matrix):
     return result
 
 
-def ring_on(float[:, ::1] cells, float decay, bint backwards):
-    """Smooth each cell over time, in place."""
+def smooth_in_time(float[:, ::1] cells, float decay, bint backwards):
+    """A one-pole filter over time, in place: post-masking or, backwards, pre-masking."""
     cdef int i, cell, count = cells.shape[0]
     cdef float* now
     cdef float* before
@@ -73,7 +78,7 @@ cdef class Weighting:
     """How much a unit of noise power matters, for each frame of `hop` samples and each cell.
 
     A coefficient's error spreads over its whole window, so its weight is the mean over that: the quietest moment
-    rules, and this is what keeps noise from running ahead of an attack.
+    dominates, and this is the pre-echo control.
     """
 
     cdef readonly object cells
@@ -148,3 +153,39 @@ cdef class Weighting:
                 self._bins(&blocks[i, 0], weights)
                 bits[i] = sum_logarithms(avx2, &rows[i, 0], weights, rows.shape[1], squared, linear) / 2048.0
         return result
+
+
+def cheapest_path(
+    const int[:, ::1] blocks, const double[::1] costs, const float[:, :, ::1] extras, int unit, int first, int last
+):
+    """A Viterbi search for the rows of `blocks`, which ascend by start, that cover a segment, and for their overlaps.
+
+    Block i costs costs[i] + extras[i, 0, left overlap] + extras[i, 1, right overlap], and its neighbours must
+    agree with it. The path begins with overlap `first` and ends with `last`. Borders are multiples of `unit`.
+    """
+    cdef int count = blocks.shape[0], overlaps = extras.shape[2], i, overlap, left, start, end, length = 0
+    cdef int places = (blocks[count - 1, START] + blocks[count - 1, SIZE]) // unit
+    cdef double[:, ::1] best = np.full((places + 1, overlaps), np.inf)
+    cdef int[:, :, ::1] came_by = np.zeros((places + 1, overlaps, 2), np.intc)
+    result = np.empty((places, 3), np.intc)
+    cdef int[:, ::1] path = result
+    cdef double entry, total
+    with nogil:
+        best[0, first] = 0
+        for i in range(count):
+            start, end = blocks[i, START] // unit, (blocks[i, START] + blocks[i, SIZE]) // unit
+            entry, left = INFINITY, 0
+            for overlap in range(overlaps):
+                if best[start, overlap] + extras[i, 0, overlap] < entry:
+                    entry, left = best[start, overlap] + extras[i, 0, overlap], overlap
+            for overlap in range(overlaps):
+                total = entry + costs[i] + extras[i, 1, overlap]
+                if total < best[end, overlap]:
+                    best[end, overlap], came_by[end, overlap, 0], came_by[end, overlap, 1] = total, i, left
+        end, overlap = places, last
+        while end:
+            i, left = came_by[end, overlap, 0], came_by[end, overlap, 1]
+            path[length, 0], path[length, 1], path[length, 2] = i, left, overlap
+            end, overlap, length = blocks[i, START] // unit, left, length + 1
+    result = result[:length][::-1]
+    return result[:, 0], result[:, 1:]
