@@ -1,14 +1,19 @@
 import numpy as np
 import pytest
 
-from sctcodec import decode_audio, encode_audio
+from sctcodec import decode_audio, encode_audio, info
 from sctcodec.audio.format import framing
 
 
 @pytest.fixture(scope="session")
 def round_trip():
+    """Through the lossy coder, unless told otherwise. With no transform named, a smaller lossless file could win."""
+
     def run(samples, rate=44100, **options):
-        decoded, decoded_rate = decode_audio(encode_audio(samples, rate, **options))
+        lossless = options.get("lossless", False)
+        data = encode_audio(samples, rate, **{"transform": None if lossless else "mdct", **options})
+        assert "transform" in options or info(data)["lossless"] == lossless
+        decoded, decoded_rate = decode_audio(data)
         assert (decoded.shape, decoded.dtype.name, decoded_rate) == (samples.shape, samples.dtype.name, rate)
         return decoded
 

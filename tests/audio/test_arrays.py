@@ -33,7 +33,9 @@ def test_impulses_at_both_ends_stay_there(round_trip, extent, frames):
 
 
 @pytest.mark.parametrize("shape", [(0,), (0, 2), (1, 1), (500,), (500, 1), (3, 7)])
-@pytest.mark.parametrize("options", [{}, {"bitrate": 64}, {"lossless": True}, {"filter": "gaussian:1"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"bitrate": 64}, {"lossless": True}, {"filter": "gaussian:1"}, {"transform": None}]
+)
 def test_shapes(round_trip, shape, options):
     round_trip(np.full(shape, 0.25, np.float32), **options)
 
@@ -159,7 +161,7 @@ def test_a_glitch_does_not_set_the_quality_of_the_rest(music, glitch, length):
     clean, rate = music[0] / np.float32(32768), music[1]
     spoilt = clean.copy()
     spoilt[20000 : 20000 + length] = glitch * np.random.default_rng(0).choice([-1, 1], (length, 2))
-    errors = [np.std((decode_audio(encode_audio(sound, rate))[0] - sound)[50000:]) for sound in (clean, spoilt)]
+    errors = [np.std((decode_audio(encode_audio(signal, rate))[0] - signal)[50000:]) for signal in (clean, spoilt)]
     assert errors[1] < 1.2 * errors[0]
 
 

@@ -47,7 +47,7 @@ def test_bitrate_is_met_over_lookahead_windows_and_pauses(band, extent, monkeypa
 
 def test_a_bitrate_that_cannot_be_met_gives_the_nearest(band):
     assert len(encode_audio(0 * band, RATE, bitrate=128)) < 100
-    assert 500 < kilobits(encode_audio(band[:9000], RATE, bitrate=1e6), band[:9000]) < 3000
+    assert 500 < kilobits(encode_audio(band[:9000], RATE, bitrate=1e6, transform="mdct"), band[:9000]) < 3000
     assert len(encode_audio(band[:9000], RATE, bitrate=1)) < 150
 
 

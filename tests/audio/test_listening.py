@@ -17,7 +17,7 @@ def decibels(signal):
 
 @pytest.mark.parametrize("effort", [1, 5, 6])
 @pytest.mark.parametrize("quality", QUALITIES)
-def test_no_noise_runs_ahead_of_a_click(round_trip, extent, quality, effort):
+def test_a_click_has_no_pre_echo(round_trip, extent, quality, effort):
     random, samples = np.random.default_rng(0), np.zeros(90000)
     starts = [5000, extent + 30, 2 * extent - 200, 3 * extent + 700, 60007, 4 * extent, 77777]
     for start in starts:
@@ -127,6 +127,6 @@ def test_a_quiet_recording_comes_back_as_well_as_a_loud_one(round_trip, snr, ban
     assert sizes[0] == pytest.approx(sizes[1], rel=0.02)
 
 
-def test_an_offset_does_not_hide_the_sound_on_it(round_trip, snr, band):
-    sound = band[:40000, 0] / 32768 / 10
-    assert snr(sound, round_trip(sound + 0.5) - 0.5) > snr(sound, round_trip(sound)) - 2
+def test_a_dc_offset_does_not_mask_the_signal(round_trip, snr, band):
+    signal = band[:40000, 0] / 32768 / 10
+    assert snr(signal, round_trip(signal + 0.5) - 0.5) > snr(signal, round_trip(signal)) - 2

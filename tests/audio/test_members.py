@@ -98,7 +98,7 @@ def test_every_kind_reconstructs_across_segments(band, extent, pipeline, name, m
         ),
     ],
 )
-def test_a_choice_follows_the_sound(snr, pipeline, transform, tones, clicks):
+def test_a_choice_follows_the_signal(snr, pipeline, transform, tones, clicks):
     random = np.random.default_rng(0)
     samples = np.r_[np.sin(np.arange(8192) / 3), random.normal(size=8192) * (random.random(8192) < 0.05) * 4]
     data, alone = (encode(samples, transform=spec, pipeline=pipeline) for spec in (transform, tones))
@@ -136,7 +136,7 @@ def test_a_member_that_only_the_estimates_favour_does_no_harm(snr, music, pipeli
 
 
 @pytest.mark.parametrize("frames", [2000, 10_000])
-def test_a_short_sound_does_not_pay_for_the_name_of_a_useless_member(music, pipeline, frames):
+def test_a_short_clip_does_not_pay_for_the_name_of_a_useless_member(music, pipeline, frames):
     samples, options = music[0][20_000:][:frames], {"block_size": 512, "pipeline": pipeline, "quality": 50}
     assert encode(samples, transform="dct2+hadamard", **options) == encode(samples, transform="dct2", **options)
 
@@ -186,7 +186,7 @@ def test_silence_and_nothing_under_a_choice(pipeline):
         (Transform.from_window("linear", lambda n: (np.arange(n) + 0.5) / n), "linear"),
     ],
 )
-def test_what_cannot_code_a_sound_is_refused_by_name(pipeline, spec, words):
+def test_what_cannot_code_audio_is_refused_by_name(pipeline, spec, words):
     with pytest.raises(SctError, match=words):
         encode_audio(np.zeros(100), RATE, transform=spec, pipeline=pipeline)
 

@@ -61,7 +61,7 @@ def test_bitrate(band, extent, monkeypatch, bitrate):
     assert info(plain(band, bitrate=bitrate))["bitrate"] == pytest.approx(bitrate, rel=0.01)
 
 
-def test_a_slight_turn_changes_nothing(snr, band):
+def test_a_slight_rotation_changes_nothing(snr, band):
     matrix = scipy.fft.dct(np.eye(32), axis=0, norm="ortho")
     turned = matrix.copy()
     turned[[0, 2]] = np.array([[np.cos(0.002), np.sin(0.002)], [-np.sin(0.002), np.cos(0.002)]]) @ matrix[[0, 2]]

@@ -56,7 +56,9 @@ def test_the_harness_runs_every_kernel(root, plain):
     assert not any(re.search(r"\b_mm|intrin\.h|arm_neon", path.read_text("utf-8")) for path in headers)
 
 
-@pytest.mark.parametrize("name", BUILDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.extended] * (name != "gcc")) for name in BUILDS]
+)
 def test_a_backend_gives_the_bits_of_plain_c(root, tmp_path, plain, name):
     compiler, runner, tools = BUILDS[name]
     program = build(compiler, root, tmp_path, runner + tools)

@@ -64,7 +64,7 @@ def test_the_page_decodes_a_frozen_file(reference, name):
         (1500, [0, 1], {"pipeline": "plain", "transform": "mdct+mdst", "block_size": 64}),
     ],
 )
-def test_the_page_decodes_a_new_sound(reference, music, frames, channels, options):
+def test_the_page_decodes_new_audio(reference, music, frames, channels, options):
     data = encode_audio(music[0][10000 : 10000 + frames, channels] / 1.0, 44100, **options)
     decoded = decode_audio(data)[0]
     assert np.abs(reference.decode(data, {})[0] - decoded).max() < 1e-5 * np.abs(decoded).max()
@@ -107,9 +107,9 @@ def test_the_page_decodes_a_fast_image(reference, photo, change, options):
 
 
 def drawn():
-    picture = Image.new("RGB", (90, 70), "white")
-    ImageDraw.Draw(picture).text((3, 3), "orbit orbit table\norbit cosine table\ntable cosine orbit", "navy")
-    return np.asarray(picture)
+    drawing = Image.new("RGB", (90, 70), "white")
+    ImageDraw.Draw(drawing).text((3, 3), "orbit orbit table\norbit cosine table\ntable cosine orbit", "navy")
+    return np.asarray(drawing)
 
 
 @pytest.mark.parametrize(

@@ -113,10 +113,8 @@ def _analyse_group(
         angle = math.atan2(2 * xy, xx - yy) / 2
         angles = [angle, angle + math.pi / 2][: 1 + setup.effort.both_axes]
         axes = [project(a, rows, [weighting.cells for weighting in weightings]) for a in angles]
-        signals, axis_weightings = (
-            [signal for signal, _ in axes],
-            [weightings[0].with_cells(cells) for _, cells in axes],
-        )
+        signals = [signal for signal, _ in axes]
+        axis_weightings = [weightings[0].with_cells(cells) for _, cells in axes]
     estimator = CostEstimator(config, signals, origin, axis_weightings, setup.noise, tuning.switching)
     blocks = choose_blocks(estimator, length, ends, setup.effort)
     usage = choose_members(config.basis, blocks, estimator.costs)

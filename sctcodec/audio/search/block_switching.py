@@ -25,7 +25,7 @@ from sctcodec.audio.search.costs import Weighting, cheapest_path
 from sctcodec.audio.search.members import member_costs
 from sctcodec.audio.search.tuning import Effort, SwitchingTuning
 
-UNTRIED_PENALTY = 2  # on the highest cost of a sample, for a block that is not measured
+UNTRIED_PENALTY = 2  # a block that is not measured is given this many times the highest cost per sample
 SHORTEST_SEARCHED = 32  # below this, a single block size just takes its longest overlap
 
 
@@ -104,7 +104,8 @@ def _guess_extras(estimator: CostEstimator, blocks: np.ndarray, costs: np.ndarra
     shorter = np.subtract.outer(*[np.arange(len(overlaps), dtype=np.float32)] * 2)  # by measured and other overlap
     extras = np.where(shorter >= 0, tuning.shortening * shorter, -tuning.lengthening * shorter).take(sides, axis=0)
     extras *= costs[:, None, None].astype(np.float32)
-    fixed = np.where(np.tri(len(overlaps), dtype=bool)[:, None], 0.1 * np.abs(shorter), np.inf)  # first by the longest
+    # By longest, measured and other overlap: a slight bias towards the measured one, and a ban on any that is too long.
+    fixed = np.where(np.tri(len(overlaps), dtype=bool)[:, None], 0.1 * np.abs(shorter), np.inf)
     longest = np.searchsorted(overlaps, blocks[:, SIZE] // 2, "right") - 1
     extras += fixed.reshape(-1, len(overlaps)).take(longest[:, None] * len(overlaps) + sides, axis=0)
     return extras
@@ -114,12 +115,8 @@ def _measure(estimator: CostEstimator, blocks: np.ndarray, ends: tuple[int, int]
     """The costs of all blocks, or of every other size and then perhaps of the sizes next to the best of those."""
     sizes = estimator.config.basis.sizes
     doubling = tuple(sizes[0] << power for power in range(len(sizes)))
-    # One size says little about the next where the members differ.
-    if (
-        effort.sizes == "all"
-        or len(sizes) < 3
-        or any(each.sizes != doubling for each in estimator.config.basis.members)
-    ):
+    uneven = any(each.sizes != doubling for each in estimator.config.basis.members)
+    if effort.sizes == "all" or len(sizes) < 3 or uneven:  # one size then says little about the next
         return estimator.least_costs(blocks)
     first_sizes = sizes[1::2] if effort.sizes == "nearby" else sizes[::2]
     tried, costs = np.isin(blocks[:, SIZE], first_sizes), np.zeros(len(blocks))

@@ -36,9 +36,7 @@ def measure_envelope(
     steady = np.maximum.reduce(by_unit[:-1]) < shaping.steadiness * np.minimum.reduce(by_unit)
     tolerance = sum(1 / each for each in by_unit) / len(by_unit)
     sensitivities = powers * steady * (mean**shaping.blend / tolerance ** (1 - shaping.blend))
-    sensitivities *= np.diff(
-        grid.edges
-    )  # an error along the signal itself is heard in full, whereas noise averages out
+    sensitivities *= np.diff(grid.edges)  # a gain error is heard in full, whereas noise averages out over a band
     starts = np.arange(len(powers)) * grid.hop
     sensitivities[(starts < reaches[0]) | (starts + 2 * grid.hop > len(signal) - reaches[1])] = 0
     return Envelope(powers, sensitivities)
@@ -52,7 +50,7 @@ def choose_fineness(noise: float, shaping: EnvelopeTuning) -> int:
 def choose_corrections(
     envelopes: list[Envelope], decoded: np.ndarray, noise: float, fineness: int, shaping: EnvelopeTuning
 ) -> np.ndarray:
-    """`decoded` holds each channel's powers before any correction. The dead zone widens where an error matters little."""
+    """`decoded` holds each channel's uncorrected powers. The dead zone widens where an error matters little."""
     unit = correction_unit(fineness)
     wanted = np.stack([each.powers for each in envelopes])
     sensitivities = np.stack([each.sensitivities for each in envelopes])

@@ -20,12 +20,12 @@ from sctcodec.audio.search.writer import RUNS, PartWriter, run_borders
 from sctcodec.base.threads import ordered_map
 
 LOOKAHEAD_SAMPLES = 1 << 22  # 48 s of stereo, which bounds memory
-CHUNK_BYTES = 11  # around a part
+CHUNK_BYTES = 11  # the container's overhead for a part
 TOLERANCE = 0.02
-MOST_NOISE_FACTOR = 2.5  # of the noise power within a segment
+MOST_NOISE_FACTOR = 2.5  # by which feedback may raise or lower the noise power within a segment
 MOST_ATTEMPTS, MOST_TRIMS = 12, 3
 
-STRIDE = 13  # of the coefficients that are looked at
+STRIDE = 13  # the histogram takes one coefficient in so many
 LOWEST_OCTAVE, OCTAVES = -64, 112  # of weighted power
 NOISE_OCTAVES = np.arange(-40, 17)
 RATIOS = 2.0 ** np.subtract.outer(np.arange(OCTAVES) + LOWEST_OCTAVE + 0.5, NOISE_OCTAVES)

@@ -50,10 +50,10 @@ def audio_bytes():
 
 @pytest.fixture(scope="session")
 def screenshot():
-    picture = Image.new("RGB", (480, 320), "white")
-    draw = ImageDraw.Draw(picture)
+    drawing = Image.new("RGB", (480, 320), "white")
+    draw = ImageDraw.Draw(drawing)
     draw.rectangle((0, 0, 480, 40), fill=(30, 60, 120))
     words = ["orbit", "table", "cosine", "group", "block", "filter", "sample"]
     for line, choice in enumerate(np.random.default_rng(0).choice(words, (14, 9))):
         draw.text((12, 12 + 22 * line), " ".join(choice), fill=(200, 40, 0) if line % 3 else "black", font_size=15)
-    return np.array(picture)
+    return np.array(drawing)

@@ -33,14 +33,14 @@ def audio_case(samples, effort=5):
 
 
 CASES = {
-    "smooth": lambda photo, screen, sound: image_case(photo[100:130, 200:240], 1),
-    "lattice": lambda photo, screen, sound: image_case(photo[100:130, 200:240]),
-    "screen": lambda photo, screen, sound: image_case(screen[20:70, :90]),
-    "levels": lambda photo, screen, sound: image_case(np.sqrt(photo[100:130, 200:240] // 16, dtype=np.float32)),
-    "wide": lambda photo, screen, sound: image_case(np.resize(sound, (20, 30, 4)).astype(np.int32) * 60001 | 64),
-    "stereo": lambda photo, screen, sound: audio_case(sound[5000:6000]),
-    "long": lambda photo, screen, sound: audio_case(sound[5000:6000, :1], 9),
-    "float": lambda photo, screen, sound: audio_case(sound[5000:5500] * 0.0001),
+    "smooth": lambda photo, screen, signal: image_case(photo[100:130, 200:240], 1),
+    "lattice": lambda photo, screen, signal: image_case(photo[100:130, 200:240]),
+    "screen": lambda photo, screen, signal: image_case(screen[20:70, :90]),
+    "levels": lambda photo, screen, signal: image_case(np.sqrt(photo[100:130, 200:240] // 16, dtype=np.float32)),
+    "wide": lambda photo, screen, signal: image_case(np.resize(signal, (20, 30, 4)).astype(np.int32) * 60001 | 64),
+    "stereo": lambda photo, screen, signal: audio_case(signal[5000:6000]),
+    "long": lambda photo, screen, signal: audio_case(signal[5000:6000, :1], 9),
+    "float": lambda photo, screen, signal: audio_case(signal[5000:5500] * 0.0001),
 }
 
 

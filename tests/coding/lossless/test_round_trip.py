@@ -63,12 +63,12 @@ class TestEveryType:
         assert image_bytes(pixels, effort) <= pixels.nbytes + 5
 
     @given(data=st.data(), effort=EFFORTS)
-    def test_tiny_sounds_of_any_bits(self, audio_bytes, sample_type, data, effort):
+    def test_tiny_audio_of_any_bits(self, audio_bytes, sample_type, data, effort):
         samples = data.draw(any_bits(sample_type, st.tuples(st.integers(1, 40), st.integers(1, 5))))
         assert audio_bytes(samples, effort) <= samples.nbytes + 5
 
     @given(data=st.data(), effort=EFFORTS)
-    def test_smooth_sounds_with_extremes(self, audio_bytes, sample_type, data, effort):
+    def test_smooth_audio_with_extremes(self, audio_bytes, sample_type, data, effort):
         samples = data.draw(signals(sample_type, st.tuples(st.integers(1, 3000), st.integers(1, 5))))
         assert audio_bytes(samples, effort) <= samples.nbytes + 5
 

@@ -110,7 +110,7 @@ def test_silence_is_nearly_free(audio_bytes, second):
     assert audio_bytes(np.pad(second, ((50_000, 50_000), (0, 0)))) < 1.02 * audio_bytes(second)
 
 
-def test_only_drawn_pictures_might_be_smaller(samples, photo, screenshot):
+def test_only_drawn_images_might_be_smaller(samples, photo, screenshot):
     dithered = np.array(Image.fromarray(photo).quantize(16).convert("RGB"))
     grey = np.array(Image.open(samples / "camera.png"))[..., None]
     on_white = np.pad(photo, ((150, 150), (150, 150), (0, 0)), constant_values=255)
@@ -135,6 +135,6 @@ def test_a_nearly_identical_channel_is_nearly_free(audio_bytes, second):
 
 
 def test_a_dithered_palette_beats_webp(image_bytes, photo):
-    picture = Image.fromarray(photo[:256])
-    dithered = np.array(picture.quantize(palette=picture.quantize(256)).convert("RGB"))
+    source = Image.fromarray(photo[:256])
+    dithered = np.array(source.quantize(palette=source.quantize(256)).convert("RGB"))
     assert image_bytes(dithered) < 0.9 * saved(dithered, "WEBP", lossless=True).tell()
