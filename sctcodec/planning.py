@@ -10,14 +10,23 @@ from functools import cache
 from itertools import combinations
 from typing import Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sctcodec.base.errors import UsageError
 from sctcodec.base.options import Options
 from sctcodec.transforms import Transform, get_transform
+from sctcodec.transforms.basis import Chain, block_sizes, fixed_sizes
 from sctcodec.transforms.composite import ChoiceTransform
-from sctcodec.transforms.selection import USELESS_SHARE, fixed_sizes
-from sctcodec.transforms.sizes import Chain, block_sizes
+from sctcodec.transforms.stored.base import Basis
+from sctcodec.transforms.stored.composite import ChoiceBasis
 
 MOST_LEFT_OUT = 4  # members of a choice that is tried without each of them in turn
+
+# A member of a choice that saves more than this share of a file is kept, however many bytes it takes to store.
+USELESS_SHARE = 0.005
+LEAST_GAIN = 0.002  # the share of a file that dropping members must gain, since an image is then encoded again
+LONE_SAVING = 0.1  # the share of a block's cost that its member is taken to save, if no other member has that size
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,8 @@ class BlockRule:
 
 @dataclass(frozen=True)
 class Plan:
+    """The transform of one encode, and what decides its block sizes."""
+
     transform: Transform
     rule: BlockRule
     block_size: int | None = None  # the user's
@@ -78,8 +89,8 @@ def prune_choice(plan: Plan, cost: Callable[[Plan], float], *, try_subsets: bool
     """
     if len(plan.transform.members) == 1:
         return plan
-    if (rival := _without_odd_sizes(plan)) and cost(plan) > cost(rival) * (1 - USELESS_SHARE):
-        plan = rival
+    if (candidate := _without_odd_sizes(plan)) and cost(plan) > cost(candidate) * (1 - USELESS_SHARE):
+        plan = candidate
     return _best_subset(plan, cost) if try_subsets else plan
 
 
@@ -120,10 +131,38 @@ def _best_subset(plan: Plan, cost: Callable[[Plan], float]) -> Plan:
 
     best = asked
     while len(best) > 1:
-        rivals: list[tuple[Transform, ...]] = [(member,) for member in best]
+        candidates: list[tuple[Transform, ...]] = [(member,) for member in best]
         if len(best) <= MOST_LEFT_OUT:
-            rivals += combinations(best, len(best) - 1)
-        if cost_of(best) <= cost_of(rival := min(rivals, key=cost_of)) * (1 + USELESS_SHARE):
+            candidates += combinations(best, len(best) - 1)
+        if cost_of(best) <= cost_of(candidate := min(candidates, key=cost_of)) * (1 + USELESS_SHARE):
             break
-        best = rival
+        best = candidate
     return plan if best == asked else plan.with_members(best)
+
+
+def member_savings(costs: NDArray[np.float64], chosen: NDArray[np.integer]) -> NDArray[np.float64]:
+    """What each member saved over the next best in the blocks that chose it. `costs` has a row for each block."""
+    is_chosen = chosen[:, None] == np.arange(costs.shape[1])
+    gains = np.where(is_chosen, np.inf, costs).min(axis=1) - costs[is_chosen]
+    gains = np.where(np.isfinite(gains), gains, LONE_SAVING * costs[is_chosen])
+    return np.bincount(chosen, np.maximum(gains, 0), costs.shape[1]).astype(np.float64)
+
+
+def without_useless(basis: Basis, savings: NDArray[np.float64], size: int, least_gain: float = LEAST_GAIN) -> Basis:
+    """Drop the members of a choice that take more bytes to store than they save.
+
+    `savings` are the bytes that each member saved over the next best, in coded data of `size` bytes.
+    """
+    if not isinstance(basis, ChoiceBasis):
+        return basis
+    kept, lost, stored = dict(enumerate(basis.members)), 0.0, len(basis.pack())
+    best: Basis = basis
+    most = least_gain * size
+    for number in np.argsort(savings, kind="stable")[:-1].tolist():
+        if (lost := lost + max(savings[number], 0)) > USELESS_SHARE * size:
+            break
+        del kept[number]
+        fewer = ChoiceBasis(basis.label, list(kept.values())) if len(kept) > 1 else next(iter(kept.values()))
+        if (gain := stored - len(fewer.pack()) - lost) > most:
+            best, most = fewer, gain
+    return best

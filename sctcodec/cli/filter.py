@@ -96,7 +96,7 @@ def _filter(source: str, output: str, frame: int | None, limits: "Limits", force
     from sctcodec.base.problems import about, errors_about, name_of, warn
     from sctcodec.base.samples import NO_DATA, no_data_value
     from sctcodec.filters import filter_image, filter_stream
-    from sctcodec.filters.clipping import reported_to
+    from sctcodec.filters.stage import reported_to
     from sctcodec.image.form import COLOUR_NAMES, Colour
     from sctcodec.media import ImageContent, read_media, warn_of_unread, write_media
     from sctcodec.media.image.pixels import to_rgb

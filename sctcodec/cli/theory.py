@@ -72,7 +72,7 @@ def command(
         require_size(transform, size)
     shapes = [usual_shape(member, size) if size else usual_shape(member) for member in transform.members]
     size = size or shapes[0][1]
-    theory = _theory_of(transform, size)
+    theory = transform._theory(size)
     if theory is None and (subgroups or unitary or table or subscripts):
         raise UsageError(f"transform {transform.name!r} has no group of its own; try --matrix or --plot")
     if theory is not None and subgroups:
@@ -96,22 +96,6 @@ def command(
             _print_array(name, array)
 
 
-def _theory_of(transform: "Transform", size: int) -> "SupercharacterTheory | SineAlgebra | None":
-    from sctcodec.theory import SupercharacterTheory
-    from sctcodec.transforms.transform import (
-        FourierTransform,
-        GroupTransform,
-        PlanarGroupTransform,
-        TrigonometricTransform,
-    )
-
-    if isinstance(transform, TrigonometricTransform):
-        return transform.kind.theory(size)
-    if isinstance(transform, FourierTransform):
-        return SupercharacterTheory(size)
-    return transform.theory if isinstance(transform, GroupTransform | PlanarGroupTransform) else None
-
-
 def _matrices(transform: "Transform", shapes: list[tuple[int, int]]) -> dict[str, "np.ndarray"]:
     """The 1-D matrix or else the 2-D basis; of a choice, that of each member."""
     matrices = {}
@@ -123,7 +107,8 @@ def _matrices(transform: "Transform", shapes: list[tuple[int, int]]) -> dict[str
 
 def _facts(transform: "Transform", size: int, theory: "SupercharacterTheory | SineAlgebra | None") -> dict[str, Any]:
     from sctcodec.theory import SupercharacterTheory
-    from sctcodec.transforms.transform import TrigonometricTransform, describe_construction
+    from sctcodec.transforms.builtin import TrigonometricTransform
+    from sctcodec.transforms.transform import describe_construction
 
     facts: dict[str, Any] = {
         "name": transform.name,

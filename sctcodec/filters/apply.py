@@ -27,12 +27,38 @@ def apply_filter(
     sample_rate: float | None = None,
     inverse: float | None = None,
 ) -> np.ndarray:
-    """Correlate an array with a kernel, extending it beyond its edges as `transform` does.
+    """Correlate an array with a kernel, which multiplies it by an element of a transform's algebra.
 
-    `kernel` is all its taps, centred at len // 2, or a name such as "gaussian:1.5" or "lowpass:4000"; for a Γ it is
-    one value for each orbit. One-dimensional taps act along each of `axes`, which are by default the first two, or
-    the first if `sample_rate` is given. With `inverse=λ` the kernel is undone instead: the result x minimises
-    |T x - array|² + λ |x - array|². The result is float32 for float32 input, and otherwise float64.
+    Parameters
+    ----------
+    array : array_like
+        Finite real numbers.
+    kernel : str or array_like
+        A name such as "gaussian:1.5" or "lowpass:4000", or all the taps, centred at len // 2. For a Γ it may be one
+        value for each orbit. One-dimensional taps act along each of `axes`.
+    transform : str or Transform, optional
+        The DFT, a DCT or DST type, or a Γ. Its extension gives the samples beyond the edges.
+    axes : int or iterable of int, optional
+        By default the first two, or the first if `sample_rate` is given.
+    sample_rate : float, optional
+        In Hz, for kernels that are given in Hz.
+    inverse : float, optional
+        A regularisation λ. If given, the kernel T is undone: the result x minimises |T x - input|² + λ |x - input|².
+
+    Returns
+    -------
+    ndarray
+        Of the same shape: float32 for float32 input, and otherwise float64.
+
+    Raises
+    ------
+    SctError
+        If the kernel is unknown or lacks the transform's symmetry, or the transform has no group.
+
+    Examples
+    --------
+    >>> apply_filter([0, 4, 0, 0], [0.25, 0.5, 0.25]).tolist()
+    [1.0, 2.0, 1.0, 0.0]
     """
     values = as_array(array)
     if axes is None:

@@ -1,16 +1,18 @@
-"""The filter as a stage of the pipeline: pixels or samples in, the same shape and type out."""
+"""The filter as a stage of the pipeline: the same shape and type out as in, with a warning if that clips."""
 
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-from sctcodec.base.errors import UsageError
+from sctcodec.base.errors import SctWarning, UsageError
 from sctcodec.base.filling import fill_holes
 from sctcodec.base.samples import avoid_value, is_missing, rounded, silence
 from sctcodec.filters.apply import DEFAULT_BOUNDARY, Filter, inverse_gains
 from sctcodec.filters.boundaries import wrapped
-from sctcodec.filters.clipping import count_clipped, report_picture, report_sound
 from sctcodec.filters.kernels import MOST_TAPS
 from sctcodec.transforms import Transform, get_transform
 
@@ -19,6 +21,12 @@ Piece = tuple[np.ndarray, np.dtype]  # filtered frames as floats, and the type t
 FRAMES_PER_PIECE = 1 << 16
 SHORTEST_INVERSE = 256
 NEGLIGIBLE_TAP = 1e-11  # of the largest
+
+# Any sharpening overshoots at an image's brightest and darkest edges; more than this share gets a warning.
+USUAL_OVERSHOOT = 0.05
+ROUNDED_TAPS = 0.005  # 0.333,0.333,0.333 is meant to add up to 1
+
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
 
 
 def filter_image(
@@ -29,9 +37,32 @@ def filter_image(
     inverse: float | None = None,
     no_data: float | None = None,
 ) -> np.ndarray:
-    """The last of two or four channels is alpha, and is left as it is.
+    """Filter an image's colour channels.
 
-    So are samples that are `no_data` or not finite. The kernel sees a smooth filling in their place.
+    Parameters
+    ----------
+    pixels : ndarray
+        (height, width) or (height, width, channels). The last of two or four channels is alpha, and is left as it
+        is.
+    kernel : str or array_like
+        As for `apply_filter`.
+    transform : str or Transform, optional
+        The DFT, a DCT or DST type, or a Γ. Its extension gives the samples beyond the edges.
+    inverse : float, optional
+        A regularisation λ. If given, the kernel T is undone: the result x minimises |T x - input|² + λ |x - input|².
+    no_data : float, optional
+        The value of missing samples. They and samples that are not finite stay as they are, and the kernel sees a
+        smooth filling in their place.
+
+    Returns
+    -------
+    ndarray
+        Of the same shape and type.
+
+    Warns
+    -----
+    SctWarning
+        If the result is clipped to fit an integer type, beyond the usual overshoot.
     """
     prepared = Filter(kernel, transform, None, inverse)
     result = np.array(pixels, order="C")
@@ -46,12 +77,12 @@ def filter_image(
             fill_holes(plane, missing, 0)
         plane = _apply_padded(prepared, plane, (0, 1))
         plane[missing] = 0
-        clipped += count_clipped(plane, result.dtype)
+        clipped += _count_clipped(plane, result.dtype)
         plane = rounded(plane, result.dtype)
         avoid_value(plane, no_data)
         np.copyto(target, plane, where=~missing)
     if clipped:
-        report_picture(prepared, clipped / planes[..., :colours].size)
+        _report_image(prepared, clipped / planes[..., :colours].size)
     return result
 
 
@@ -63,9 +94,31 @@ def filter_stream(
     transform: str | Transform = DEFAULT_BOUNDARY,
     inverse: float | None = None,
 ) -> Iterator[np.ndarray]:
-    """The result does not depend on how the input is cut into blocks.
+    """Filter audio that comes in blocks. The result does not depend on how it is cut.
 
-    Memory is bounded for the default boundary; the others take the whole sound at once.
+    Parameters
+    ----------
+    blocks : iterable of ndarray
+        Consecutive frames, along the first axis.
+    sample_rate : int
+        In Hz.
+    kernel : str or array_like
+        As for `apply_filter`.
+    transform : str or Transform, optional
+        The DFT, a DCT or DST type, or a Γ. Its extension gives the samples beyond the edges. Memory is bounded for
+        the default; the others take all the audio at once.
+    inverse : float, optional
+        A regularisation λ. If given, the kernel T is undone: the result x minimises |T x - input|² + λ |x - input|².
+
+    Returns
+    -------
+    iterator of ndarray
+        Blocks of the same type, and as many frames in all.
+
+    Warns
+    -----
+    SctWarning
+        If the result is clipped to fit an integer type.
     """
     prepared = Filter(kernel, transform, sample_rate, inverse)
     if get_transform(transform).name == DEFAULT_BOUNDARY:
@@ -75,7 +128,20 @@ def filter_stream(
 
 
 def filter_reach(kernel: Any, sample_rate: int) -> int:
-    """How many frames on either side affect a frame of `filter_stream`."""
+    """Count the frames on either side that affect one frame of `filter_stream`.
+
+    Parameters
+    ----------
+    kernel : str or array_like
+        As for `apply_filter`.
+    sample_rate : int
+        In Hz.
+
+    Returns
+    -------
+    int
+        Half the length of the impulse response.
+    """
     return len(_finite_filter(Filter(kernel, DEFAULT_BOUNDARY, sample_rate, None)).kernel.taps) // 2
 
 
@@ -121,9 +187,9 @@ def _filter_frames(prepared: Filter, frames: np.ndarray, wanted: slice = slice(N
 def _rounded_pieces(prepared: Filter, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
     reported = False
     for values, dtype in pieces:
-        if not reported and count_clipped(values, dtype):
+        if not reported and _count_clipped(values, dtype):
             reported = True
-            report_sound(prepared)
+            _report_audio(prepared)
         yield rounded(values, dtype)
 
 
@@ -132,3 +198,51 @@ def _apply_padded(prepared: Filter, values: np.ndarray, axes: tuple[int, ...]) -
     padding = [(0, -length % prepared.boundary.block * (axis in axes)) for axis, length in enumerate(values.shape)]
     padded = np.pad(values, padding, "edge") if np.any(padding) else values
     return prepared.apply(padded, axes)[tuple(map(slice, values.shape))]
+
+
+@contextmanager
+def reported_to(listener: Callable[[str], object]) -> Iterator[None]:
+    """For a caller that knows the file's name. Otherwise a report is a plain SctWarning."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def _count_clipped(values: np.ndarray, dtype: np.dtype) -> int:
+    if dtype.kind not in "iu":
+        return 0
+    limits = np.iinfo(dtype)
+    return int(np.count_nonzero(values > limits.max + 0.5) + np.count_nonzero(values < limits.min - 0.5))
+
+
+def _report_image(prepared: Filter, share: float) -> None:
+    if share > (0 if _non_unit_gain(prepared) is not None else USUAL_OVERSHOOT):
+        _report(prepared, f"{100 * share:.3g}% of the samples" if share >= 0.001 else "a few samples")
+
+
+def _report_audio(prepared: Filter) -> None:
+    """Without a count, since the rest of a stream may never be asked for."""
+    _report(prepared, "the loudest samples")
+
+
+def _report(prepared: Filter, what: str) -> None:
+    total = _non_unit_gain(prepared)
+    if total is None:
+        cause = "use a milder kernel, or float samples"
+    elif total > 0 and prepared.kernel.regularisation is None:
+        cause = f"its taps add up to {total:g}, so divide each by that to keep the level"
+    else:
+        cause = f"its taps add up to {total:g}, and only a sum of 1 keeps the level"
+    message = f"the filter clipped {what}: {cause}"
+    if listener := _listener.get():
+        listener(message)
+    else:
+        warnings.warn(message, SctWarning, stacklevel=4)
+
+
+def _non_unit_gain(prepared: Filter) -> float | None:
+    """The sum of taps that the user wrote out, unless it is 1. A Γ's values are not taps."""
+    total = round(float(prepared.kernel.taps.sum()), 9) + 0
+    return None if prepared.kernel.named or prepared.boundary.block > 1 or abs(total - 1) <= ROUNDED_TAPS else total

@@ -35,10 +35,33 @@ class Algebra(ABC):
         """An element is determined by its first row."""
 
     def inverse_transform(self, vectors: ArrayLike) -> np.ndarray:
+        """The inverse of the unitary times each vector.
+
+        Parameters
+        ----------
+        vectors : array_like
+            N values along the last axis.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape as `vectors`.
+        """
         return self.transform(self._vectors(vectors).conj()).conj()
 
     def decompose(self, matrix: ArrayLike) -> np.ndarray | None:
-        """The coefficients of `matrix`, or None if it is not in the algebra."""
+        """Write a matrix in the algebra's basis.
+
+        Parameters
+        ----------
+        matrix : array_like
+            Any matrix.
+
+        Returns
+        -------
+        ndarray or None
+            Its N coefficients, or None if it is not in the algebra.
+        """
         array = np.asarray(matrix)
         if array.shape != (self.size, self.size) or not np.isfinite(self._vectors(array)).all():
             return None
@@ -50,11 +73,42 @@ class Algebra(ABC):
         return self.decompose(matrix) is not None
 
     def multiply(self, coefficients: ArrayLike, vectors: ArrayLike) -> np.ndarray:
-        """The element times each vector, without forming it."""
+        """The element times each vector, without forming it.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            N numbers, which give an element in the algebra's basis.
+        vectors : array_like
+            N values along the last axis.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape as `vectors`.
+        """
         return self._scale(self.eigenvalues(coefficients), vectors, np.iscomplexobj(coefficients))
 
     def solve(self, coefficients: ArrayLike, vectors: ArrayLike) -> np.ndarray:
-        """The inverse of `multiply`."""
+        """The inverse of `multiply`.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            N numbers, which give an element in the algebra's basis.
+        vectors : array_like
+            N values along the last axis.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape as `vectors`.
+
+        Raises
+        ------
+        SctError
+            If the element is singular.
+        """
         eigenvalues = self.eigenvalues(coefficients)
         if np.abs(eigenvalues).min() <= ROUNDING * np.abs(eigenvalues).max():
             raise InputError("this element of the algebra is singular")

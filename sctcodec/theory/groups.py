@@ -115,21 +115,52 @@ def smallest_in_orbit(size: int, permutations: Iterable[np.ndarray]) -> np.ndarr
 
 @dataclass(frozen=True)
 class Subgroup:
-    """A subgroup Γ of the units modulo n."""
+    """A subgroup Γ of the units modulo n.
+
+    Attributes
+    ----------
+    n : int
+        The modulus.
+    generators : tuple of int
+        Units that generate Γ.
+    order : int
+        The number of elements of Γ.
+    size : int
+        The number of orbits, which is the block length of its transform.
+    real : bool
+        Whether -1 is in Γ, which makes U real.
+    """
 
     n: int
     generators: tuple[int, ...]
     order: int
-    size: int  # the number of orbits, which is the block length of its transform
-    real: bool  # whether -1 is in Γ, which makes U real
+    size: int
+    real: bool
 
     @property
     def spec(self) -> str:
+        """The spec of its transform, such as `gamma:17:4`."""
         return f"gamma:{self.n}:{','.join(map(str, self.generators))}"
 
 
 def subgroups(n: int) -> list[Subgroup]:
-    """Every subgroup of the units modulo n, smallest first, each with as few generators as it can have."""
+    """Every subgroup of the units modulo n, smallest first, each with as few generators as it can have.
+
+    Parameters
+    ----------
+    n : int
+        The modulus, from 1 to 4096.
+
+    Returns
+    -------
+    list of Subgroup
+        By order, and then by generators.
+
+    Examples
+    --------
+    >>> [group.spec for group in subgroups(5)]
+    ['gamma:5:1', 'gamma:5:4', 'gamma:5:2']
+    """
     check_number("the modulus whose subgroups are listed", n, 1, LARGEST_LISTED_MODULUS, whole=True)
     trivial, cycles = np.arange(n) == 1 % n, _cycles(n)
     found: list[tuple[tuple[int, ...], np.ndarray]] = [((), trivial)]

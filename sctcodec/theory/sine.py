@@ -17,6 +17,18 @@ class SineAlgebra(Algebra):
     """The unitary V on the N = (n - 1) // 2 points 1 … N, and the matrices that it diagonalises.
 
     Coefficients are those of the S basis, which are an element's first row; `s_from_t` converts from the T basis.
+
+    Parameters
+    ----------
+    n : int
+        The modulus, from 3 to 2^20.
+
+    Attributes
+    ----------
+    n : int
+        As given.
+    size : int
+        N.
     """
 
     def __init__(self, n: int) -> None:
@@ -71,16 +83,49 @@ class SineAlgebra(Algebra):
         return 2 * np.cos(2 * np.pi * (point * self._points % self.n) / self.n)
 
     def diagonal(self, i: int) -> np.ndarray:
-        """The matrix D_i, for which T_i = V D_i V*. The subscript i runs from 1."""
+        """The matrix D_i, for which T_i = V D_i V*.
+
+        Parameters
+        ----------
+        i : int
+            From 1 to N.
+
+        Returns
+        -------
+        ndarray
+            An N×N matrix.
+        """
         check_entries("D_i", self.size, self.size)
         return np.diag(self._cosines(i))
 
     def generates(self, i: int) -> bool:
-        """Whether the polynomials in T_i are the whole algebra. The subscript i runs from 1."""
+        """Whether the polynomials in T_i are the whole algebra.
+
+        Parameters
+        ----------
+        i : int
+            From 1 to N.
+
+        Returns
+        -------
+        bool
+            True if the eigenvalues of T_i are distinct.
+        """
         return all_distinct(self._cosines(i))
 
     def extend(self, samples: ArrayLike) -> np.ndarray:
-        """The odd function on Z/nZ that has these values at 1 … N."""
+        """The odd function on Z/nZ that has these values at 1 … N.
+
+        Parameters
+        ----------
+        samples : array_like
+            N values along the last axis.
+
+        Returns
+        -------
+        ndarray
+            With one axis of length n in place of the last.
+        """
         return self._spread(self._vectors(samples), -1)
 
     def _spread(self, values: np.ndarray, sign: int) -> np.ndarray:
@@ -90,26 +135,83 @@ class SineAlgebra(Algebra):
         return function
 
     def restrict(self, function: ArrayLike) -> np.ndarray:
-        """The inverse of `extend`."""
+        """The inverse of `extend`.
+
+        Parameters
+        ----------
+        function : array_like
+            Ends in one axis of length n.
+
+        Returns
+        -------
+        ndarray
+            With N values along the last axis.
+        """
         return along_last_axis(function, self.n, "a function on this group")[..., self._points]
 
     def transform(self, vectors: ArrayLike) -> np.ndarray:
+        """The unitary times each vector, by an FFT of the extension.
+
+        Parameters
+        ----------
+        vectors : array_like
+            N values along the last axis.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape as `vectors`.
+        """
         return self.restrict(np.fft.fft(self.extend(vectors), norm="ortho"))
 
     def eigenvalues(self, coefficients: ArrayLike) -> np.ndarray:
+        """The diagonal of an element after the change of basis.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            N numbers, which give an element in the algebra's basis.
+
+        Returns
+        -------
+        ndarray
+            The N eigenvalues, in the order of the unitary's columns.
+        """
         s = self._coefficients(coefficients)
         eigenvalues = self.transform(s) / self.transform(self._unit(1))
         return eigenvalues if np.iscomplexobj(s) else eigenvalues.real
 
     def element(self, coefficients: ArrayLike) -> np.ndarray:
-        """Σ s_i S_i, the general τ matrix: entry (j, k) is s_{|j-k|+1} + s_{|j-k|+3} + … + s_{j+k-1}."""
+        """Σ s_i S_i, the general τ matrix: entry (j, k) is s_{|j-k|+1} + s_{|j-k|+3} + … + s_{j+k-1}.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            N numbers, which give an element in the algebra's basis.
+
+        Returns
+        -------
+        ndarray
+            An N×N matrix.
+        """
         s = self.extend(self._coefficients(coefficients))
         sums = np.zeros(self.n + 1, s.dtype)  # sums[m] = s_{m-1} + s_{m-3} + …
         sums[1::2], sums[2::2] = np.cumsum(s[::2]), np.cumsum(s[1::2])
         return self._hankel_minus_toeplitz(sums)
 
     def t_element(self, t: ArrayLike) -> np.ndarray:
-        """Σ t_i T_i: entry (j, k) is t_{j-k} - t_{j+k}, where t is even and t_0 = t_{n/2} = 0."""
+        """Σ t_i T_i: entry (j, k) is t_{j-k} - t_{j+k}, where t is even and t_0 = t_{n/2} = 0.
+
+        Parameters
+        ----------
+        t : array_like
+            The N coefficients t_1 … t_N.
+
+        Returns
+        -------
+        ndarray
+            An N×N matrix.
+        """
         return self._hankel_minus_toeplitz(-self._spread(self._coefficients(t), 1))
 
     def _hankel_minus_toeplitz(self, values: np.ndarray) -> np.ndarray:
@@ -118,12 +220,39 @@ class SineAlgebra(Algebra):
         return values[j + k] - values[np.abs(j - k)]
 
     def s_from_t(self, t: ArrayLike) -> np.ndarray:
-        """The coefficients of Σ t_i T_i in the S basis."""
+        """The coefficients of Σ t_i T_i in the S basis.
+
+        Parameters
+        ----------
+        t : array_like
+            The N coefficients t_1 … t_N.
+
+        Returns
+        -------
+        ndarray
+            s_1 … s_N.
+        """
         even = self._spread(self._vectors(t), 1)
         return even[..., self._points - 1] - even[..., self._points + 1]
 
     def t_from_s(self, s: ArrayLike) -> np.ndarray:
-        """The inverse of `s_from_t`."""
+        """The inverse of `s_from_t`.
+
+        Parameters
+        ----------
+        s : array_like
+            The N coefficients s_1 … s_N.
+
+        Returns
+        -------
+        ndarray
+            t_1 … t_N.
+
+        Raises
+        ------
+        SctError
+            If 4 divides n, for then the T_i are not a basis.
+        """
         if self.n % 4 == 0:
             raise InputError(f"the T_i are not a basis for n = {self.n}, or any other multiple of 4")
         check_entries("the change of basis", self.size, self.size)
@@ -137,6 +266,21 @@ def satisfies_cross_sum(matrix: ArrayLike) -> bool:
     """Whether the entries above and below each one add up to those on its left and right, with zeros outside.
 
     This singles out the τ matrices, which are the sine algebra of n = 2N + 2.
+
+    Parameters
+    ----------
+    matrix : array_like
+        A square matrix.
+
+    Returns
+    -------
+    bool
+        True if the condition holds to within 1e-9 of the largest entry.
+
+    Raises
+    ------
+    SctError
+        If the matrix is not square.
     """
     array = np.asarray(matrix) * 1.0
     if array.ndim != 2 or array.shape[0] != array.shape[1]:

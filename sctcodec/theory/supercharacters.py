@@ -20,8 +20,40 @@ if TYPE_CHECKING:
 class SupercharacterTheory(Algebra):
     """The orbits X_0 … X_{N-1} of Γ, the unitary U, and the algebra Σ t_i T_i that U diagonalises.
 
-    `generators` are integers or d×d integer matrices; `d` is needed only if there is no matrix to tell it from.
     Orbits are ordered by their smallest element. Every array is computed when it is first asked for.
+
+    Parameters
+    ----------
+    n : int
+        The modulus. G = (Z/nZ)^d may have up to 2^20 elements.
+    generators : int or iterable
+        Integers or d×d integer matrices, invertible modulo n, that generate Γ. An integer stands for that multiple
+        of the identity. With none, Γ is trivial.
+    d : int, optional
+        The dimension, up to 8. By default that of the matrices among the generators, or else 1.
+
+    Attributes
+    ----------
+    n, d : int
+        The modulus and the dimension.
+    generators : ndarray
+        Those that are needed, shaped (count, d, d).
+    order : int
+        The number of elements of Γ.
+    size : int
+        N, the number of orbits.
+    orbit_sizes : ndarray
+        The number of elements of each orbit.
+
+    Raises
+    ------
+    SctError
+        If a generator is not invertible, or Γ is too large or not closed under transposition.
+
+    Examples
+    --------
+    >>> SupercharacterTheory(6, [-1]).orbits
+    ((0,), (1, 5), (2, 4), (3,))
     """
 
     def __init__(self, n: int, generators: Any = (), *, d: int | None = None) -> None:
@@ -111,20 +143,64 @@ class SupercharacterTheory(Algebra):
         return np.arange(self.size) == i
 
     def diagonal(self, i: int) -> np.ndarray:
-        """The matrix D_i = diag(σ_i), for which T_i U = U D_i."""
+        """The matrix D_i = diag(σ_i), for which T_i U = U D_i.
+
+        Parameters
+        ----------
+        i : int
+            The index of an orbit, from 0 to N - 1.
+
+        Returns
+        -------
+        ndarray
+            An N×N matrix.
+        """
         check_entries("D_i", self.size, self.size)
         return np.diag(self.eigenvalues(self._unit(i)))
 
     def generates(self, i: int) -> bool:
-        """Whether the polynomials in T_i are the whole algebra."""
+        """Whether the polynomials in T_i are the whole algebra.
+
+        Parameters
+        ----------
+        i : int
+            The index of an orbit, from 0 to N - 1.
+
+        Returns
+        -------
+        bool
+            True if the eigenvalues of T_i are distinct.
+        """
         return all_distinct(self.eigenvalues(self._unit(i)))
 
     def extend(self, samples: ArrayLike) -> np.ndarray:
-        """Spread one value per orbit over G. The last axis becomes d axes of length n."""
+        """Spread one value per orbit over G.
+
+        Parameters
+        ----------
+        samples : array_like
+            N values along the last axis.
+
+        Returns
+        -------
+        ndarray
+            With d axes of length n in place of the last.
+        """
         return self._vectors(samples)[..., self._labels.reshape(self._shape)]
 
     def restrict(self, function: ArrayLike) -> np.ndarray:
-        """The inverse of `extend`: the value at the smallest element of each orbit."""
+        """The inverse of `extend`: the value at the smallest element of each orbit.
+
+        Parameters
+        ----------
+        function : array_like
+            Ends in d axes of length n.
+
+        Returns
+        -------
+        ndarray
+            With N values along the last axis.
+        """
         array = np.asarray(function)
         if array.shape[-self.d :] != self._shape:
             raise InputError(f"a function on this group has the shape {self._shape}, not {array.shape}")
@@ -135,9 +211,33 @@ class SupercharacterTheory(Algebra):
         return sums.real if self.real and not np.iscomplexobj(samples) else sums
 
     def transform(self, vectors: ArrayLike) -> np.ndarray:
+        """The unitary times each vector, by an FFT of the extension.
+
+        Parameters
+        ----------
+        vectors : array_like
+            N values along the last axis.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape as `vectors`.
+        """
         return self._fourier_sums(self._vectors(vectors) / self._weights) * (self._weights / np.sqrt(len(self._points)))
 
     def eigenvalues(self, coefficients: ArrayLike) -> np.ndarray:
+        """The diagonal of an element after the change of basis.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            N numbers, which give an element in the algebra's basis.
+
+        Returns
+        -------
+        ndarray
+            The N eigenvalues, in the order of the unitary's columns.
+        """
         return self._fourier_sums(self._coefficients(coefficients))
 
     def _terms(self, coefficients: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -150,7 +250,18 @@ class SupercharacterTheory(Algebra):
             yield values.ravel(), np.tile(np.arange(self.size), len(shifts)), columns.ravel()
 
     def element(self, coefficients: ArrayLike) -> np.ndarray:
-        """Σ t_i T_i, as a dense matrix."""
+        """Σ t_i T_i, as a dense matrix.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            N numbers, which give an element in the algebra's basis.
+
+        Returns
+        -------
+        ndarray
+            An N×N matrix.
+        """
         t = self._coefficients(coefficients)
         check_entries("an element of the algebra", self.size, self.size)
         matrix = np.zeros((self.size, self.size), t.dtype)
@@ -159,7 +270,18 @@ class SupercharacterTheory(Algebra):
         return matrix
 
     def sparse_element(self, coefficients: ArrayLike) -> "csr_array":
-        """Σ t_i T_i, with at most as many entries in a row as the kernel has non-zero values on G."""
+        """Σ t_i T_i, with at most as many entries in a row as the kernel has non-zero values on G.
+
+        Parameters
+        ----------
+        coefficients : array_like
+            N numbers, which give an element in the algebra's basis.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            An N×N matrix.
+        """
         from scipy.sparse import csr_array
 
         t = self._coefficients(coefficients)

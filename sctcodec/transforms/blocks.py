@@ -12,17 +12,11 @@ from numpy.typing import ArrayLike
 from sctcodec.base.arrays import as_array
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.numbers import check_number
-from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms.basis import make_basis
-from sctcodec.transforms.composite import axes_of
 from sctcodec.transforms.matrices import is_orthogonal
 from sctcodec.transforms.specs import get_transform
-from sctcodec.transforms.stored.numbered import hartley
 from sctcodec.transforms.transform import (
-    FourierTransform,
     Transform,
-    TrigonometricTransform,
-    WindowTransform,
     require_shape,
     require_size,
     usual_shape,
@@ -37,9 +31,6 @@ class _Usual(int):
 
 
 USUAL_SIZE = _Usual(8)
-MIRROR = TYPES["dct2"]
-LONGEST_DENSE = 16  # beyond this, whether a matrix product beats an FFT depends on the processor
-LONGEST_DENSE_WITHOUT_REAL_FFT = 512  # types 5 to 8 take a complex FFT of an odd length
 STRIP_BYTES = 1 << 19
 STRIP_VECTORS = 64  # at least, for each pass over a large matrix
 
@@ -47,18 +38,43 @@ STRIP_VECTORS = 64  # at least, for each pass over a large matrix
 def transform_blocks(
     array: ArrayLike, transform: Any = "dct2", block_size: Numbers = USUAL_SIZE, *, axes: Numbers | None = None
 ) -> np.ndarray:
-    """Cut an array into blocks along `axes`, by default the first two, and transform each.
+    """Cut an array into blocks, and transform each.
 
-    Each of those axes then counts blocks, and gains an axis of coefficients at the end: a grey image gives
-    (block rows, block columns, N, N) and a signal (blocks, N). The coefficients are those of `transform.matrix` or
-    `transform.basis`. A last block is filled by the transform's own extension, or else by a mirror. The result is
-    float32 for float32 input, and otherwise float64.
+    A last block is filled by the transform's own extension, or else by a mirror.
+
+    Parameters
+    ----------
+    array : array_like
+        Finite real numbers.
+    transform : str, path, Transform or array_like
+        Whatever `get_transform` takes. It cannot be a choice.
+    block_size : int or iterable of int, optional
+        One length, or one for each of `axes`. By default 8, or the transform's nearest size.
+    axes : int or iterable of int, optional
+        The axes to cut, by default the first two. A lapped transform takes one.
+
+    Returns
+    -------
+    ndarray
+        The coefficients of `transform.matrix` or `transform.basis`: float32 for float32 input, and otherwise
+        float64. Each of `axes` counts blocks, and gains an axis of coefficients at the end. So a grey image gives
+        (block rows, block columns, N, N), and a signal (blocks, N).
+
+    Raises
+    ------
+    SctError
+        If the transform does not suit the axes or the size, or a sample is not finite and real.
+
+    Examples
+    --------
+    >>> transform_blocks(np.ones((16, 24))).shape
+    (2, 3, 8, 8)
     """
     values, transform = as_array(array), get_transform(transform)
     precision = _precision(values)
     chosen = _chosen_axes(axes, values.ndim)
     sizes = _block_shape(transform, block_size, len(chosen))
-    steps = list(zip(chosen, sizes, _lines(transform, sizes), strict=True))
+    steps = list(zip(chosen, sizes, _axis_transforms(transform, sizes), strict=True))
     result = np.empty((*_counts(values.shape, chosen, sizes), *sizes), precision)
     if transform.lapped:
         values = _floats(values)
@@ -77,7 +93,29 @@ def transform_blocks(
 def restore_blocks(
     coefficients: ArrayLike, transform: Any, shape: Numbers, *, axes: Numbers | None = None
 ) -> np.ndarray:
-    """The inverse of `transform_blocks`, for an array of this shape. The result is not rounded."""
+    """Invert `transform_blocks`.
+
+    Parameters
+    ----------
+    coefficients : array_like
+        Laid out as `transform_blocks` gives them.
+    transform : str, path, Transform or array_like
+        The one that gave them.
+    shape : int or iterable of int
+        The shape of the original array.
+    axes : int or iterable of int, optional
+        The axes that were cut, by default the first two.
+
+    Returns
+    -------
+    ndarray
+        The samples, not rounded: float32 for float32 coefficients, and otherwise float64.
+
+    Raises
+    ------
+    SctError
+        If the coefficients are not the blocks of such an array.
+    """
     blocks, transform = np.asarray(coefficients), get_transform(transform)
     precision = _precision(blocks)
     shape = _whole_numbers("a length in shape", shape, 0)
@@ -88,7 +126,7 @@ def restore_blocks(
             f"coefficients of the shape {blocks.shape} are not the blocks of an array of the shape {shape} "
             f"along the axes {chosen}"
         )
-    steps = list(zip(chosen, sizes, _lines(transform, sizes), strict=True))
+    steps = list(zip(chosen, sizes, _axis_transforms(transform, sizes), strict=True))
     # A fold reaches into the filling of the last block.
     kept = [n + -n % sizes[0] if transform.lapped and axis in chosen else n for axis, n in enumerate(shape)]
     values = np.empty(kept, precision)
@@ -161,7 +199,7 @@ def _block_shape(transform: Transform, block_size: Numbers, count: int) -> tuple
     return sizes * (count // len(sizes))
 
 
-def _lines(transform: Transform, sizes: tuple[int, ...]) -> tuple[Transform, ...]:
+def _axis_transforms(transform: Transform, sizes: tuple[int, ...]) -> tuple[Transform, ...]:
     """The transform of each axis, once it is known that the whole has a meaning for such blocks."""
     name = transform.name
     if len(transform.members) > 1:
@@ -172,10 +210,10 @@ def _lines(transform: Transform, sizes: tuple[int, ...]) -> tuple[Transform, ...
         if len(sizes) != 2:
             raise UsageError(f"transform {name!r} is two-dimensional, so it needs two axes, as in an image")
         require_shape(transform, *sizes)
-        return axes_of(transform)
+        return transform._axes
     for size in sizes:
         require_size(transform, size)
-    return (transform.core if isinstance(transform, WindowTransform) else transform,) * len(sizes)
+    return (transform._core,) * len(sizes)
 
 
 def _extended(strip: np.ndarray, values: np.ndarray, axis: int, size: int, line: Transform) -> np.ndarray:
@@ -183,14 +221,10 @@ def _extended(strip: np.ndarray, values: np.ndarray, axis: int, size: int, line:
     if not (missing := -strip.shape[axis] % size):
         return strip
     length = values.shape[axis]
-    positions = np.arange(length, length + missing)
-    if isinstance(line, FourierTransform):
-        samples, signs = positions % length, np.ones(missing)
-    else:
-        kind = line.kind if isinstance(line, TrigonometricTransform) and length >= line.kind.shortest else MIRROR
-        samples, signs = kind.extension(length, positions)
+    samples, signs = line._extension(length, np.arange(length, length + missing))
+    index: tuple[Any, ...] = (*[slice(None)] * axis, samples)  # `take` would copy a strided array whole
     signs = signs.astype(strip.dtype).reshape(-1, *[1] * (values.ndim - axis - 1))
-    return np.concatenate([strip, _floats(values[(*[slice(None)] * axis, samples)]) * signs], axis)
+    return np.concatenate([strip, _floats(values[index]) * signs], axis)
 
 
 def _cut(values: np.ndarray, axes: tuple[int, ...], sizes: tuple[int, ...]) -> np.ndarray:
@@ -227,13 +261,8 @@ def _along_each(strip: np.ndarray, steps: list[Step], given: np.ndarray, *, inve
 def _along(values: np.ndarray, axis: int, size: int, line: Transform, *, inverse: bool, overwrite: bool) -> np.ndarray:
     """Transform each run of `size` along an axis, and leave the coefficients in its place."""
     runs = values.reshape(-1, size, math.prod(values.shape[axis + 1 :]))
-    vectors = runs.swapaxes(1, 2)
-    if isinstance(line, TrigonometricTransform) and size > (
-        LONGEST_DENSE if line.kind.has_real_fft else LONGEST_DENSE_WITHOUT_REAL_FFT
-    ):
-        vectors = (line.kind.transposed() if inverse else line.kind).apply(vectors, overwrite=overwrite)
-    elif size > LONGEST_DENSE and isinstance(line, FourierTransform):
-        vectors = hartley(vectors)
+    if (fast := line._fast(runs.swapaxes(1, 2), inverse=inverse, overwrite=overwrite)) is not None:
+        vectors = fast
     elif runs.shape[2] == 1:
         vectors = (runs[..., 0] @ _matrix(line, (size,), inverse, values.dtype).T)[:, None]
     else:
@@ -247,10 +276,10 @@ def _whole_blocks(blocks: np.ndarray, transform: Transform, *, inverse: bool) ->
 
 
 def _folded(values: np.ndarray, axis: int, size: int, transform: Transform, *, inverse: bool) -> np.ndarray:
-    """Turn the pairs of samples that mirror each other in a border between blocks. The two ends have no overlap."""
+    """The TDAC fold: rotate each pair of samples that mirror each other in a block border. The ends are left."""
     if not (reach := size // 2):
         return values
-    window = overlap_window(transform, 2 * reach)
+    window = transform._window(2 * reach)
     angles = np.arctan2(window[reach - 1 :: -1], window[reach:]).astype(values.dtype)
     cosines, sines = np.cos(angles), np.sin(-angles if make_basis(transform, [size]).odd != inverse else angles)
     result = values.copy()
@@ -260,8 +289,5 @@ def _folded(values: np.ndarray, axis: int, size: int, transform: Transform, *, i
     return result
 
 
-def overlap_window(transform: Transform, length: int) -> np.ndarray:
-    """The rising samples of an overlap: a plugin's own, or the sine window for `mdct` and `mdst`."""
-    if isinstance(transform, WindowTransform):
-        return transform.window(length)
-    return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length)
+def overlap_window(transform: Transform, length: int) -> np.ndarray:  # SHIM
+    return transform._window(length)

@@ -1,34 +1,124 @@
 """The built-in transforms. This module is a plugin like any other."""
 
 import json
+from abc import abstractmethod
 from collections.abc import Iterator
 from functools import lru_cache
 
+import numpy as np
+
 from sctcodec.base.errors import UsageError
-from sctcodec.theory import SupercharacterTheory
-from sctcodec.theory.dyadic import haar_matrix, walsh_matrix
+from sctcodec.theory import SineAlgebra, SupercharacterTheory
 from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms.hooks import hookimpl
+from sctcodec.transforms.stored.base import Basis
+from sctcodec.transforms.stored.numbered import DYADIC, LAPPED, BuiltInBasis, built_in_sizes, fourier_matrix, hartley
 from sctcodec.transforms.transform import (
-    DyadicTransform,
+    BasisMaker,
+    Chain,
     Family,
-    FourierTransform,
     GroupTransform,
     PlanarGroupTransform,
     Transform,
-    TrigonometricTransform,
 )
+
+LONGEST_DENSE = 16  # beyond this, whether a matrix product beats an FFT depends on the processor
+LONGEST_DENSE_WITHOUT_REAL_FFT = 512  # types 5 to 8 take a complex FFT of an odd length
+
+
+class NumberedTransform(Transform):
+    """A built-in that a file holds as a number."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, built_in_sizes(name))
+
+    @property
+    @abstractmethod
+    def _built_in(self) -> str:
+        """Its name in `NUMBERED`, which stays when a plugin offers it under another."""
+
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        return BuiltInBasis(self._built_in, sizes, "" if self.label == self._built_in else self.label)
+
+
+class TrigonometricTransform(NumberedTransform):
+    """A DCT or DST type of any length m. A lapped one (MDCT, MDST) has the audio codec fold the block borders first."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.kind = TYPES[LAPPED.get(name, name)]
+        self.lapped = name in LAPPED
+
+    @property
+    def _built_in(self) -> str:
+        return next(name for name in (LAPPED if self.lapped else TYPES) if TYPES[LAPPED.get(name, name)] == self.kind)
+
+    def _construction(self) -> str:
+        kind = self.kind
+        modulus = f"{kind.slope}m" + (f" {'+' if kind.offset > 0 else '-'} {abs(kind.offset)}" if kind.offset else "")
+        return f"{'sines' if kind.sine else 'cosines'} of Γ = {{±1}}, n = {modulus}{', lapped' if self.lapped else ''}"
+
+    def _matrix(self, size: int) -> np.ndarray:
+        return self.kind.matrix(size)
+
+    def _theory(self, size: int) -> SupercharacterTheory | SineAlgebra:
+        return self.kind.theory(size)
+
+    def _extension(self, length: int, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if length < self.kind.shortest:
+            return super()._extension(length, positions)
+        return self.kind.extension(length, positions)
+
+    def _fast(self, vectors: np.ndarray, *, inverse: bool, overwrite: bool) -> np.ndarray | None:
+        if vectors.shape[-1] <= (LONGEST_DENSE if self.kind.has_real_fft else LONGEST_DENSE_WITHOUT_REAL_FFT):
+            return None
+        return (self.kind.transposed() if inverse else self.kind).apply(vectors, overwrite=overwrite)
+
+
+class FourierTransform(NumberedTransform):
+    """The real form of the DFT, which is the Hartley transform: Γ = {1} for every n."""
+
+    _built_in = "dft"
+
+    def _construction(self) -> str:
+        return "real form of Γ = {1}, n = m"
+
+    def _matrix(self, size: int) -> np.ndarray:
+        return fourier_matrix(size)
+
+    def _theory(self, size: int) -> SupercharacterTheory:
+        return SupercharacterTheory(size)
+
+    def _extension(self, length: int, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return positions % length, np.ones(len(positions))
+
+    def _fast(self, vectors: np.ndarray, *, inverse: bool, overwrite: bool) -> np.ndarray | None:
+        return hartley(vectors) if vectors.shape[-1] > LONGEST_DENSE else None
+
+
+class DyadicTransform(NumberedTransform):
+    """The Walsh-Hadamard or the Haar transform, whose lengths are the powers of two."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._function = DYADIC[name]
+
+    @property
+    def _built_in(self) -> str:
+        return next(name for name, function in DYADIC.items() if function is self._function)
+
+    def _construction(self) -> str:
+        return {"hadamard": "Walsh functions, by sequency", "haar": "Haar wavelets, coarse to fine"}[self._built_in]
+
+    def _matrix(self, size: int) -> np.ndarray:
+        return self._function(size)
 
 
 @hookimpl
 def sctcodec_transforms() -> Iterator[Transform | Family]:
     yield FourierTransform("dft")
-    for name, kind in TYPES.items():
-        yield TrigonometricTransform(name, kind)
-    yield TrigonometricTransform("mdct", TYPES["dct4"], lapped=True)
-    yield TrigonometricTransform("mdst", TYPES["dst4"], lapped=True)
-    yield DyadicTransform("hadamard", walsh_matrix, "Walsh functions, by sequency")
-    yield DyadicTransform("haar", haar_matrix, "Haar wavelets, coarse to fine")
+    yield from map(TrigonometricTransform, (*TYPES, *LAPPED))
+    yield from map(DyadicTransform, DYADIC)
     yield Family("gamma", parse_gamma)
     yield Family("planar", parse_planar)
 

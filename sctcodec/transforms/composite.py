@@ -1,12 +1,15 @@
 """Transforms that are made of others: a pair for the two axes, and a choice for each block."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from sctcodec.base.errors import UsageError
 from sctcodec.transforms.matrices import MOST_MEMBERS
-from sctcodec.transforms.transform import Transform, describe_sizes
+from sctcodec.transforms.stored.base import Basis
+from sctcodec.transforms.stored.composite import ChoiceBasis, PairBasis
+from sctcodec.transforms.stored.matrices import LONGEST_STORED_MATRIX
+from sctcodec.transforms.transform import BasisMaker, Chain, MatrixTransform, Transform, describe_sizes, shapes_within
 
 
 class PairTransform(Transform):
@@ -36,6 +39,13 @@ class PairTransform(Transform):
 
     def _basis(self, height: int, width: int) -> np.ndarray:
         return np.kron(self.down.matrix(height), self.across.matrix(width))
+
+    @property
+    def _axes(self) -> tuple[Transform, Transform]:
+        return self.down, self.across
+
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        return PairBasis(self.label, maker.part(self.down, sizes), maker.part(self.across, sizes))
 
 
 class ChoiceTransform(Transform):
@@ -73,6 +83,9 @@ class ChoiceTransform(Transform):
     def _basis(self, height: int, width: int) -> np.ndarray:
         return np.vstack([member.basis(height, width) for member in self.members if member.supports(height, width)])
 
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        return ChoiceBasis(self.label, [maker.part(member, own) for member, own in member_sizes(self, sizes)])
+
 
 def check_member_count(name: str, count: int) -> None:
     if not 2 <= count <= MOST_MEMBERS:
@@ -82,7 +95,24 @@ def check_member_count(name: str, count: int) -> None:
 
 def axes_of(transform: Transform) -> tuple[Transform, Transform]:
     """The 1-D transforms of a separable member: down the columns, and along the rows."""
-    return (transform.down, transform.across) if isinstance(transform, PairTransform) else (transform, transform)
+    return transform._axes
+
+
+def member_sizes(transform: Transform, sizes: Chain) -> Iterator[tuple[Transform, Chain]]:
+    """Each member, with those of `sizes` that it will use. It must have one."""
+    for member in transform.members:
+        own = tuple(size for size in sizes if size in member.sizes)
+        if not own or not (member.separable or shapes_within(member, own)):
+            wanted = ", ".join(map(str, sizes))
+            raise UsageError(f"transform {member.name!r} has no size {wanted}; it supports {describe_sizes(member)}")
+        yield member, own if member is transform else tuple(short_if_any(member, own))
+
+
+def short_if_any(member: Transform, sizes: Sequence[int]) -> Sequence[int]:
+    """A plugin's matrices keep to the sizes that a file holds cheaply, if there are any among `sizes`."""
+    if any(isinstance(part._core, MatrixTransform) for part in member._axes):
+        return [size for size in sizes if size <= LONGEST_STORED_MATRIX] or sizes
+    return sizes
 
 
 def _shared(first: Sequence[int], second: Sequence[int]) -> Sequence[int]:

@@ -1,4 +1,4 @@
-"""What makes a matrix usable as a transform, and a window as an overlap."""
+"""What makes a matrix usable as a transform, a window as an overlap, and a string as a name."""
 
 from collections.abc import Callable, Iterable
 from itertools import islice
@@ -20,6 +20,8 @@ MOST_SHAPES, MOST_MEMBERS = 64, 64  # of a non-separable basis, and of a choice
 WINDOW_TOLERANCE = 2e-4  # allows for a table of four decimals
 
 Shape = tuple[int, int]
+
+LONGEST_NAME = 64
 
 
 class TransformError(InputError):
@@ -144,3 +146,13 @@ def frequency_order(matrix: np.ndarray) -> np.ndarray:
 def real_form(unitary: np.ndarray) -> np.ndarray:
     """Re U - Im U, which is orthogonal and its own inverse. It is U where that is real."""
     return unitary.real - unitary.imag
+
+
+def is_valid_name(name: object) -> bool:
+    return isinstance(name, str) and 0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip()
+
+
+def checked_name(name: str) -> str:
+    if not is_valid_name(name):
+        raise UsageError(f"a transform's name must be 1 to {LONGEST_NAME} printable characters, not {name!r}")
+    return name

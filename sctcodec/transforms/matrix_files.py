@@ -15,13 +15,14 @@ from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.number_files import parse_arrays, read_bytes
 from sctcodec.base.text import printable
 from sctcodec.transforms.composite import ChoiceTransform, PairTransform, check_member_count
-from sctcodec.transforms.functions import Table
-from sctcodec.transforms.names import LONGEST_NAME
+from sctcodec.transforms.hooks import Table
+from sctcodec.transforms.matrices import LONGEST_NAME
 from sctcodec.transforms.transform import (
     LONGEST_MATRIX,
-    GivenTransform,
+    MatrixTransform,
     PlanarTransform,
     Transform,
+    shapes_within,
 )
 
 SUFFIXES = (".npy", ".npz", ".csv", ".txt")
@@ -80,12 +81,12 @@ def _member(path: str, name: str, label: str, arrays: Iterable[tuple[str, np.nda
                 "name a pair's down and across, and a choice's member0, member1 and so on"
             )
     if set(roles) == {"matrix"}:
-        return _labelled(GivenTransform(name, roles["matrix"].values()), label)
+        return _labelled(MatrixTransform.of(name, roles["matrix"].values()), label)
     if set(roles) == {"basis"}:
         shapes = [(height, width) for height, width in roles["basis"]]
         return _labelled(PlanarTransform(name, Table(roles["basis"]), shapes), label)
     if set(roles) == {"down", "across"}:
-        down, across = (_labelled(GivenTransform(f"{name} {r}", roles[r].values()), r) for r in ("down", "across"))
+        down, across = (_labelled(MatrixTransform.of(f"{name} {r}", roles[r].values()), r) for r in ("down", "across"))
         return _labelled(PairTransform(name, down, across), label)
     raise InputError(
         f"{path}: a transform is 1-D matrices, or both down and across, or 2-D bases, not {' and '.join(sorted(roles))}"
@@ -129,14 +130,15 @@ def transform_file(transform: Transform, sizes: Iterable[int] | None = None) -> 
     for number, member in enumerate(transform.members):
         prefix = f"member{number}_" if len(transform.members) > 1 else ""
         listed = wanted or (member.sizes if len(member.sizes) <= MOST_SAVED_SIZES else SAVED_SIZES)
-        if isinstance(member, PlanarTransform):
-            shapes = [(h, w) for h, w in member.shapes if h in listed and w in listed]
+        if member._shapes:
+            shapes = shapes_within(member, listed)
             own = {f"basis_{h}x{w}": member.basis(h, w).reshape(-1, h, w) for h, w in shapes}
         else:
-            parts = {"down": member.down, "across": member.across} if isinstance(member, PairTransform) else None
+            down, across = member._axes
+            parts = {"matrix": member} if down is member else {"down": down, "across": across}
             own = {
                 f"{role}_{size}": part.matrix(size)
-                for role, part in (parts or {"matrix": member}).items()
+                for role, part in parts.items()
                 for size in filter(member.supports, listed)
             }
         if not own:

@@ -16,8 +16,8 @@ from typing import Any, Generic, TypeVar
 
 from sctcodec.base.errors import SctWarning, UsageError
 from sctcodec.base.lazy import cached_property, lazy_names
-from sctcodec.transforms import discovery
-from sctcodec.transforms.discovery import describe_failure
+from sctcodec.transforms import hooks
+from sctcodec.transforms.hooks import describe_failure
 
 BUILT_IN, PYTHON = "built-in", "Python"
 T = TypeVar("T")
@@ -28,6 +28,8 @@ _catalogues: dict[str, "Catalogue[Any]"] = {}
 
 @dataclass(frozen=True)
 class Offer:
+    """One thing that a plugin offered. `noun` says to which hook."""
+
     noun: str
     name: str
     thing: Any
@@ -39,7 +41,7 @@ class Catalogue(Generic[T]):
     """The things of one hook. Names ignore case, and the first to claim one keeps it.
 
     `built_ins` names the module whose hook comes first. `convert(name, thing)` makes a T of whatever a hook gave,
-    or raises a UsageError that says why not. A plugin may take a built-in name that is in `yielding`, so that adding
+    or raises a UsageError that says why not. A plugin may take a built-in name that is in `overridable`, so that adding
     a built-in breaks no plugin.
     """
 
@@ -49,10 +51,10 @@ class Catalogue(Generic[T]):
         built_ins: str,
         convert: Callable[[str, Any], T],
         *,
-        yielding: Collection[str] = (),
+        overridable: Collection[str] = (),
         aliases: Mapping[str, str] | None = None,
     ) -> None:
-        self.noun, self.convert, self.yielding = noun, convert, yielding
+        self.noun, self.convert, self.overridable = noun, convert, overridable
         self._module, self._aliases = built_ins, aliases or {}
         _catalogues[noun] = self
 
@@ -61,16 +63,16 @@ class Catalogue(Generic[T]):
 
     @cached_property
     def built_ins(self) -> dict[str, T]:
-        offered = discovery.offers(import_module(self._module))[self.noun]
+        offered = hooks.offers(import_module(self._module))[self.noun]
         return {self.key(name): self.convert(name, thing) for name, thing in offered}
 
     def is_reserved(self, key: str) -> bool:
-        return key in self.built_ins and key not in self.yielding
+        return key in self.built_ins and key not in self.overridable
 
     def find(self, name: str) -> T | None:
         key = self.key(name)
         # Scanning the installed packages is slow, and they cannot change what a reserved name means.
-        if (discovery.environment_files() or not self.is_reserved(key)) and (offer := self._offers().get(key)):
+        if (hooks.environment_files() or not self.is_reserved(key)) and (offer := self._offers().get(key)):
             return offer.thing
         return self.built_ins.get(key)
 
@@ -92,12 +94,12 @@ class Catalogue(Generic[T]):
         current().add(self, name, thing, replace)
 
     def _offers(self) -> dict[str, Offer]:
-        nearer = _in_force.get()
-        return REGISTRY.offers(self) | (nearer.offers(self) if nearer else {})
+        local = _in_force.get()
+        return REGISTRY.offers(self) | (local.offers(self) if local else {})
 
 
 class Registry:
-    """Claims are heard in this order: packages, SCTCODEC_PLUGINS, then files and Python as they come."""
+    """The offers of all plugins. Packages claim names first, then SCTCODEC_PLUGINS, then files and Python code."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()  # re-entrant, because a plugin may look up a name while it loads
@@ -126,13 +128,13 @@ class Registry:
                 self._files.add(file)
                 outer, self._loading = self._loading, file
                 try:
-                    self._load(str(path), lambda: discovery.import_file(file))
+                    self._load(str(path), lambda: hooks.import_file(file))
                 finally:
                     self._loading = outer
 
     def unload_file(self, path: Path) -> None:
         with self._lock:
-            if (file := _real(path)) not in map(_real, discovery.environment_files()):
+            if (file := _real(path)) not in map(_real, hooks.environment_files()):
                 self._files.discard(file)
                 self._entries = {key: offer for key, offer in self._entries.items() if offer.file != file}
                 self._waiting = [offer for offer in self._waiting if offer.file != file]
@@ -150,16 +152,16 @@ class Registry:
     def _discover(self) -> None:
         if not self._discovered:
             self._discovered = True
-            for entry_point in discovery.installed_entry_points():
+            for entry_point in hooks.installed_entry_points():
                 self._load(f"{entry_point.name} = {entry_point.value}", entry_point.load)
-            for path in discovery.environment_files():
+            for path in hooks.environment_files():
                 self.load_file(path)
         self._admit()
 
     def _load(self, origin: str, importer: Callable[[], object]) -> None:
         known = list(map(id, self._entries.values()))
         try:
-            offered = discovery.offers(importer())
+            offered = hooks.offers(importer())
         except (Exception, SystemExit) as error:
             self._report(f"plugin {origin} is skipped: {describe_failure(error)}")
             return
@@ -236,7 +238,23 @@ def registry_with(paths: Iterable[Path]) -> Registry:
 
 
 def load_plugin_file(path: str | os.PathLike[str]) -> None:
-    """Run a plugin file, once, and register what it offers. A broken one is skipped with a SctWarning."""
+    """Run a plugin file, once, and register what it offers.
+
+    Parameters
+    ----------
+    path : str or path
+        A Python file with `@hookimpl` functions.
+
+    Raises
+    ------
+    SctError
+        If there is no such file.
+
+    Warns
+    -----
+    SctWarning
+        If the file or one of its offers is faulty, and so is skipped.
+    """
     if not Path(path).is_file():
         raise UsageError(f"plugin {os.fspath(path)}: no such file")
     current().load_file(Path(path))

@@ -12,19 +12,37 @@ import numpy as np
 
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.transforms.composite import ChoiceTransform, PairTransform, check_member_count
-from sctcodec.transforms.matrices import MOST_MEMBERS
+from sctcodec.transforms.matrices import MOST_MEMBERS, checked_name
 from sctcodec.transforms.matrix_files import SUFFIXES, check_saved_name, from_arrays, load_transform, transform_file
-from sctcodec.transforms.names import checked_name
 from sctcodec.transforms.transform import TRANSFORMS, Family, Transform, as_transform, find_named
 
 MOST_SIGNS_IN_A_NAME = 4  # a name or a path may hold `+` or `,` itself
 
 
 def get_transform(spec: Any) -> Transform:
-    """The transform that a spec stands for: `dct2`, `gamma:17:4`, `dst7/dct2`, `dct2+dst7`, `mine.npy`, or a plugin.
+    """Find the transform that a spec stands for.
 
-    A Transform is itself, and a square matrix is the transform of that one size. An array of more dimensions is
-    read as in an .npy file.
+    Parameters
+    ----------
+    spec : str, path, Transform or array_like
+        A built-in's or a plugin's name (`dct2`), a group (`gamma:17:4`), a pair (`dst7/dct2`), a choice
+        (`dct2+dst7`) or a file of matrices (`mine.npy`). A square matrix is the transform of that one size, and an
+        array of more dimensions is read as in an .npy file.
+
+    Returns
+    -------
+    Transform
+        `spec` itself, if it is one.
+
+    Raises
+    ------
+    SctError
+        If the spec is unknown or malformed, or its file cannot be read.
+
+    Examples
+    --------
+    >>> get_transform("DCT-II + dst7").members
+    (<Transform dct2>, <Transform dst7>)
     """
     if isinstance(spec, os.PathLike):
         return load_transform(os.fsdecode(spec))
@@ -96,7 +114,18 @@ def _unknown(text: str, spec: str) -> UsageError:
 
 
 def split_specs(text: str) -> list[str]:
-    """The specs of a comma-separated list. The commas of `gamma:15:2,-1`, of a name or of a path are their own."""
+    """Split a comma-separated list of specs.
+
+    Parameters
+    ----------
+    text : str
+        The list. The commas within `gamma:15:2,-1`, a name or a path do not split it.
+
+    Returns
+    -------
+    list of str
+        The specs, for `get_transform`.
+    """
     pieces, specs = text.split(","), list[str]()
     while pieces:
         longer = range(min(len(pieces), MOST_SIGNS_IN_A_NAME + 1), 1, -1)
@@ -116,18 +145,69 @@ def _is_name_or_file(text: str) -> bool:
 
 
 def make_choice(name: str, members: Iterable[Any]) -> Transform:
-    """A choice under a name of its own. Each member is whatever `get_transform` takes."""
+    """Make a choice, from which the encoder picks a member for each block.
+
+    Parameters
+    ----------
+    name : str
+        1 to 64 printable characters. Specs and files know the transform by it.
+    members : iterable
+        2 to 64 of whatever `get_transform` takes. A choice among them gives its own members.
+
+    Returns
+    -------
+    Transform
+        Pass it as `transform=`, or `register` it to use its name.
+
+    Raises
+    ------
+    SctError
+        If there are too few or too many members, or only some are lapped.
+    """
     given = [members] if isinstance(members, str | Transform) else list(islice(members, 16 * MOST_MEMBERS))
     return ChoiceTransform(checked_name(name), list(map(get_transform, given)))
 
 
 def make_pair(name: str, down: Any, across: Any) -> Transform:
-    """A pair under a name of its own: `down` for the columns, and `across` for the rows."""
+    """Make a transform for images that differs between the two axes.
+
+    Parameters
+    ----------
+    name : str
+        1 to 64 printable characters. Specs and files know the transform by it.
+    down, across : str, path, Transform or array_like
+        The 1-D transforms of the columns and of the rows.
+
+    Returns
+    -------
+    Transform
+        Pass it as `transform=`, or `register` it to use its name.
+
+    Raises
+    ------
+    SctError
+        If either is lapped, 2-D or a choice, or they share no size.
+    """
     return PairTransform(checked_name(name), get_transform(down), get_transform(across))
 
 
 def save_transform(transform: Any, path: str | os.PathLike[str], sizes: Iterable[int] | None = None) -> None:
-    """Write an .npz that `get_transform` and `-t` take, with the transform's matrices at `sizes`."""
+    """Write a transform's matrices to a file that `get_transform` and `-t` take.
+
+    Parameters
+    ----------
+    transform : str, path, Transform or array_like
+        Whatever `get_transform` takes.
+    path : str or path
+        Ends in .npz. An existing file is replaced.
+    sizes : iterable of int, optional
+        The sizes to save. By default all, or the powers of two from 4 to 64 if it has more than 64.
+
+    Raises
+    ------
+    SctError
+        If the transform is lapped or has none of the sizes, or the file cannot be written.
+    """
     check_saved_name(path)
     data = transform_file(get_transform(transform), sizes)
     try:
@@ -137,7 +217,13 @@ def save_transform(transform: Any, path: str | os.PathLike[str], sizes: Iterable
 
 
 def all_transforms() -> list[Transform]:
-    """Every registered transform, the built-ins first."""
+    """List the registered transforms.
+
+    Returns
+    -------
+    list of Transform
+        The built-ins, and then those of plugins.
+    """
     return [entry for entry in TRANSFORMS.all() if isinstance(entry, Transform)]
 
 
@@ -157,7 +243,25 @@ def transforms_offered_by(path: str | os.PathLike[str]) -> list[Transform]:
 
 
 def register(transform: Transform, *, replace: bool = False) -> Transform:
-    """Make a transform known by its name, and return it. A name that is taken is an error, unless `replace` is set."""
+    """Make a transform known by its name in this process.
+
+    Parameters
+    ----------
+    transform : Transform
+        Its name may have no colon.
+    replace : bool, optional
+        Whether to take over a name that a plugin or an earlier call has taken.
+
+    Returns
+    -------
+    Transform
+        The same transform.
+
+    Raises
+    ------
+    SctError
+        If the name is taken, or is reserved for a built-in.
+    """
     if not isinstance(transform, Transform):
         raise UsageError(f"only a Transform can be registered, not an object of type {type(transform).__name__}")
     TRANSFORMS.add(transform.name, transform, replace=replace)

@@ -1,5 +1,10 @@
-"""The Transform type, and its kinds that are not made of others. composite.py has pairs and choices."""
+"""The Transform type, and the kinds that its `from_` methods make.
 
+builtin.py has the DFT, DCT and DST, and composite.py pairs and choices. A new kind is one subclass: it gives its matrix
+and its stored form, and overrides whichever of the other underscored methods do not suit it.
+"""
+
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
@@ -7,36 +12,87 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from numbers import Integral
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sctcodec.base.errors import UsageError
+from sctcodec.base.lazy import lazy_names
 from sctcodec.base.mosaic import sheet_png
 from sctcodec.base.numbers import check_number
-from sctcodec.theory import SupercharacterTheory
+from sctcodec.theory import SineAlgebra, SupercharacterTheory
 from sctcodec.theory.arrays import check_entries
 from sctcodec.theory.planar import planar_matrix
-from sctcodec.theory.trigonometric import TrigonometricType
-from sctcodec.transforms.functions import PluginFunction, Table
-from sctcodec.transforms.matrices import MOST_SHAPES, checked_shape, real_form, usable_matrix, usable_window
+from sctcodec.theory.trigonometric import TYPES
+from sctcodec.transforms.hooks import PluginFunction, Table
+from sctcodec.transforms.matrices import (
+    MOST_SHAPES,
+    checked_name,
+    checked_shape,
+    real_form,
+    usable_matrix,
+    usable_window,
+)
 from sctcodec.transforms.matrices import Shape as Shape
-from sctcodec.transforms.names import checked_name, respelt
 from sctcodec.transforms.registry import Catalogue
+from sctcodec.transforms.stored.base import Basis
+from sctcodec.transforms.stored.composite import WindowBasis
+from sctcodec.transforms.stored.groups import GroupBasis, PlanarGroupBasis
+from sctcodec.transforms.stored.matrices import PlaneBasis, matrix_basis
+from sctcodec.transforms.stored.numbered import LONGEST_BUILT_IN
 
-LONGEST_BUILT_IN = 65536
 LONGEST_MATRIX = 4096
-LONGEST_DYADIC = 1024
 MOST_SIZES_SHOWN = 10
 USUAL_SIDE = 8
 LONGEST_SIDE_DRAWN = 32
+# Other spellings of the built-in names, in lower case and without spaces or dashes.
+NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii")
+OTHER_NAMES = {"walshhadamard": "hadamard", "wht": "hadamard"} | {
+    f"{family}{word}{numeral}": f"{family}{number}"
+    for family in ("dct", "dst")
+    for word in ("", "type")
+    for number, roman in enumerate(NUMERALS, 1)
+    for numeral in (roman, number)
+}
+
+Chain = tuple[int, ...]  # ascending block sizes, each the smallest times a power of two
+
+
+class BasisMaker(Protocol):
+    """What a transform is told while it is turned into the Basis that a file stores."""
+
+    transform: "Transform"  # the whole, of which it may be a part
+    sizes: Chain  # those of the whole
+
+    def part(self, transform: "Transform", sizes: Chain) -> Basis:
+        """The Basis of a member or an axis, made once and counted against the limit for a file."""
 
 
 class Transform(ABC):
     """A named family of invertible real matrices, one for each block length in `sizes` or each shape of block.
 
     Make one with `from_matrix`, `from_basis`, `from_group` or `from_window`.
+
+    Parameters
+    ----------
+    name : str
+        What specs and messages call it.
+    sizes : sequence of int
+        Its block lengths, ascending.
+
+    Attributes
+    ----------
+    name : str
+        As given.
+    sizes : sequence of int
+        As given.
+    lapped : bool
+        Whether its blocks overlap, as the MDCT's do. Such a transform is for audio only.
+    separable : bool
+        Whether a 2-D block is transformed one axis at a time.
+    is_planar : bool
+        Whether it needs two axes, and so is for images only.
     """
 
     lapped = False
@@ -50,7 +106,34 @@ class Transform(ABC):
 
     @staticmethod
     def from_matrix(name: str, function: Callable[[int], ArrayLike], sizes: Iterable[int] | int) -> "Transform":
-        """`function(size)` gives the analysis basis as rows, in any order and at any scale, for each of `sizes`."""
+        """Make a 1-D transform from its matrices. Images use it along both axes.
+
+        Parameters
+        ----------
+        name : str
+            1 to 64 printable characters. Specs and files know the transform by it.
+        function : callable
+            `function(size)` gives the analysis basis as rows, in any order and at any scale. The matrix must be
+            real, with a condition number of at most 200 once its rows have unit length. That is checked when it is
+            used.
+        sizes : int or iterable of int
+            The block lengths that `function` takes. Those over 4096 are left out.
+
+        Returns
+        -------
+        Transform
+            Pass it as `transform=`, or `register` it to use its name.
+
+        Raises
+        ------
+        SctError
+            If the name is unusable, `function` is not callable, or no size is left.
+
+        Examples
+        --------
+        >>> Transform.from_matrix("sums", np.tri, [4, 8]).supports(8)
+        True
+        """
         checked_name(name)
         if not callable(function):
             raise UsageError(f"transform {name!r} needs a function from a size to a matrix, not the matrix itself")
@@ -64,9 +147,27 @@ class Transform(ABC):
 
     @staticmethod
     def from_basis(name: str, function: Callable[[int, int], ArrayLike], shapes: Any) -> "Transform":
-        """A non-separable transform. `function(height, width)` gives 2-D analysis functions as rows.
+        """Make a non-separable transform for images from its 2-D basis functions.
 
-        They lie on a row-major block, in any order and at any scale. A shape is (height, width), or one side.
+        Parameters
+        ----------
+        name : str
+            1 to 64 printable characters. Specs and files know the transform by it.
+        function : callable
+            `function(height, width)` gives the analysis functions as rows, each a row-major block, in any order and
+            at any scale.
+        shapes : int or iterable
+            1 to 64 shapes of block, each (height, width) or one side, and of at most 1024 samples.
+
+        Returns
+        -------
+        Transform
+            Pass it as `transform=`, or `register` it to use its name.
+
+        Raises
+        ------
+        SctError
+            If the name or a shape is unusable, or `function` is not callable.
         """
         checked_name(name)
         if not callable(function):
@@ -78,18 +179,62 @@ class Transform(ABC):
 
     @staticmethod
     def from_group(name: str, n: int, generators: Any, planar: bool = False) -> "Transform":
-        """The transform of the group that `generators` (integers, or d×d matrices) span modulo n.
+        """Make the transform of the supercharacter theory of a group Γ that acts on (Z/nZ)^d.
 
-        Its block has a sample for each orbit. With `planar`, for d = 2, it is the whole n×n square.
+        Parameters
+        ----------
+        name : str
+            1 to 64 printable characters. Specs and files know the transform by it.
+        n : int
+            The modulus.
+        generators : int or iterable
+            Integers or d×d integer matrices, invertible modulo n, that generate Γ. An integer stands for that
+            multiple of the identity.
+        planar : bool, optional
+            By default a block has one sample for each orbit of Γ. If true, d must be 2, and a block is the whole n×n
+            square.
+
+        Returns
+        -------
+        Transform
+            Pass it as `transform=`, or `register` it to use its name.
+
+        Raises
+        ------
+        SctError
+            If a generator is not invertible, or Γ is too large or not closed under transposition.
+
+        Examples
+        --------
+        >>> Transform.from_group("quartic", 17, [4]).sizes
+        (5,)
         """
         kind = PlanarGroupTransform if planar else GroupTransform
         return kind(checked_name(name), SupercharacterTheory(n, generators))
 
     @staticmethod
     def from_window(name: str, function: Callable[[int], ArrayLike], core: Any = "dct4") -> "Transform":
-        """A lapped transform for sounds. `function(n)` gives the n rising samples of an overlap, for an even n.
+        """Make a lapped transform for audio from its window.
 
-        `core` transforms the folded block: a name, a Transform or a matrix.
+        Parameters
+        ----------
+        name : str
+            1 to 64 printable characters. Specs and files know the transform by it.
+        function : callable
+            `function(n)` gives the n rising samples of an overlap, for an even n. They must meet the Princen-Bradley
+            condition, w[i]² + w[n - 1 - i]² = 1.
+        core : str, Transform or array_like, optional
+            The 1-D transform of the folded block. The default makes an MDCT.
+
+        Returns
+        -------
+        Transform
+            Pass it as `transform=`, or `register` it to use its name.
+
+        Raises
+        ------
+        SctError
+            If the name is unusable, `function` is not callable, or `core` is unknown, lapped, 2-D or a choice.
         """
         checked_name(name)
         if not callable(function):
@@ -117,19 +262,64 @@ class Transform(ABC):
         return (self,)
 
     def supports(self, size: int, width: int | None = None) -> bool:
-        """Whether it has blocks of this length, which in an image are square unless `width` is given."""
+        """Tell whether it has blocks of a size.
+
+        Parameters
+        ----------
+        size : int
+            The length of a block, or its height in an image.
+        width : int, optional
+            The width of an image's block, which is square by default.
+
+        Returns
+        -------
+        bool
+            For a choice, whether any member has such blocks.
+        """
         width = size if width is None else width
         return isinstance(size, Integral) and isinstance(width, Integral) and self._has(int(size), int(width))
 
     def matrix(self, size: int) -> np.ndarray:
-        """A new real matrix whose rows are the analysis basis: coefficients = matrix @ samples."""
+        """Compute the 1-D analysis matrix.
+
+        Parameters
+        ----------
+        size : int
+            The length of a block.
+
+        Returns
+        -------
+        ndarray
+            A new real matrix whose rows are the basis functions: coefficients = matrix @ samples.
+
+        Raises
+        ------
+        SctError
+            If it lacks this size; if it is a pair, a choice or not separable; or if a plugin's matrix is unusable.
+        """
         require_size(self, size)
         return self._matrix(int(size))
 
     def basis(self, height: int, width: int | None = None) -> np.ndarray:
-        """A new real matrix whose rows are the 2-D analysis functions: coefficients = basis @ block.ravel().
+        """Compute the 2-D analysis matrix.
 
-        A choice gives the rows of one member after another.
+        Parameters
+        ----------
+        height : int
+            The height of a block.
+        width : int, optional
+            Its width, by default the same.
+
+        Returns
+        -------
+        ndarray
+            A new real matrix whose rows are the basis functions: coefficients = basis @ block.ravel(). A choice
+            gives the rows of one member after another.
+
+        Raises
+        ------
+        SctError
+            If it lacks this shape, the matrix would be too large, or a plugin's matrix is unusable.
         """
         width = height if width is None else width
         require_shape(self, height, width)
@@ -146,7 +336,43 @@ class Transform(ABC):
     def _matrix(self, size: int) -> np.ndarray: ...
 
     @abstractmethod
-    def _construction(self) -> str: ...
+    def _construction(self) -> str:
+        """Where the matrices come from, in a few words, for display only."""
+
+    @abstractmethod
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        """Its stored form at these sizes."""
+
+    @property
+    def _axes(self) -> tuple["Transform", "Transform"]:
+        """The transforms down the columns and along the rows: itself twice, unless it is a pair."""
+        return self, self
+
+    @property
+    def _core(self) -> "Transform":
+        """What transforms a block once its borders are folded: itself, unless it has a window of its own."""
+        return self
+
+    @property
+    def _shapes(self) -> tuple[Shape, ...]:
+        """The shapes of block of a non-separable basis. A separable one has none."""
+        return ()
+
+    def _theory(self, size: int) -> SupercharacterTheory | SineAlgebra | None:
+        """The supercharacter theory that it comes from, if it has a group."""
+        return None
+
+    def _extension(self, length: int, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The sample and the sign that fill each position past the end of a signal. By default, a mirror."""
+        return TYPES["dct2"].extension(length, positions)
+
+    def _fast(self, vectors: np.ndarray, *, inverse: bool, overwrite: bool) -> np.ndarray | None:
+        """The transform of the last axis by an FFT, or None where a matrix product is as good."""
+        return None
+
+    def _window(self, length: int) -> np.ndarray:
+        """The rising samples of an overlap, if it is lapped. By default, the sine window."""
+        return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length)
 
 
 def describe_construction(transform: Transform) -> str:
@@ -155,8 +381,8 @@ def describe_construction(transform: Transform) -> str:
 
 
 def describe_sizes(transform: Transform) -> str:
-    if isinstance(transform, PlanarTransform):
-        return ", ".join(f"{height}×{width}" for height, width in transform.shapes)
+    if transform._shapes:
+        return ", ".join(f"{height}×{width}" for height, width in transform._shapes)
     sizes = transform.sizes
     if len(sizes) == sizes[-1] - sizes[0] + 1 > 2:
         return f"{sizes[0]} to {sizes[-1]}"
@@ -177,10 +403,15 @@ def require_shape(transform: Transform, height: int, width: int) -> None:
 
 def usual_shape(transform: Transform, side: int = USUAL_SIDE) -> Shape:
     """The shape of block that is nearest to a square of this side."""
-    if isinstance(transform, PlanarTransform):
-        return min(transform.shapes, key=lambda shape: abs(shape[0] - side) + abs(shape[1] - side))
+    if transform._shapes:
+        return min(transform._shapes, key=lambda shape: abs(shape[0] - side) + abs(shape[1] - side))
     size = side if side in transform.sizes else min(transform.sizes, key=lambda size: abs(size - side))
     return size, size
+
+
+def shapes_within(transform: Transform, sizes: Iterable[int]) -> list[Shape]:
+    """The shapes of a non-separable basis whose two sides are both among `sizes`."""
+    return [shape for shape in transform._shapes if set(shape).issubset(sizes)]
 
 
 def _tiles(member: Transform) -> np.ndarray:
@@ -189,52 +420,8 @@ def _tiles(member: Transform) -> np.ndarray:
     if not member.is_planar and (member.lapped or width > LONGEST_SIDE_DRAWN):
         return member.matrix(width)[:, None]
     if member.separable and width > LONGEST_SIDE_DRAWN:
-        return _tiles(member.down)  # type: ignore[attr-defined]
+        return _tiles(member._axes[0])
     return member.basis(height, width).reshape(-1, height, width)
-
-
-class TrigonometricTransform(Transform):
-    """A DCT or DST type of any length m. A lapped one has the audio codec fold the block borders first."""
-
-    def __init__(self, name: str, kind: TrigonometricType, *, lapped: bool = False) -> None:
-        super().__init__(name, range(kind.shortest, LONGEST_BUILT_IN + 1))
-        self.kind = kind
-        self.lapped = lapped
-
-    def _construction(self) -> str:
-        kind = self.kind
-        modulus = f"{kind.slope}m" + (f" {'+' if kind.offset > 0 else '-'} {abs(kind.offset)}" if kind.offset else "")
-        return f"{'sines' if kind.sine else 'cosines'} of Γ = {{±1}}, n = {modulus}{', lapped' if self.lapped else ''}"
-
-    def _matrix(self, size: int) -> np.ndarray:
-        return self.kind.matrix(size)
-
-
-class FourierTransform(Transform):
-    """The real form of the DFT, which is the Hartley transform: Γ = {1} for every n."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name, range(1, LONGEST_BUILT_IN + 1))
-
-    def _construction(self) -> str:
-        return "real form of Γ = {1}, n = m"
-
-    def _matrix(self, size: int) -> np.ndarray:
-        return real_form(SupercharacterTheory(size).unitary)
-
-
-class DyadicTransform(Transform):
-    """A built-in whose lengths are the powers of two."""
-
-    def __init__(self, name: str, function: Callable[[int], np.ndarray], construction: str) -> None:
-        super().__init__(name, tuple(1 << power for power in range(LONGEST_DYADIC.bit_length())))
-        self._function, self._words = function, construction
-
-    def _construction(self) -> str:
-        return self._words
-
-    def _matrix(self, size: int) -> np.ndarray:
-        return self._function(size)
 
 
 class GroupTransform(Transform):
@@ -250,13 +437,24 @@ class GroupTransform(Transform):
     def _matrix(self, size: int) -> np.ndarray:
         return real_form(self.theory.unitary)
 
+    def _theory(self, size: int) -> SupercharacterTheory:
+        return self.theory
+
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        return GroupBasis.of(self.label, self.theory)
+
 
 class MatrixTransform(Transform):
-    """A plugin's own matrices, checked whenever one is asked for."""
+    """A plugin's own matrices, or ones that came as data. They are checked whenever one is asked for."""
 
     def __init__(self, name: str, function: Callable[[int], ArrayLike], sizes: tuple[int, ...]) -> None:
         super().__init__(name, sizes)
         self._function = PluginFunction(function)
+
+    @classmethod
+    def of(cls, name: str, matrices: Iterable[np.ndarray]) -> "MatrixTransform":
+        table = Table({(len(matrix),): matrix for matrix in matrices})
+        return cls(name, table, tuple(sorted(size for (size,) in table.values)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -270,13 +468,10 @@ class MatrixTransform(Transform):
         result = self._function.call(self.name, f"size {size}", size)
         return usable_matrix(self.name, size, result, f"matrix of size {size}")
 
-
-class GivenTransform(MatrixTransform):
-    """Matrices that came as data. No plugin could bring them back, so a file holds them however long they are."""
-
-    def __init__(self, name: str, matrices: Iterable[np.ndarray]) -> None:
-        table = Table({(len(matrix),): matrix for matrix in matrices})
-        super().__init__(name, table, tuple(sorted(size for (size,) in table.values)))
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        # A file can only name long matrices if a plugin of that name will bring them back.
+        embed = self is not maker.transform or self._function.is_table
+        return matrix_basis(self.name, self.label, self.matrix, sizes, embed=embed)
 
 
 class PlanarTransform(Transform):
@@ -290,6 +485,10 @@ class PlanarTransform(Transform):
         super().__init__(name, tuple(sorted({side for shape in self.shapes for side in shape})))
         self._function = PluginFunction(function)
 
+    @property
+    def _shapes(self) -> tuple[Shape, ...]:
+        return self.shapes
+
     def _construction(self) -> str:
         return "2-D bases"
 
@@ -302,8 +501,11 @@ class PlanarTransform(Transform):
     def _basis(self, height: int, width: int) -> np.ndarray:
         result = self._function.call(self.name, f"the shape {height}×{width}", height, width)
         if isinstance(result, np.ndarray) and result.ndim > 2 and result.shape[-2:] == (height, width):
-            result = result.reshape(-1, height * width)  # each function as a picture
+            result = result.reshape(-1, height * width)  # each function was given as a 2-D array
         return usable_matrix(self.name, height * width, result, f"basis of shape {height}×{width}")
+
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        return PlaneBasis.of(self.label, self.basis, shapes_within(self, sizes))
 
 
 class PlanarGroupTransform(PlanarTransform):
@@ -317,6 +519,12 @@ class PlanarGroupTransform(PlanarTransform):
 
     def _construction(self) -> str:
         return f"Γ of order {self.theory.order}, n = {self.theory.n}, planar"
+
+    def _theory(self, size: int) -> SupercharacterTheory:
+        return self.theory
+
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        return PlanarGroupBasis.of(self.label, self.theory)
 
 
 class WindowTransform(Transform):
@@ -334,11 +542,20 @@ class WindowTransform(Transform):
         result = self._function.call(self.name, f"its window for an overlap of {length}", length)
         return usable_window(self.name, length, result)
 
+    _window = window
+
+    @property
+    def _core(self) -> Transform:
+        return self.core
+
     def _construction(self) -> str:
         return f"{self.core.name}, lapped under its own window"
 
     def _matrix(self, size: int) -> np.ndarray:
         return self.core.matrix(size)
+
+    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
+        return WindowBasis.of(self.label, self.window, self.core._to_basis(sizes, maker), maker.sizes)
 
 
 @dataclass(frozen=True)
@@ -368,10 +585,11 @@ def as_transform(given: object, name: str = "matrix") -> Transform:
 
 @lru_cache(maxsize=4)  # the same numbers give the same Transform, which the caches of bases go by
 def _bare_matrix(name: str, size: int, dtype: np.dtype, data: bytes) -> Transform:
-    return GivenTransform(name, [np.frombuffer(data, dtype).reshape(size, size)])
+    return MatrixTransform.of(name, [np.frombuffer(data, dtype).reshape(size, size)])
 
 
 def _offered(name: str, thing: object) -> Transform | Family:
+    """What a plugin's hook gave, as a transform with the name under which it was offered."""
     if isinstance(thing, Transform | Family) and thing.name == name:
         return thing
     if not name:
@@ -385,12 +603,19 @@ TRANSFORMS = Catalogue(
     "transform",
     "sctcodec.transforms.builtin",
     _offered,
-    yielding=("hadamard", "haar", "planar"),
+    overridable=("hadamard", "haar", "planar"),
     aliases={"dct": "dct2", "dst": "dst2"},
 )
 
 
 def find_named(name: str) -> Transform | Family | None:
     """What is registered under a name, or else under a usual spelling of it, such as `DCT-II` or `dst 7`."""
-    built_in = respelt(name)
+    built_in = OTHER_NAMES.get(re.sub(r"[\s_\u2010-\u2015-]", "", name.casefold()))
     return TRANSFORMS.find(name.strip()) or (TRANSFORMS.find(built_in) if built_in else None)
+
+
+# The names by which pickles of releases 1.0 and 1.1 know these kinds.
+GivenTransform = MatrixTransform
+__getattr__ = lazy_names(
+    __name__, {"transforms.builtin": ("TrigonometricTransform", "FourierTransform", "DyadicTransform")}
+)

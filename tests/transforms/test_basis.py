@@ -11,7 +11,7 @@ from sctcodec import DamagedFileError, SctError, Transform, get_transform, regis
 from sctcodec.base.errors import LimitError, NewerFileError
 from sctcodec.container.fields import deflate, pack_blob, pack_numbers
 from sctcodec.transforms.basis import block_sizes, make_basis, unpack_basis
-from sctcodec.transforms.stored import BUILT_INS
+from sctcodec.transforms.stored.numbered import BUILT_INS
 
 H264 = np.array([[1, 1, 1, 1], [2, 1, -1, -2], [1, -1, -1, 1], [1, -2, 2, -1]])
 POWERS = [2**power for power in range(11)]

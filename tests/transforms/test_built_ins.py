@@ -1,3 +1,5 @@
+from copy import copy
+
 import numpy as np
 import pytest
 import scipy.fft
@@ -6,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sctcodec import SctError, SineAlgebra, SupercharacterTheory, get_transform
 from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms import all_transforms
+from sctcodec.transforms.basis import make_basis, unpack_basis
+from sctcodec.transforms.stored.numbered import NUMBERED
 
 # Entry (k, j) is proportional to cos or sin of π (k + a)(j + b) / (m + c), as in the textbooks.
 ODD_TYPES = {
@@ -90,3 +94,12 @@ def test_bad_specs_are_wrong_usage(spec, cause):
     with pytest.raises(SctError, match=cause) as caught:
         get_transform(spec)
     assert caught.value.exit_status == 2
+
+
+@pytest.mark.parametrize("name", NUMBERED)
+def test_a_renamed_built_in_keeps_its_number_whatever_its_description(name, monkeypatch):
+    renamed = copy(get_transform(name))
+    renamed.name = renamed.label = "mine"
+    monkeypatch.setattr(type(renamed), "_construction", lambda self: "reworded")
+    stored = unpack_basis(make_basis(renamed, [8]).pack(), 8)
+    assert (stored.name, stored.built_in) == ("mine", name)

@@ -292,7 +292,7 @@ def test_an_oversized_choice_in_a_file_is_refused_before_any_matrix_is_inverted(
     skewed = Transform.from_basis("p", lambda *_: np.eye(64) + np.eye(64, k=1) / 3, [8])
     parts = [pack_blob(make_basis(skewed, [8]).pack())] * 3
     data = pack_numbers(5, 8, 0, 3, 3, 0) + b"".join(parts) + pack_numbers(0, 0, 1, 0, 2, 0)
-    monkeypatch.setattr("sctcodec.transforms.stored.planes.MOST_WEIGHT", 2 * 64**2)
+    monkeypatch.setattr("sctcodec.transforms.stored.base.MOST_COMPLEXITY", 2 * 64**2)
     monkeypatch.setattr(np.linalg, "inv", None)
     with pytest.raises(SctError, match="'p' is over the limit"):
         unpack_basis(data, 1024)

@@ -1,18 +1,65 @@
-"""The ways in which a file holds its transform. docs/format/basis.md describes each kind.
+"""The ways in which a file holds its transform, and reading them. docs/format/basis.md describes each kind.
 
-It may import `base`, `theory`, `container` and the modules that define transforms.
+Decoders import this and not `Transform`, and so load no plugin that the file does not need.
 """
 
-from sctcodec.base.lazy import lazy_names
+from functools import lru_cache
 
-# Programs written against the release find these here.
-__getattr__ = lazy_names(
-    __name__,
-    {
-        "transforms.registry": ("REGISTRY",),
-        "transforms.stored.base": ("Basis",),
-        "transforms.stored.groups": ("GroupBasis",),
-        "transforms.stored.lines": ("LONGEST_STORED_MATRIX", "IntegerBasis", "NamedBasis"),
-        "transforms.stored.numbered": ("BUILT_INS", "BuiltInBasis"),
-    },
-)
+from sctcodec.base.errors import NewerFileError
+from sctcodec.base.lazy import lazy_names
+from sctcodec.container.fields import Fields
+from sctcodec.transforms.stored.base import Basis
+from sctcodec.transforms.stored.composite import CompositeBasis, WindowBasis
+from sctcodec.transforms.stored.groups import GroupBasis, PlanarGroupBasis
+from sctcodec.transforms.stored.matrices import IntegerBasis, NamedBasis, PlaneBasis, TableBasis
+from sctcodec.transforms.stored.numbered import BuiltInBasis
+
+__getattr__ = lazy_names(__name__, {"transforms.registry": ("REGISTRY",)})  # SHIM
+
+CACHED_BASES = 8
+# The class that reads each kind, by its number in a file.
+KINDS: dict[int, type[Basis]] = {
+    BuiltInBasis.KIND: BuiltInBasis,
+    BuiltInBasis.LABELLED_KIND: BuiltInBasis,
+    GroupBasis.KIND: GroupBasis,
+    PlanarGroupBasis.KIND: PlanarGroupBasis,
+    IntegerBasis.KIND: IntegerBasis,
+    TableBasis.KIND: TableBasis,
+    NamedBasis.KIND: NamedBasis,
+    NamedBasis.SIGNED_KIND: NamedBasis,
+    PlaneBasis.KIND: PlaneBasis,
+    WindowBasis.KIND: WindowBasis,
+    CompositeBasis.KIND: CompositeBasis,
+}
+
+
+def unpack_basis(data: bytes, largest: int) -> Basis:
+    """Read untrusted bytes. `largest` is the longest block that the coding method allows."""
+    return _unpack_basis(bytes(data), largest)
+
+
+@lru_cache(maxsize=CACHED_BASES)
+def _unpack_basis(data: bytes, largest: int) -> Basis:
+    parts: list[tuple[Basis, Fields]] = []
+
+    def read(data: bytes, allowed: tuple[type[Basis], ...]) -> Basis:
+        fields = Fields(data, "the stored basis")
+        if (kind := fields.number()) not in KINDS:
+            raise NewerFileError(f"basis kind {kind}")
+        if not issubclass(KINDS[kind], allowed):
+            raise fields.damaged(f"has a part of kind {kind} where none can be")
+        smallest = fields.number(1, largest)
+        multiples = 2 * fields.number() + 1
+        sizes = tuple(smallest << bit for bit in range(multiples.bit_length()) if multiples >> bit & 1)
+        if sizes[-1] > largest:
+            raise fields.damaged(f"has blocks of {sizes[-1]}, over the limit of {largest}")
+        basis = KINDS[kind].unpack_body(kind, fields, sizes, read)
+        fields.end()
+        parts.append((basis, fields))
+        return basis
+
+    whole = read(data, (Basis,))
+    for part, fields in parts:
+        if not part.is_usable():
+            raise fields.damaged("has a matrix that is singular or ill-conditioned")
+    return whole

@@ -2,15 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
 
-from sctcodec.base.errors import UsageError
+from sctcodec.base.errors import LimitError, UsageError
 from sctcodec.container.fields import Fields, pack_blob, pack_numbers
 from sctcodec.theory.arrays import read_only
-from sctcodec.transforms.matrices import is_orthogonal, unit_rows
-from sctcodec.transforms.names import is_valid_name
+from sctcodec.transforms.matrices import is_orthogonal, is_valid_name, unit_rows
+
+MOST_COMPLEXITY = 5 << 20  # five bases of 32×32, or 64 with 4×4, 8×8 and 16×16
 
 Matrices = tuple[np.ndarray, np.ndarray]  # analysis and synthesis
 PartReader = Callable[[bytes, tuple[type["Basis"], ...]], "Basis"]  # unpacks a basis that must be of these classes
@@ -23,12 +23,12 @@ class Basis(ABC):
     A choice computes nothing itself, and a member has either `down` and `across` or only `plane`.
     """
 
-    KIND: ClassVar[int]
+    KIND: int  # its number in a file
     separable = True
     is_planar = False  # whether it is for images only
     lapped = False
     odd = False  # a lapped basis whose folds have the opposite signs
-    weight = 0  # the work of unpacking it, counted in stored entries
+    complexity = 0  # the work of unpacking it, counted in matrix entries
 
     def __init__(self, name: str, sizes: tuple[int, ...]) -> None:
         self.name = name
@@ -60,10 +60,11 @@ class Basis(ABC):
 
     @classmethod
     @abstractmethod
-    def unpack_body(cls, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> "Basis": ...
+    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> "Basis":
+        """Read what `_pack_body` wrote. `kind` matters only to a class that has two numbers."""
 
     def is_usable(self) -> bool:
-        """The slow checks of a stranger's basis, which wait until the whole of it is known to be within the limits."""
+        """The slow checks of an untrusted basis, which wait until the whole of it is known to be within the limits."""
         return True
 
     def _rows(self, size: int) -> np.ndarray:
@@ -118,6 +119,7 @@ def _product(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def unordered(coefficients: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The inverse of `take(order)` along the last axis."""
     natural = np.empty_like(coefficients)
     natural[..., order] = coefficients
     return natural
@@ -135,3 +137,11 @@ def unpack_name(fields: Fields, *, optional: bool = False) -> str:
     if not is_valid_name(name) and (name or not optional):
         raise fields.damaged("has a name that no transform can have")
     return name
+
+
+def check_complexity(name: str, complexity: int) -> None:
+    if complexity > MOST_COMPLEXITY:
+        raise LimitError(
+            f"transform {name!r} is over the limit for a file, which is the work of {MOST_COMPLEXITY:,} matrix "
+            "entries: use fewer members or smaller blocks"
+        )

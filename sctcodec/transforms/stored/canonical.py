@@ -1,7 +1,7 @@
 """One order and one sign for the rows of a basis, whatever order, scale and signs they came in.
 
-The entropy coders were fitted to the DCT, so a basis is made to look as much like it as it can. This is the encoder's
-business alone: a file holds the result.
+The entropy coders were fitted to the DCT, so a basis is made to look as much like it as it can. Only the encoder does
+this: a file holds the result.
 """
 
 from functools import lru_cache
@@ -9,29 +9,29 @@ from functools import lru_cache
 import numpy as np
 
 from sctcodec.transforms.matrices import frequency_order, unit_rows
-from sctcodec.transforms.stored.numbered import NUMBERED, BuiltInBasis, built_in_transform
+from sctcodec.transforms.stored.numbered import NUMBERED, BuiltInBasis, built_in_sizes
 
 Arrangement = tuple[np.ndarray, np.ndarray]  # row k becomes signs[k] * matrix[order[k]]
 
 REFERENCES = ("dct2", *(name for name in NUMBERED if name not in ("dct2", "mdct", "mdst")))  # the first wins a tie
 PROBED_ROWS = 64
-NEAR = 0.8  # the cosine between two rows that count as the same wave
-RELATED = 0.3  # and the one from which a DCT row lends its sign
+NEAR = 0.8  # the cosine between two rows that count as the same basis function
+RELATED = 0.3  # the cosine above which a row takes its sign from the DCT's row
 COPY_TOLERANCE = 1e-6  # allows for float32
 # Scores are compared at this grain, so that the last bits decide nothing. It is no round number, on whose
 # boundaries the scores of tidy matrices would lie.
 GRAIN = 1e-7 * np.pi
-IMAGE_CORNER = 0.05  # radians a sample: below this frequency the spectrum of a picture levels off
+IMAGE_CORNER = 0.05  # radians a sample: below this frequency the spectrum of an image levels off
 
 
-def arrange_line(matrix: np.ndarray) -> Arrangement:
+def arrange_1d(matrix: np.ndarray) -> Arrangement:
     """A matrix that is near a built-in gets that one's order and signs, and any other runs from smooth to rough."""
     first, rows = _presorted(matrix)
     size = len(rows)
-    names = [name for name in REFERENCES if built_in_transform(name).supports(size)]
+    names = [name for name in REFERENCES if size in built_in_sizes(name)]
     probes = rows[:: -(-size // PROBED_ROWS)]
-    likeness = [np.abs(_reference(name, size).forward(probes)).max(axis=1).mean() for name in names]
-    cosines = _reference(names[_coarse(np.array(likeness)).argmax()], size).forward(rows)
+    similarity = [np.abs(_reference(name, size).forward(probes)).max(axis=1).mean() for name in names]
+    cosines = _reference(names[_coarse(np.array(similarity)).argmax()], size).forward(rows)
     order = _coarse(np.abs(cosines)).argmax(axis=0)
     own = cosines[order, np.arange(size)]
     if np.abs(own).min() < NEAR - GRAIN or len(set(order.tolist())) < size:
@@ -44,7 +44,7 @@ def copied_built_in(matrices: list[np.ndarray]) -> str | None:
     """The built-in that arranged unit rows equal at every size."""
 
     def equals(name: str, rows: np.ndarray) -> bool:
-        if not built_in_transform(name).supports(size := len(rows)):
+        if (size := len(rows)) not in built_in_sizes(name):
             return False
         forward = _reference(name, size).forward
         return all(np.abs(forward(rows[:count]) - np.eye(count, size)).max() < COPY_TOLERANCE for count in (1, size))
@@ -52,10 +52,10 @@ def copied_built_in(matrices: list[np.ndarray]) -> str | None:
     return next((name for name in REFERENCES if all(equals(name, rows) for rows in reversed(matrices))), None)
 
 
-def arrange_plane(matrix: np.ndarray, height: int, width: int) -> Arrangement:
+def arrange_2d(matrix: np.ndarray, height: int, width: int) -> Arrangement:
     """Give each row the place (y, x) of a DCT function, at the least total cost, with the flattest row first.
 
-    A row suits a place if it would have that function's variance in a picture, if its energy is centred on that
+    A row suits a place if it would have that function's variance in an image, if its energy is centred on that
     frequency, and if it shares energy with that very function.
     """
     from scipy.optimize import linear_sum_assignment

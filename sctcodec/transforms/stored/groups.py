@@ -1,6 +1,6 @@
 """The transforms of a group Γ, which a file holds as its generators."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -10,21 +10,17 @@ from sctcodec.theory import SupercharacterTheory
 from sctcodec.theory.arrays import batches
 from sctcodec.theory.groups import MOST_DIMENSIONS
 from sctcodec.theory.planar import planar_matrix
-from sctcodec.transforms.matrices import frequency_order, real_form
-from sctcodec.transforms.names import format_gamma, is_valid_name
-from sctcodec.transforms.stored import integers
+from sctcodec.transforms.matrices import frequency_order, is_valid_name, real_form
 from sctcodec.transforms.stored.base import Basis, Matrices, PartReader, pack_name, unordered, unpack_name
-from sctcodec.transforms.stored.canonical import arrange_plane
-from sctcodec.transforms.stored.planes import NonSeparableBasis, check_shape
-
-if TYPE_CHECKING:
-    from sctcodec.transforms.transform import GroupTransform, PlanarGroupTransform, Transform
+from sctcodec.transforms.stored.canonical import arrange_2d
+from sctcodec.transforms.stored.matrices import NonSeparableBasis, check_shape
+from sctcodec.transforms.stored.tables import pack_orders, pack_signs, unpack_orders, unpack_signs
 
 MOST_STORED_POINTS = 1 << 16  # n^d of a stored Γ
 MOST_STORED_GENERATORS = 16  # each one that is needed at least doubles Γ
 LONGEST_DENSE_GROUP = 256  # beyond this length an FFT beats a matrix product
 LONGEST_IMAGE_BLOCK = 1024  # up to which an image needs the matrix all the same
-GROUP_WEIGHT = 32
+GROUP_COMPLEXITY = 32
 
 
 class GroupBasis(Basis):
@@ -37,30 +33,29 @@ class GroupBasis(Basis):
         self._label = label
         self._theory = theory
         self._order = order
-        self.weight = _group_weight(theory) + min(theory.size, LONGEST_IMAGE_BLOCK) ** 2
+        self.complexity = _group_complexity(theory) + min(theory.size, LONGEST_IMAGE_BLOCK) ** 2
 
     @classmethod
-    def of(cls, transform: "GroupTransform") -> Self:
-        theory = transform.theory
+    def of(cls, label: str, theory: SupercharacterTheory) -> Self:
         _check_stored_group(theory.n, theory.d, len(theory.generators))
         if theory.size <= LONGEST_DENSE_GROUP:
-            order = frequency_order(transform.matrix(theory.size))
-        else:  # by the slowest wave in each supercharacter, which needs no matrix
+            order = frequency_order(real_form(theory.unitary))
+        else:  # by the lowest frequency in each supercharacter, which needs no matrix
             points = np.array([point for orbit in theory.orbits for point in orbit]).reshape(-1, theory.d)
-            speeds = np.square(np.minimum(points, theory.n - points)).sum(axis=1)
+            frequencies = np.square(np.minimum(points, theory.n - points)).sum(axis=1)
             starts = np.cumsum(theory.orbit_sizes) - theory.orbit_sizes
-            order = np.argsort(np.minimum.reduceat(speeds, starts), kind="stable")
-        return cls(_label(transform, format_gamma(theory)), theory, order)
+            order = np.argsort(np.minimum.reduceat(frequencies, starts), kind="stable")
+        return cls(_label(label, format_gamma(theory)), theory, order)
 
     def _pack_body(self) -> bytes:
-        return pack_name(self._label) + _pack_group(self._theory) + integers.pack_orders([self._order])
+        return pack_name(self._label) + _pack_group(self._theory) + pack_orders([self._order])
 
     @classmethod
-    def unpack_body(cls, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
+    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
         label, theory = unpack_name(fields, optional=True), _unpack_group(fields)
         if sizes != (theory.size,):
             raise fields.damaged(f"has a group whose {theory.size} orbits are not its block length")
-        return cls(label, theory, integers.unpack_orders(fields, sizes)[0])
+        return cls(label, theory, unpack_orders(fields, sizes)[0])
 
     def _rows(self, size: int) -> np.ndarray:
         return real_form(self._theory.unitary)[self._order]
@@ -91,39 +86,38 @@ class PlanarGroupBasis(NonSeparableBasis):
     def __init__(self, label: str, theory: SupercharacterTheory, order: np.ndarray, signs: np.ndarray) -> None:
         super().__init__(label or format_gamma(theory, "planar"), [(theory.n, theory.n)])
         self._label, self._theory, self._order, self._signs = label, theory, order, signs
-        self.weight = _group_weight(theory) + theory.n**4
+        self.complexity = _group_complexity(theory) + theory.n**4
 
     @classmethod
-    def of(cls, transform: "PlanarGroupTransform") -> Self:
-        theory = transform.theory
+    def of(cls, label: str, theory: SupercharacterTheory) -> Self:
         _check_stored_group(theory.n, theory.d, len(theory.generators))
-        arrangement = arrange_plane(planar_matrix(theory), theory.n, theory.n)
-        return cls(_label(transform, format_gamma(theory, "planar")), theory, *arrangement)
+        arrangement = arrange_2d(planar_matrix(theory), theory.n, theory.n)
+        return cls(_label(label, format_gamma(theory, "planar")), theory, *arrangement)
 
     def _pack_body(self) -> bytes:
-        rows = integers.pack_signs([self._signs]) + integers.pack_orders([self._order])
+        rows = pack_signs([self._signs]) + pack_orders([self._order])
         return pack_name(self._label) + _pack_group(self._theory) + rows
 
     @classmethod
-    def unpack_body(cls, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
+    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
         check_shape(sizes[-1], sizes[-1])
         label, theory = unpack_name(fields, optional=True), _unpack_group(fields)
         if theory.d != 2 or sizes != (theory.n,):
             raise fields.damaged("has a planar group that does not act on its block")
-        (signs,) = integers.unpack_signs(fields, (theory.n**2,))
-        return cls(label, theory, integers.unpack_orders(fields, (theory.n**2,))[0], signs)
+        (signs,) = unpack_signs(fields, (theory.n**2,))
+        return cls(label, theory, unpack_orders(fields, (theory.n**2,))[0], signs)
 
     def _plane(self, height: int, width: int) -> Matrices:
         rows = planar_matrix(self._theory)[self._order] * self._signs[:, None]
         return rows, rows.T
 
 
-def _label(transform: "Transform", spec: str) -> str:
-    return transform.label if transform.label != spec and is_valid_name(transform.label) else ""
+def _label(label: str, spec: str) -> str:
+    return label if label != spec and is_valid_name(label) else ""
 
 
-def _group_weight(theory: SupercharacterTheory) -> int:
-    return GROUP_WEIGHT * (theory.n**theory.d + (theory.order if theory.d > 1 else 0))
+def _group_complexity(theory: SupercharacterTheory) -> int:
+    return GROUP_COMPLEXITY * (theory.n**theory.d + (theory.order if theory.d > 1 else 0))
 
 
 def _pack_group(theory: SupercharacterTheory) -> bytes:
@@ -148,3 +142,10 @@ def _check_stored_group(n: int, d: int, generators: int) -> None:
         )
     if generators > MOST_STORED_GENERATORS:
         raise LimitError(f"{generators:,} generators of Γ is over the limit of {MOST_STORED_GENERATORS}")
+
+
+def format_gamma(theory: SupercharacterTheory, family: str = "gamma") -> str:
+    """A spec that gives this theory."""
+    generators = theory.generators.ravel().tolist() if theory.d == 1 else theory.generators.tolist()
+    identity = 1 if theory.d == 1 else [[int(i == j) for j in range(theory.d)] for i in range(theory.d)]
+    return f"{family}:{theory.n}:{str(generators or [identity]).replace(' ', '')[1:-1]}"

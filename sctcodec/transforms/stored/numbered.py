@@ -1,48 +1,66 @@
 """The built-in transforms, which a file holds as a number."""
 
-from typing import TYPE_CHECKING, Self, cast
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields, pack_numbers
+from sctcodec.theory import SupercharacterTheory
+from sctcodec.theory.dyadic import haar_matrix, walsh_matrix
 from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms.matrices import real_form
 from sctcodec.transforms.stored.base import Basis, PartReader, pack_name, unordered, unpack_name
 
-if TYPE_CHECKING:
-    from sctcodec.transforms.transform import Transform
-
 BUILT_INS = ("dft", *(f"{family}{number}" for family in ("dct", "dst") for number in range(1, 9)), "mdct", "mdst")
 NUMBERED = (*BUILT_INS, "hadamard", "haar")  # a built-in is stored as its position here; the last two lack most sizes
-LAPPED = {"mdct": "dct4", "mdst": "dst4"}
+LAPPED = {"mdct": "dct4", "mdst": "dst4"}  # the type that each applies to a folded block
+DYADIC = {"hadamard": walsh_matrix, "haar": haar_matrix}
+LONGEST_BUILT_IN, LONGEST_DYADIC = 65536, 1024
 LONGEST_DENSE_BUILT_IN = 64  # beyond this length an FFT beats a matrix product
 
 
+def built_in_sizes(name: str) -> Sequence[int]:
+    if name in DYADIC:
+        return tuple(1 << power for power in range(LONGEST_DYADIC.bit_length()))
+    kind = TYPES.get(LAPPED.get(name, name))
+    return range(kind.shortest if kind else 1, LONGEST_BUILT_IN + 1)
+
+
+def fourier_matrix(size: int) -> np.ndarray:
+    """The discrete Hartley transform, which is the real form of the DFT."""
+    return real_form(SupercharacterTheory(size).unitary)
+
+
 class BuiltInBasis(Basis):
-    """Stored as a number."""
+    """Stored as a number. A plugin's matrices that equal a built-in's are too, after the plugin's `label`."""
 
-    KIND = 0
+    KIND, LABELLED_KIND = 0, 4
 
-    def __init__(self, built_in: str, sizes: tuple[int, ...]) -> None:
-        super().__init__(built_in, sizes)
+    def __init__(self, built_in: str, sizes: tuple[int, ...], label: str = "") -> None:
+        super().__init__(label or built_in, sizes)
+        self.KIND = self.LABELLED_KIND if label else self.KIND
+        self._label = label
         self.built_in = built_in
         self._fast = built_in in BUILT_INS
-        self.weight = 0 if self._fast else sum(size**2 for size in sizes)
-        self._kind = TYPES.get(LAPPED.get(built_in, built_in))  # these need neither the registry nor pluggy
+        self.complexity = 0 if self._fast else sum(size**2 for size in sizes)
+        self._kind = TYPES.get(LAPPED.get(built_in, built_in))
         self.lapped = built_in in LAPPED
         self.odd = self.lapped and self._kind is not None and self._kind.sine
 
     def _pack_body(self) -> bytes:
-        return pack_numbers(NUMBERED.index(self.built_in))
+        return (pack_name(self._label) if self._label else b"") + pack_numbers(NUMBERED.index(self.built_in))
 
     @classmethod
-    def unpack_body(cls, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        return cls(_unpack_number(fields, sizes), sizes)
+    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
+        label = unpack_name(fields) if kind == cls.LABELLED_KIND else ""
+        return cls(_unpack_number(fields, sizes), sizes, label)
 
     def _rows(self, size: int) -> np.ndarray:
-        matrix = (self._kind or built_in_transform(self.built_in)).matrix(size)
-        return matrix[_fourier_order(size)] if self.built_in == "dft" else matrix
+        if self._kind:
+            return self._kind.matrix(size)
+        return DYADIC[self.built_in](size) if self.built_in in DYADIC else fourier_matrix(size)[_fourier_order(size)]
 
     def forward(self, blocks: np.ndarray) -> np.ndarray:
         if (size := blocks.shape[-1]) <= LONGEST_DENSE_BUILT_IN or not self._fast:
@@ -57,49 +75,11 @@ class BuiltInBasis(Basis):
         return hartley(unordered(coefficients, _fourier_order(size)))
 
 
-class CopyBasis(BuiltInBasis):
-    """A plugin's matrices that equal a built-in's: stored as the plugin's name and that number."""
-
-    KIND = 4
-
-    def __init__(self, name: str, built_in: str, sizes: tuple[int, ...]) -> None:
-        super().__init__(built_in, sizes)
-        self.name = name
-
-    def _pack_body(self) -> bytes:
-        return pack_name(self.name) + super()._pack_body()
-
-    @classmethod
-    def unpack_body(cls, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        return cls(unpack_name(fields), _unpack_number(fields, sizes), sizes)
-
-
-def built_in_transform(name: str) -> "Transform":
-    """The built-in itself, even if a plugin has taken its name."""
-    from sctcodec.transforms.transform import TRANSFORMS
-
-    return cast("Transform", TRANSFORMS.built_ins[name])
-
-
-def built_in_name(transform: "Transform") -> str:
-    """The name of a built-in, which a plugin may have offered under another."""
-    from sctcodec.transforms.transform import describe_construction
-
-    words = describe_construction(transform)
-    return next(
-        name
-        for name in NUMBERED
-        if describe_construction(built_in_transform(name)) == words
-        and getattr(built_in_transform(name), "kind", None) == getattr(transform, "kind", None)
-    )
-
-
 def _unpack_number(fields: Fields, sizes: tuple[int, ...]) -> str:
     if (number := fields.number()) >= len(NUMBERED):
         raise NewerFileError(f"built-in transform {number}")
     name = NUMBERED[number]
-    kind = TYPES.get(LAPPED.get(name, name))
-    if not (sizes[0] >= kind.shortest if kind else all(map(built_in_transform(name).supports, sizes))):
+    if not all(size in built_in_sizes(name) for size in sizes):
         raise fields.damaged(f"has a size that {name} lacks")
     return name
 
@@ -111,6 +91,11 @@ def _fourier_order(size: int) -> np.ndarray:
 
 
 def hartley(vectors: np.ndarray) -> np.ndarray:
+    """`fourier_matrix` along the last axis, by an FFT."""
     import scipy.fft
 
     return real_form(scipy.fft.fft(vectors, norm="ortho"))
+
+
+def CopyBasis(label: str, built_in: str, sizes: tuple[int, ...]) -> BuiltInBasis:  # SHIM
+    return BuiltInBasis(built_in, sizes, label)
