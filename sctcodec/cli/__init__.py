@@ -32,7 +32,7 @@ COMMANDS = {
     "completion": "Print the script that sets up shell completion.",
 }
 SIGNAL_STATUS = 128  # shells report a signal as this plus its number
-YOUNG_OBJECTS = 100_000  # between collections; imports make fewer, and hardly any garbage
+YOUNG_OBJECTS = 100_000  # allocations between garbage collections; imports make fewer, and hardly any garbage
 
 
 class LazyGroup(click.Group):
@@ -114,7 +114,7 @@ def main() -> NoReturn:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) is not signal.SIG_IGN:
-            signal.signal(number, _stop)
+            signal.signal(number, _on_signal)
     gc.set_threshold(YOUNG_OBJECTS)
     with silence_libraries():
         sys.exit(run())
@@ -124,7 +124,7 @@ def launch() -> NoReturn:
     """`main` as a whole process. A program that calls `main` itself may go on afterwards, and sets its own status."""
     status: list[int] = []
     if not sys.flags.dev_mode:
-        atexit.register(_leave, status)  # now, so that it runs after the handlers of libraries and plugins
+        atexit.register(_exit_quickly, status)  # now, so that it runs after the handlers of libraries and plugins
     try:
         main()
     except SystemExit as stop:
@@ -133,8 +133,8 @@ def launch() -> NoReturn:
         raise
 
 
-def _leave(status: list[int]) -> None:
-    """Without taking the interpreter apart, which after a fork takes longer than decoding a picture."""
+def _exit_quickly(status: list[int]) -> None:
+    """Skip the interpreter's shutdown, which after a fork takes longer than decoding an image."""
     if status:
         for stream in (sys.stdout, sys.stderr):
             if stream and not stream.closed:
@@ -142,7 +142,7 @@ def _leave(status: list[int]) -> None:
         os._exit(*status)
 
 
-def _stop(number: int, frame: object) -> NoReturn:
+def _on_signal(number: int, frame: object) -> NoReturn:
     """Leave at once. An exception would wait for the threads that are in the middle of other files."""
     for module, name in (("sctcodec.cli.workers", "stop_workers"), ("sctcodec.media.temporary", "remove_all")):
         if clean_up := getattr(sys.modules.get(module), name, None):  # it may be half imported

@@ -10,7 +10,6 @@ import click
 from sctcodec.base.errors import UsageError
 from sctcodec.cli import common
 from sctcodec.cli.messages import JPEG_INSIDE, format_bytes
-from sctcodec.cli.values import parse_position
 
 if TYPE_CHECKING:
     from sctcodec.cli.targets import Task
@@ -20,8 +19,10 @@ if TYPE_CHECKING:
 @common.inputs_argument
 @click.option("-o", "--output", metavar="OUT", type=common.ANY_PATH, help="A file, a folder, or - for standard output.")
 @click.option("--format", metavar="EXTENSION", help="The output's format, whatever its name; or `original`.")
-@click.option("--start", type=parse_position, metavar="AT", help="Sounds: begin at this frame or time (1.5s, 2:30).")
-@click.option("--stop", type=parse_position, metavar="AT", help="Sounds: end before this frame or time.")
+@click.option(
+    "--start", type=common.parse_position, metavar="AT", help="Sounds: begin at this frame or time (1.5s, 2:30)."
+)
+@click.option("--stop", type=common.parse_position, metavar="AT", help="Sounds: end before this frame or time.")
 @click.option("--filter", metavar="KERNEL", help="Filter after decoding, such as sharpen.")
 @click.option("--strip", is_flag=True, help="Leave out the profile, EXIF, tags and other metadata.")
 @click.option("--salvage", is_flag=True, help="Keep what is intact of a damaged file, and say what is missing.")

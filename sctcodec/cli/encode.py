@@ -1,5 +1,6 @@
 """`sctcodec encode`."""
 
+import re
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -11,12 +12,22 @@ from sctcodec.base.errors import UsageError
 from sctcodec.base.options import DEFAULT_EFFORT, DEFAULT_QUALITY, PIPELINES, TUNES, Options
 from sctcodec.cli import common
 from sctcodec.cli.messages import JPEG_INSIDE, format_bytes
-from sctcodec.cli.values import parse_bitrate, parse_size
 
 if TYPE_CHECKING:
     from sctcodec.cli.targets import Task
+    from sctcodec.files.conversion import Conversion
 
 GOALS = ("lossless", "target_size", "target_psnr", "bitrate")
+TINY_BYTES = 1000
+FRAMING_BYTES = 64  # about what a header and checksums take
+# JPEG, JPEG XL, WebP, the MP4 family, Ogg, MP3 and AAC. Some may be lossless, but then we come close to their size.
+OFTEN_LOSSY = re.compile(rb"\xff[\xd8\x0a\xe0-\xff]|....(JXL |ftyp)|RIFF....WEBPVP8[ X]|OggS|ID3", re.DOTALL)
+CLOSE_RATIO = 1.25  # an output within this of its source's size does not show that the source was lossy
+LOWER_GOALS = {
+    "target_size": "a smaller --target-size",
+    "target_psnr": "a lower --target-psnr",
+    "bitrate": "a lower --bitrate",
+}
 
 
 @click.command("encode")
@@ -29,9 +40,11 @@ GOALS = ("lossless", "target_size", "target_psnr", "bitrate")
     "--alpha-quality", type=float, metavar="0-100", help="Images: lossy alpha, and no colour kept where it is 0."
 )
 @click.option("--lossless", is_flag=True, help="Keep every bit; of a JPEG, the file itself.")
-@click.option("--target-size", type=parse_size, metavar="BYTES", help="Images: just under this size, such as 50k.")
+@click.option(
+    "--target-size", type=common.parse_size, metavar="BYTES", help="Images: just under this size, such as 50k."
+)
 @click.option("--target-psnr", type=float, metavar="DB", help="Images: just over this PSNR.")
-@click.option("-b", "--bitrate", type=parse_bitrate, metavar="KBPS", help="Sounds: this many kbit/s.")
+@click.option("-b", "--bitrate", type=common.parse_bitrate, metavar="KBPS", help="Sounds: this many kbit/s.")
 @click.option(
     "-e", "--effort", type=int, metavar="1-9", help=f"Higher is smaller and slower.  [default: {DEFAULT_EFFORT}]"
 )
@@ -89,7 +102,7 @@ def command(inputs: tuple[str, ...], output: str | None, **arguments: Any) -> in
     if output is None and len(inputs) == 2 and inputs[1].lower().endswith(SUFFIX) and not Path(inputs[1]).exists():
         raise UsageError(f"{inputs[1]} does not exist; to name the output, put -o before it")
     tasks = plan(inputs, output, [SUFFIX[1:]], decoding=False)
-    describe = partial(_describe, asked_exact=options["lossless"], asked_verify=options["verify"])
+    describe = partial(_describe, asked_lossless=options["lossless"], asked_verify=options["verify"])
     return batch.run(tasks, partial(_encode, **options), describe, ("encoding", "encoded"))
 
 
@@ -115,7 +128,6 @@ def _check(options: dict[str, Any]) -> None:
 
 def _encode(task: "Task", **options: Any) -> dict[str, Any]:
     from sctcodec.base.problems import warn
-    from sctcodec.cli.growth import growth_warning
     from sctcodec.cli.targets import SUFFIX, finish_target
     from sctcodec.files.conversion import encode_file
     from sctcodec.media.source import open_source
@@ -123,11 +135,30 @@ def _encode(task: "Task", **options: Any) -> dict[str, Any]:
     source = open_source(task.source)
     done = encode_file(source, finish_target(task, SUFFIX[1:]), **options)
     if done.target_bytes > done.source_bytes:
-        warn(f"{done.source}: {growth_warning(done, source.opening, options)}")
+        warn(f"{done.source}: {_growth_warning(done, source.opening, options)}")
     return asdict(done)
 
 
-def _describe(record: dict[str, Any], asked_exact: bool, asked_verify: bool) -> str:
+def _growth_warning(done: "Conversion", opening: bytes, options: dict[str, Any]) -> str:
+    """What to tell someone whose output is larger than its source. `opening` is the source's first bytes."""
+    before, after = done.source_bytes, done.target_bytes
+    lossy_source = OFTEN_LOSSY.match(opening)
+    if before < TINY_BYTES and after - before <= FRAMING_BYTES:
+        advice = "a file this small cannot make up for a header, so keep the source"
+    elif not options["lossless"]:
+        lower = next((text for name, text in LOWER_GOALS.items() if name in options), "a lower --quality")
+        advice = f"{'the source is compressed already, so ' if lossy_source else ''}use {lower}, or keep the source"
+    elif done.jpeg:
+        advice = "this JPEG cannot be made smaller without loss, so keep the source"
+    elif lossy_source and after > CLOSE_RATIO * before:
+        advice = "an exact copy of a lossy source gains nothing, so keep the source, or use --quality for --lossless"
+    else:
+        harder = "" if options.get("effort") == 9 else ", try --effort 9"
+        advice = f"the source is well packed already, so keep it{harder}, or drop --lossless"
+    return f"the output is larger than its source ({format_bytes(after)} against {format_bytes(before)}): {advice}"
+
+
+def _describe(record: dict[str, Any], asked_lossless: bool, asked_verify: bool) -> str:
     before, after = record["source_bytes"], record["target_bytes"]
     figures = [f"{format_bytes(before)} -> {format_bytes(after)}", f"ratio {before / after:.2f}:1"]
     if record["bits_per_pixel"] is not None:
@@ -135,7 +166,7 @@ def _describe(record: dict[str, Any], asked_exact: bool, asked_verify: bool) -> 
     if record["bitrate"] is not None:
         figures.append(f"{record['bitrate']:.1f} kbit/s")
     if record["lossless"]:
-        figures.append("lossless" if asked_exact else "lossless (the exact file was the smaller)")
+        figures.append("lossless" if asked_lossless else "lossless (the exact file was the smaller)")
     if asked_verify:
         figures.append("verified" if record["verified"] else "but the source is damaged or was not read whole")
     if record["jpeg"]:

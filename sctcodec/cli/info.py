@@ -39,7 +39,7 @@ def command(inputs: tuple[str, ...], as_json: bool, limits: "Limits") -> int:
                 summary = {"source": opened.name, **describe(reader)}
                 for layer, count in enumerate(reader.header.part_counts):
                     for index in range(count):
-                        reader.part(layer, index)  # so that a damaged file is not shown as if it were sound
+                        reader.part(layer, index)  # so that a damaged file is not shown as if it were intact
         except SctError as error:
             complain(str(error))
             status = max(status, error.exit_status)

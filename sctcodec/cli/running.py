@@ -22,7 +22,7 @@ Work = Callable[..., Record]  # takes a task, `threads` and `progress`
 
 
 class Batch(NamedTuple):
-    """The options that say how to run, as against what to do."""
+    """The options that say how the files are run, apart from those that say what is done with each."""
 
     jobs: int | None
     scheduler: str | None
@@ -86,12 +86,12 @@ def _attempt(work: Work, task: Task, progress: Callable[[float], object] | None 
 @contextmanager
 def _on_cluster(attempt: Work, tasks: Sequence[Task]) -> Iterator[Work]:
     """Drafts are removed from here: a dead worker leaves its own, and after Ctrl-C a living one must not finish."""
-    with temporary.adopting(Path(os.path.realpath(task.target)).parent for task in tasks) as label:
-        yield partial(_labelled, label, attempt)
+    with temporary.cluster_run(Path(os.path.realpath(task.target)).parent for task in tasks) as run_id:
+        yield partial(_as_part_of_run, run_id, attempt)
 
 
-def _labelled(label: str, attempt: Work, task: Task) -> Record:
-    with temporary.labelled(label):
+def _as_part_of_run(run_id: str, attempt: Work, task: Task) -> Record:
+    with temporary.part_of_run(run_id):
         return attempt(task)
 
 

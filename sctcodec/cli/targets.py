@@ -1,4 +1,4 @@
-"""Which files a command line stands for, and where each result goes. No two share a name, and none an input's."""
+"""Which files a command line complete for, and where each result goes. No two share a name, and none an input's."""
 
 import os
 from collections import Counter
@@ -22,11 +22,11 @@ class Task:
     source: str
     target: str = ""
     named: bool = True  # False where we made the target up: it lacks its extension, and its folder may be missing
-    may_stand: bool = False  # a made-up target that ends in the right extension already needs no second one
+    keeps_extension: bool = False  # a made-up target that ends in the right extension already needs no second one
 
 
-def find_inputs(inputs: Sequence[str], suffixes: frozenset[str], *, account: bool = False) -> dict[str, Path]:
-    """Each file once, with its path below the folder that it was found in. `account` tells what else was there."""
+def find_inputs(inputs: Sequence[str], suffixes: frozenset[str], *, name_omissions: bool = False) -> dict[str, Path]:
+    """Each file once, with its path below the folder that it was found in. `name_omissions` warns of the rest."""
     found: dict[str, tuple[str, Path]] = {}
     for given in inputs:
         if not _is_folder(given):
@@ -41,7 +41,7 @@ def find_inputs(inputs: Sequence[str], suffixes: frozenset[str], *, account: boo
             if len(inputs) == 1:
                 raise InputError(empty)
             warn(empty)
-        elif account and (omissions := folder.omissions(but=SUFFIX)):
+        elif name_omissions and (omissions := folder.omissions()):
             warn(omissions)
         for path in folder.files:
             found.setdefault(
@@ -53,10 +53,11 @@ def find_inputs(inputs: Sequence[str], suffixes: frozenset[str], *, account: boo
 
 
 def plan(inputs: Sequence[str], output: str | None, extensions: Sequence[str], *, decoding: bool) -> list[Task]:
-    """`extensions` are all those that a made-up target might get."""
-    # Who converts a folder may delete it next; but not who decodes into that very folder.
-    account = not decoding or output is not None
-    sources = find_inputs(inputs, frozenset([SUFFIX]) if decoding else MEDIA_SUFFIXES, account=account)
+    """A task for each input. `extensions` are all those that a made-up target might get."""
+    # Someone who converts a folder may delete it next, so they are told what was left out. That cannot be the plan of
+    # someone who decodes into the same folder.
+    suffixes = frozenset([SUFFIX]) if decoding else MEDIA_SUFFIXES
+    sources = find_inputs(inputs, suffixes, name_omissions=not decoding or output is not None)
     several = len(inputs) > 1 or _is_folder(inputs[0])
     if output == "":
         raise UsageError("-o is empty")
@@ -86,18 +87,19 @@ def plan(inputs: Sequence[str], output: str | None, extensions: Sequence[str], *
 def allow_own_names(tasks: Sequence[Task], extensions: Collection[str]) -> list[Task]:
     """Let a.png.sctc become a.png and not a.png.png, if that is no input's name and no other output can get it."""
     taken = {key for task in tasks for key in (_key(task.source), *_keys(task.target, extensions))}
-    return [replace(task, may_stand=_key(task.target) not in taken) for task in tasks]
+    return [replace(task, keeps_extension=_key(task.target) not in taken) for task in tasks]
 
 
 def finish_target(task: Task, extension: str) -> str:
+    """The output's whole name, once its format is known. A folder that a made-up name needs is created."""
     if task.named:
         return task.target
     folder = Path(task.target).parent
     if task.source == STANDARD_STREAM or Path(task.source).exists():
         with errors_about(str(folder)):
             folder.mkdir(parents=True, exist_ok=True)
-    stands = task.may_stand and same_format(Path(task.target).suffix, extension)
-    return task.target if stands else f"{task.target}.{extension}"
+    complete = task.keeps_extension and same_format(Path(task.target).suffix, extension)
+    return task.target if complete else f"{task.target}.{extension}"
 
 
 def _names(source: str, below: Path, output: str | None, decoding: bool) -> tuple[str, str]:

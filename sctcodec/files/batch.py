@@ -4,15 +4,13 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from sctcodec.base.errors import SctError, UsageError
 from sctcodec.base.threads import thread_count
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -32,7 +30,7 @@ class Outcome(NamedTuple, Generic[Item, Result]):
 @contextmanager
 def open_executor(
     jobs: int | None = None, scheduler: str | None = None, plugin_files: Iterable[str | os.PathLike[str]] = ()
-) -> Iterator["Executor"]:
+) -> Iterator[Executor]:
     """`jobs` threads (one a core for None), or the Dask cluster at `scheduler`, whose workers get `plugin_files`.
 
     Threads suffice locally, because the codecs release the GIL; and they see every transform registered here.
@@ -45,8 +43,6 @@ def open_executor(
         with cluster_executor(scheduler, plugin_files) as executor:
             yield executor
         return
-    from concurrent.futures import ThreadPoolExecutor
-
     pool = ThreadPoolExecutor(thread_count(jobs))
     try:
         yield pool
@@ -55,7 +51,7 @@ def open_executor(
 
 
 def map_outcomes(
-    executor: "Executor | None",
+    executor: Executor | None,
     function: Callable[[Item], Result],
     items: Iterable[Item],
     in_flight: int = TASKS_IN_FLIGHT,
@@ -67,10 +63,8 @@ def map_outcomes(
     if executor is None:
         yield from (_outcome(item, partial(function, item)) for item in items)
         return
-    from concurrent.futures import Future, wait
-
     pending: deque[tuple[Item, Future[Result]]] = deque()
-    death = getattr(executor, "death", ())
+    death = getattr(executor, "worker_death", ())
 
     def next_outcome() -> Outcome[Item, Result]:
         item, future = pending.popleft()

@@ -1,16 +1,17 @@
 """A Dask cluster as an executor, whose tasks carry the user's plugin files."""
 
+import asyncio
 import os
 import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from sctcodec.base.errors import InputError, UsageError
+from sctcodec.base.errors import InputError, SctError, UsageError
 from sctcodec.transforms.discovery import environment_files
 from sctcodec.transforms.registry import Registry, in_force, registry_with
 
@@ -22,19 +23,30 @@ except ImportError:
 Plugins = tuple[tuple[str, bytes], ...]  # each file's name and text
 
 CONNECT_SECONDS = 10
+CANCELLED = "the Dask cluster dropped its task; the scheduler may have stopped"
 THIS_PROCESS = uuid.uuid4()
 
 
 class ClusterExecutor(Executor):
     """Nothing is installed on the cluster, so no run sees the plugins of another, even of one that was cut off."""
 
-    death = KilledWorker  # a task's error if workers kept dying while they had it
+    worker_death = KilledWorker  # a task's error if workers kept dying while they had it
 
-    def __init__(self, executor: Executor, plugins: Plugins) -> None:
-        self._executor, self._plugins = executor, plugins
+    def __init__(self, client: Client, plugins: Plugins) -> None:
+        self._client, self._plugins = client, plugins
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        return self._executor.submit(_run, _Call(fn, args, kwargs, self._plugins))
+        remote = self._client.submit(_run, _Call(fn, args, kwargs, self._plugins), pure=False)
+        return asyncio.run_coroutine_threadsafe(self._fetch(remote), self._client.loop.asyncio_loop)
+
+    async def _fetch(self, remote: Any) -> Any:
+        """Dask's own executor never ends a future whose result was lost with its worker, if the second try fails."""
+        try:
+            return await self._client.gather(remote, asynchronous=True)
+        except CancelledError as error:
+            raise SctError(CANCELLED) from error
+        finally:
+            remote.release()  # or the cluster would compute it again whenever the worker that holds it dies
 
 
 @contextmanager
@@ -46,7 +58,7 @@ def cluster_executor(scheduler: str, plugin_files: Iterable[str | os.PathLike[st
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {scheduler}") from error
     with client:
-        yield ClusterExecutor(client.get_executor(pure=False), plugins)
+        yield ClusterExecutor(client, plugins)
 
 
 class _Call:

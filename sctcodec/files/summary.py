@@ -18,9 +18,48 @@ LONGEST_BLOCK = 8192  # of any coding method
 
 
 def info(data: Source | str | os.PathLike[str], *, limits: Limits | None = None) -> dict[str, Any]:
-    """Describe a .sctc file, given as bytes, a seekable binary file or a path. No samples are decoded.
+    """Describe a .sctc file. No samples are decoded, and none of the file's plugins is needed.
 
-    The result can be written as JSON. It needs none of the file's plugins.
+    Parameters
+    ----------
+    data : bytes, binary file or path
+        The file. An open one must be seekable.
+    limits : Limits, optional
+        The most that the file may claim.
+
+    Returns
+    -------
+    dict
+        It can be written as JSON. Every file has these keys:
+
+        - ``format_version``, and ``bytes``, the size of the file.
+        - ``medium``: "image" or "audio".
+        - ``lossless``: whether decoding gives the encoded samples exactly.
+        - ``shape``: that of the decoded array, as a list.
+        - ``channels``; ``dtype``, the NumPy type of a sample; and ``bits``, how many of its bits are used.
+        - ``pipeline`` and ``transform``: their names, or None if the file stores no transform.
+        - ``block_sizes``: those of the transform, as a list; and ``basis_bytes``, the size of its stored form.
+        - ``parts``: the number of tiles or segments.
+        - ``source_format``: the extension of the source's format, or None if that is unknown or the default one.
+        - ``jpeg``: None, unless the file holds a JPEG file. Then a dict of its ``bytes``, ``original`` (it was not
+          stripped) and ``modelled`` (its coefficients were recompressed, rather than its bytes kept as they are).
+        - ``metadata``: the size in bytes of each piece, by name.
+
+        An image adds ``width``, ``height``, ``colour`` (the colour model), ``lossy_alpha`` and ``bits_per_pixel``.
+        Audio adds ``frames``, ``sample_rate``, ``seconds`` and ``bitrate`` (in kbit/s; None if there are no frames).
+
+    Raises
+    ------
+    DamagedFileError
+        If the header, the metadata or the sequence of chunks is damaged. The parts' own checksums are not tested.
+    SctError
+        If it cannot be read, is no .sctc file, needs a newer version or is over a limit.
+
+    Examples
+    --------
+    >>> import numpy as np, sctcodec
+    >>> sctcodec.info(sctcodec.encode_image(np.zeros((4, 6), np.uint8)))["width"]
+    6
     """
     if not isinstance(data, str | os.PathLike):
         return describe(Reader(data, limits))
@@ -29,7 +68,8 @@ def info(data: Source | str | os.PathLike[str], *, limits: Limits | None = None)
 
 
 def describe(reader: Reader) -> dict[str, Any]:
-    from sctcodec.transforms.stored.reading import unpack_basis  # converting an exact file needs no transform
+    """`info` of a file that is open already."""
+    from sctcodec.transforms.stored.reading import unpack_basis  # converting a lossless file needs no transform
 
     header, form, metadata = reader.header, reader.header.form, metadata_of(reader)
     bits = 8 * np.dtype(form.sample_type).itemsize

@@ -31,6 +31,7 @@ class Access(NamedTuple):
         return Access(everyone, self.group & other.group, *gids) if len(gids) == 1 else Access(everyone, everyone)
 
     def narrowed(self, mode: int, *, in_group: bool = False) -> int:
+        """`mode` without what this denies. `in_group` says that the file belongs to the group `gid`."""
         return mode & (0o700 | (self.group if in_group else self.everyone) << 3 | self.everyone)
 
 
@@ -47,6 +48,7 @@ def file_status(place: Place) -> os.stat_result | None:
 
 
 def access_of(sources: Iterable[Place]) -> Access:
+    """The access that every one of `sources` grants."""
     access = OPEN
     for source in sources:
         if status := file_status(source):
@@ -64,7 +66,7 @@ def grant(draft: Path, access: Access, old_mode: int | None) -> None:
     """
     mode = old_mode
     if mode is None and access.group != access.everyone:
-        mode = 0o666 & ~temporary.umask()
+        mode = _usual_mode(draft.parent)
     if mode is not None:
         # With an access list, which a folder can hand down, the group's bits are those of everybody on it.
         gains = access.narrowed(mode, in_group=True) != access.narrowed(mode) and not _listed_permissions(draft)
@@ -88,6 +90,16 @@ def copy_time(source: os.stat_result | None, target: Place) -> None:
         os.utime(_handle(target), ns=(status.st_atime_ns, source.st_mtime_ns))
     except OSError as error:
         warn(f"the modification time is not kept: {error.strerror}")
+
+
+def _usual_mode(folder: Path) -> int:
+    """The mode of a new file there. To read the umask is to set it, which other threads and forks would see."""
+    probe, file = temporary.create(folder, 0o666)
+    try:
+        with file:
+            return os.fstat(file.fileno()).st_mode & 0o666
+    finally:
+        temporary.remove(probe)
 
 
 def _handle(place: Place) -> str | os.PathLike[str] | int:

@@ -30,9 +30,9 @@ class Folder:
             self.files += self._walk(self._links.popleft(), errors)
         self.files += (Path(error.filename) for error in errors)
 
-    def omissions(self, *, but: str = "") -> str | None:
-        """One line on what was passed over, `but` for one extension."""
-        kinds = [(kind, count) for kind, count in self.passed_over.most_common() if kind != but]
+    def omissions(self) -> str | None:
+        """One line on what was passed over, or None if nothing was."""
+        kinds = self.passed_over.most_common()
         listed = [
             f"{self._first_passed_over[kind].relative_to(self.path)}" + f" and {count - 1} more ({kind})" * (count > 1)
             for kind, count in kinds[:LISTED_KINDS]

@@ -1,4 +1,8 @@
-"""Outputs, which appear whole or not at all."""
+"""Outputs, which appear whole or not at all: each is written as a temporary file, the draft, and then renamed.
+
+A cluster runs a task again if its worker dies, even one that had finished. So that the task then knows its own output,
+it leaves a receipt: an empty temporary file, named after the run, the output's name and the output's content.
+"""
 
 import io
 import os
@@ -29,7 +33,8 @@ def check_output(target: Place, force: bool = False, inputs: Iterable[Place] = (
                 raise InputError("is a folder")
             if path.is_file() and any(_is_same(path, source) for source in inputs):
                 raise UsageError("is an input too, and an input is never overwritten")
-            if not force and (path.is_file() or (path.is_symlink() and not path.exists())):
+            in_the_way = path.is_file() or (path.is_symlink() and not path.exists())
+            if in_the_way and not (force or _written_by_this_run(path)):
                 raise InputError(EXISTS)
             if not path.parent.is_dir():
                 raise InputError("its folder does not exist")
@@ -69,7 +74,7 @@ def atomic_output(
             file.flush()
             if regular:
                 grant(draft, access, old_mode)
-                _replace(file, draft, regular, force)
+                _publish(file, draft, regular, force)
             elif path:
                 with path.open("wb") as device:
                     _send(file, device)
@@ -90,6 +95,39 @@ def _send(file: BinaryIO, stream: BinaryIO) -> None:
     file.seek(0)
     shutil.copyfileobj(file, stream)
     stream.flush()
+
+
+def _publish(file: BinaryIO, draft: Path, path: Path, force: bool) -> None:
+    if force or not temporary.in_cluster_run():
+        _replace(file, draft, path, force)
+    elif not _written_by_this_run(path):  # if it is, the first result stands
+        receipt = _receipt(path, draft)
+        receipt.touch(temporary.PRIVATE)  # first, since the worker may die between any two steps
+        try:
+            _replace(file, draft, path, force)
+        except (InputError, OSError):
+            if not _same_content(path, draft):  # a worker that was given up for dead may have got there first
+                receipt.unlink(missing_ok=True)
+                raise
+
+
+def _receipt(path: Path, content: Path) -> Path:
+    import hashlib  # OpenSSL is slow to load
+
+    with content.open("rb") as file:
+        digest = hashlib.file_digest(file, lambda: hashlib.sha256(os.fsencode(path.name) + b"/"))
+    return temporary.path_in(path.parent, digest.hexdigest())
+
+
+def _written_by_this_run(path: Path) -> bool:
+    if temporary.in_cluster_run():
+        with suppress(OSError):
+            return _receipt(path.resolve(), path).exists()
+    return False
+
+
+def _same_content(path: Path, draft: Path) -> bool:
+    return path.is_file() and draft.is_file() and _receipt(path, path) == _receipt(path, draft)
 
 
 def _replace(file: BinaryIO, draft: Path, path: Path, force: bool) -> None:

@@ -1,20 +1,24 @@
-"""Temporary files, listed so that they can be removed after a signal or a crash."""
+"""Temporary files, listed so that they can be removed after a signal or a crash.
+
+On a cluster, the command cannot list what its workers make. There each file's name has the id of the run instead.
+"""
 
 import os
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
+from sctcodec.base.threads import ForkSafeLock
+
 PRIVATE = 0o600
 
 _paths: set[Path] = set()
-_lock = threading.RLock()
+_lock = ForkSafeLock()
 _watchers: list[Callable[[Path, bool], object]] = []
-_adopted: dict[str, set[Path]] = {}  # the folders where each label may appear
-_label = ContextVar("label", default="")
+_run_folders: dict[str, set[Path]] = {}  # for each run that this process has started, where its files may appear
+_run_id = ContextVar("run_id", default="")
 
 
 def create(folder: Path | None = None, mode: int = PRIVATE) -> tuple[Path, BinaryIO]:
@@ -23,7 +27,7 @@ def create(folder: Path | None = None, mode: int = PRIVATE) -> tuple[Path, Binar
         import tempfile
 
         folder = Path(tempfile.gettempdir())
-    path = folder / _name(_label.get(), os.urandom(8).hex())
+    path = path_in(folder, os.urandom(8).hex())
     with _lock:
         _note(path, True)
         try:
@@ -34,18 +38,20 @@ def create(folder: Path | None = None, mode: int = PRIVATE) -> tuple[Path, Binar
 
 
 def remove(path: Path) -> None:
-    with suppress(OSError):
-        path.unlink()
-    _note(path, False)
+    """Remove a file if this process created it. A forked child inherits its parent's finalisers, not its files."""
+    if path in _paths:
+        with suppress(OSError):
+            path.unlink()
+        _note(path, False)
 
 
 def remove_all() -> None:
     """For a process that is about to end: the lock stays held, so that no thread makes another file."""
-    _lock.acquire()
+    _lock.__enter__()
     for path in list(_paths):
         remove(path)
-    for label in list(_adopted):
-        _remove_adopted(label)
+    for run_id in list(_run_folders):
+        _remove_files_of(run_id)
 
 
 def watch(watcher: Callable[[Path, bool], object]) -> None:
@@ -54,44 +60,56 @@ def watch(watcher: Callable[[Path, bool], object]) -> None:
 
 
 @contextmanager
-def labelled(label: str) -> Iterator[None]:
-    """Mark this thread's files, so that another machine can find them if this one dies."""
-    token = _label.set(label)
+def cluster_run(folders: Iterable[Path]) -> Iterator[str]:
+    """The id of a new run. The temporary files that its workers leave in `folders` are removed when it ends."""
+    _run_folders[run_id := os.urandom(8).hex()] = set(folders)
     try:
-        yield
+        yield run_id
     finally:
-        _label.reset(token)
+        _remove_files_of(run_id)
 
 
 @contextmanager
-def adopting(folders: Iterable[Path]) -> Iterator[str]:
-    """A new label. What other machines make under it in `folders` is removed with our own files."""
-    _adopted[label := os.urandom(4).hex()] = set(folders)
+def part_of_run(run_id: str) -> Iterator[None]:
+    """On a worker: this thread's temporary files belong to that `cluster_run`."""
+    token = _run_id.set(run_id)
     try:
-        yield label
+        yield
     finally:
-        _remove_adopted(label)
+        _run_id.reset(token)
 
 
-def umask() -> int:
-    with _lock:  # it can be read only by setting it
-        mask = os.umask(0o077)
-        os.umask(mask)
-    return mask
+def in_cluster_run() -> bool:
+    return bool(_run_id.get())
 
 
-def _remove_adopted(label: str) -> None:
-    for folder in _adopted.pop(label, ()):
+def path_in(folder: Path, key: str) -> Path:
+    """The name of a temporary file of the current run, if there is one."""
+    return folder / _name(_run_id.get(), key)
+
+
+def _remove_files_of(run_id: str) -> None:
+    for folder in _run_folders.pop(run_id, ()):
         with suppress(OSError):
-            for path in folder.glob(_name(label, "*")):
-                remove(path)
+            for path in folder.glob(_name(run_id, "*")):
+                with suppress(OSError):
+                    path.unlink()
 
 
-def _name(label: str, rest: str) -> str:
-    return f".sctcodec-{label}{rest}.part"
+def _name(run_id: str, key: str) -> str:
+    return f".sctcodec-{run_id}{key}.part"
 
 
 def _note(path: Path, exists: bool) -> None:
     (_paths.add if exists else _paths.discard)(path)
     for watcher in _watchers:
         watcher(path, exists)
+
+
+def _forget_parents_files() -> None:
+    for inherited in (_paths, _watchers, _run_folders):
+        inherited.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_parents_files)

@@ -42,7 +42,7 @@ def test_what_is_passed_over_takes_one_line(ok, tree):
     for name in ("x.CR2", "real/y.cr2", "notes", ".secret.png", "old.sctc"):
         Path("in", name).touch()
     (line,) = ok("encode", "in", "-o", "out", "--quiet").err.splitlines()
-    assert line.endswith("x.CR2 and 1 more (.cr2), .secret.png, notes") and "in: passed over" in line
+    assert line.endswith("x.CR2 and 1 more (.cr2), .secret.png, notes, old.sctc") and "in: passed over" in line
     Path("out/list.txt").touch()
     assert "list.txt" in ok("decode", "out", "-o", "back").err
     assert ok("verify", "out").err == ""

@@ -51,6 +51,7 @@ fuzz("RuntimeWarning", lambda: warnings.warn("overflow", RuntimeWarning), b"FAIL
 fuzz("deadly signal", os.abort, b"FAIL")
 fuzz("timeout", lambda: time.sleep(99), b"FAIL")
 """
+pytestmark = pytest.mark.extended
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="the fuzzer needs Linux")
 needs_atheris = pytest.mark.skipif(not importlib.util.find_spec("atheris"), reason="needs the extra `fuzz`")
 

@@ -11,7 +11,11 @@ from pathlib import Path
 
 import pytest
 
+from sctcodec import SctError, info
+from sctcodec.files.batch import open_executor
+
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.extended
 
 PLUGIN = """
 import os, signal, numpy as np, scipy.linalg
@@ -23,6 +27,18 @@ def matrix(size):
 @hookimpl
 def sctcodec_transforms():
     return [Transform.from_matrix("mine", matrix, [8])]
+"""
+KILLER = """
+import os, signal
+from sctcodec.media import output
+
+def replace(file, draft, path, force, real=output._replace):
+    real(file, draft, path, force)
+    if path.name == "200.sctc" and os.path.exists({fuse!r}):
+        os.unlink({fuse!r})
+        os.kill(os.getpid(), signal.SIGKILL)
+
+output._replace = replace
 """
 ARGUMENTS = ("encode", "-t", "mine", "--plugin", "mine.py", "-f")
 
@@ -116,3 +132,40 @@ def test_a_worker_that_dies_costs_one_file(process, picture_file, address):
     (line,) = (line for line in result.err.splitlines() if "warning" not in line)
     assert result.status == 1 and "bad.png: each Dask worker that took it crashed" in line
     assert sorted(path.name for path in Path("out").iterdir()) == ["b.sctc", "c.sctc"]
+
+
+@pytest.mark.parametrize("allowed_failures", [0, 3])
+def test_a_batch_outlives_a_worker_that_is_killed(process, here, crop, cluster, monkeypatch, allowed_failures):
+    """The worker dies just after it has put an output in place. One of the 400 outputs is somebody else's file."""
+    monkeypatch.setattr(cluster.scheduler, "allowed_failures", allowed_failures)
+    Path("killer.py").write_text(KILLER.format(fuse=str(here / "fuse")))
+    Path("in").mkdir()
+    for number in range(400):
+        Path(f"in/{number:03}.pgm").write_bytes(b"P5 %d 1 255\n" % (number + 1) + crop.tobytes()[: number + 1])
+    Path("out").mkdir()
+    Path("out/201.sctc").write_text("theirs")
+    Path("fuse").touch()
+    arguments = ("in", "-o", "out", "--lossless", "--json", "--plugin", "killer.py")
+    result = process("encode", *arguments, "--scheduler", cluster.scheduler_address, timeout=300)
+    assert not Path("fuse").exists()
+    (failed,) = (record for record in json.loads(result.out) if record["status"])
+    assert "201.sctc: already exists" in failed["error"] and Path("out/201.sctc").read_text() == "theirs"
+    widths = {path.name: info(path)["width"] for path in Path("out").iterdir() if path.name != "201.sctc"}
+    assert widths == {f"{number:03}.sctc": number + 1 for number in range(400) if number != 201}
+
+
+def test_a_lost_result_whose_second_try_fails_does_not_hang(here, address):
+    class Fatal:
+        def __reduce__(self):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def task(_):
+        """The first time, the worker dies as it hands the result over."""
+        if (here / "tried").exists():
+            raise SctError("the second try")
+        (here / "tried").touch()
+        return Fatal()
+
+    with open_executor(scheduler=address) as executor:
+        error = executor.submit(task, 0).exception(timeout=120)
+    assert str(error) == "the second try"

@@ -12,6 +12,7 @@ import pytest
 from PIL import Image
 
 from sctcodec import SctError, info
+from sctcodec.media import temporary
 from sctcodec.media.output import atomic_output
 
 
@@ -125,6 +126,25 @@ def test_file_that_appears_meanwhile_is_not_replaced(here):
     with pytest.raises(SctError, match="already exists"), atomic_output("out"):
         Path("out").write_text("theirs")
     assert contents() == {"out": b"theirs"}
+
+
+def test_a_task_that_runs_again_knows_its_own_output_and_no_other(here):
+    def write(run_id, name):
+        with temporary.part_of_run(run_id), atomic_output(name) as file:
+            file.write(b"ours")
+
+    with temporary.cluster_run([here]) as first, temporary.cluster_run([here]) as second:
+        for name in ("kept", "kept", "edited"):
+            write(first, name)
+        Path("edited").write_bytes(b"mine")
+        Path("lookalike").write_bytes(b"ours")
+        for run_id, name in ((first, "edited"), (first, "lookalike"), (second, "kept")):
+            with pytest.raises(SctError, match="already exists"):
+                write(run_id, name)
+        for _ in range(2):
+            with pytest.raises(SctError, match="already exists"), temporary.part_of_run(first), atomic_output("late"):
+                Path("late").write_bytes(b"theirs")
+    assert contents() == {"kept": b"ours", "edited": b"mine", "lookalike": b"ours", "late": b"theirs"}
 
 
 def test_named_pipe_is_written_to_and_not_replaced(ok, picture_file):
