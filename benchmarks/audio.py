@@ -13,8 +13,8 @@ import soundfile
 
 from sctcodec import decode_audio, encode_audio
 from sctcodec.analysis.metrics import resample, zimtohrli
-from sctcodec.analysis.rate_distortion.audio_peers import AUDIO_PEERS
 from sctcodec.analysis.rate_distortion.bjontegaard import bd_rate, mean_bd_rate
+from sctcodec.analysis.rate_distortion.builtin_peers import AUDIO_PEERS
 from sctcodec.audio.search import layout
 from sctcodec.base.options import DEFAULT_EFFORT
 

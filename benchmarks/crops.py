@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw
 
 from benchmarks.image_speed import at_size
 from sctcodec import decode_image, encode_image
-from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
+from sctcodec.analysis.rate_distortion.builtin_peers import IMAGE_PEERS
 
 HEIGHT, WIDTH, ZOOM = 110, 130, 2
 RATES = (0.15, 0.3, 1)

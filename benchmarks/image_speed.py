@@ -15,7 +15,7 @@ from PIL import AvifImagePlugin, Image
 
 from benchmarks.measure import best_seconds, in_turns, twice_at_once
 from sctcodec import decode_image, encode_image
-from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
+from sctcodec.analysis.rate_distortion.builtin_peers import IMAGE_PEERS
 
 EVERY = 3
 LARGE = (4000, 6000)

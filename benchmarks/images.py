@@ -12,7 +12,7 @@ from scipy import ndimage
 from sctcodec import decode_image, encode_image
 from sctcodec.analysis.metrics import psnr, ssimulacra2
 from sctcodec.analysis.rate_distortion.bjontegaard import bd_rate, mean_bd_rate
-from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
+from sctcodec.analysis.rate_distortion.builtin_peers import IMAGE_PEERS
 
 QUALITIES = (2, 20, 40, 60, 80, 95)
 OURS = {

@@ -8,7 +8,7 @@ from PIL import Image
 
 from sctcodec import decode_image, encode_image
 from sctcodec.analysis.metrics import psnr
-from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
+from sctcodec.analysis.rate_distortion.builtin_peers import IMAGE_PEERS
 
 AVIF_QUALITIES = (35, 60, 80)
 

@@ -72,11 +72,11 @@ def _styled() -> Iterator[None]:
 
 
 class _Figure(Figure):
-    is_rehearsal = False  # saving draws a figure twice, the first time only for the sake of its layout
+    is_layout_pass = False  # saving draws a figure twice, the first time only for the sake of its layout
 
     def draw(self, renderer: RendererBase) -> None:
-        is_rehearsal, self.is_rehearsal = self.is_rehearsal, False
-        if is_rehearsal and (engine := self.get_layout_engine()):
+        is_layout_pass, self.is_layout_pass = self.is_layout_pass, False
+        if is_layout_pass and (engine := self.get_layout_engine()):
             engine.execute(self)
         else:
             super().draw(renderer)
@@ -94,7 +94,7 @@ def drawing(width: float, height: float) -> Iterator[Figure]:
 
 
 def figure_format(target: str | os.PathLike[str]) -> str:
-    """By the extension. Call it before long work, to refuse a wrong one early."""
+    """The format by the extension. Call it before long work, to refuse a wrong one early."""
     if (extension := Path(target).suffix.lower().removeprefix(".")) not in FORMATS:
         raise UsageError(f"{os.fspath(target)}: a plot is written as {', '.join(f'.{name}' for name in FORMATS)}")
     return extension
@@ -105,7 +105,7 @@ def render(figure: Figure, format: str, description: str = "") -> bytes:
     described = {"Subject" if format == "pdf" else "Description": description} if description else {}
     with _styled():
         if isinstance(figure, _Figure):
-            figure.is_rehearsal = figure.get_layout_engine() is not None
+            figure.is_layout_pass = figure.get_layout_engine() is not None
         figure.savefig(file, format=format, metadata={**FORMATS[format], **described})
     return file.getvalue()
 

@@ -186,26 +186,61 @@ def zimtohrli(original: np.ndarray, decoded: np.ndarray, sample_rate: int) -> fl
 
 @dataclass(frozen=True)
 class Metric:
-    """`function(original, decoded)` gives a number. For the medium "audio" it gets the sample rate as well."""
+    """A measure of quality, which a plugin offers through the hook `sctcodec_metrics`.
+
+    Parameters
+    ----------
+    name : str
+        What `--metric` takes.
+    function : callable
+        ``function(original, decoded)`` gives a number. For audio it gets the sample rate as well.
+    medium : {"image", "audio"}
+    higher_is_better : bool
+    perceptual : bool
+        If true and the metric ranks, the encoder takes its perceptual tuning.
+    title, unit : str
+        For tables and plots. The title is by default the name.
+    scale : callable
+        A rising function of the value, on which curves are interpolated and drawn.
+    package : str, optional
+        A package that it needs, and whose version is recorded.
+    """
 
     name: str
     function: Callable[..., float]
     medium: str = "image"
     _: KW_ONLY
     higher_is_better: bool = True
-    perceptual: bool = False  # if it ranks, the encoder takes its perceptual tuning
-    title: str = ""  # in tables and plots; by default the name
+    perceptual: bool = False
+    title: str = ""
     unit: str = ""
-    scale: Callable[[float], float] = field(default_factory=lambda: float)  # on which curves are interpolated and drawn
-    package: str | None = None  # that it needs, and whose version is recorded
+    scale: Callable[[float], float] = field(default_factory=lambda: float)
+    package: str | None = None
 
     @property
     def installed(self) -> bool:
+        """Whether its `package` can be imported."""
         return self.package is None or find_spec(self.package) is not None
 
     def measure(self, original: np.ndarray, decoded: np.ndarray, sample_rate: int) -> float:
-        """Whatever goes wrong is an InputError."""
-        arrays = map(unwritable, (original, decoded))
+        """Apply `function` to read-only views of the arrays.
+
+        Parameters
+        ----------
+        original, decoded : ndarray
+        sample_rate : int
+            Ignored for images.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        InputError
+            If the function fails or gives NaN.
+        """
+        arrays = map(read_only, (original, decoded))
         try:
             value = float(self.function(*arrays, *[sample_rate] * (self.medium == "audio")))
         except (Exception, SystemExit) as error:
@@ -215,18 +250,18 @@ class Metric:
         return value
 
     def spread(self, value: float) -> float:
-        """On its scale, and turned so that higher is better."""
+        """A value on its `scale`, negated if need be so that higher is better."""
         return value if math.isnan(value) else self.scale(value) * (1 if self.higher_is_better else -1)
 
 
-def unwritable(array: np.ndarray) -> np.ndarray:
+def read_only(array: np.ndarray) -> np.ndarray:
     """A view for a plugin, which must not change what the other codecs and metrics get."""
     view = array.view()
     view.flags.writeable = False
     return view
 
 
-def check_offer(name: str, medium: object, function: object) -> None:
+def check_plugin_item(name: str, medium: object, function: object) -> None:
     """What metrics and peers have in common."""
     if not is_valid_name(name):
         raise UsageError(f"it needs a name of 1 to 64 printable characters, not {name!r}")
@@ -238,7 +273,7 @@ def check_offer(name: str, medium: object, function: object) -> None:
 
 def _offered(name: str, thing: object) -> Metric:
     metric = thing if isinstance(thing, Metric) else Metric(name, thing)  # type: ignore[arg-type]
-    check_offer(name, metric.medium, metric.function)
+    check_plugin_item(name, metric.medium, metric.function)
     return replace(metric, name=name, title=metric.title or name)
 
 

@@ -1,18 +1,37 @@
-"""From a request to what is run on each file: one plan for each medium and block size."""
+"""From a request to what is run on each file: one plan for each medium and block size.
+
+A plan names the transforms whose compaction is measured, and the competitors: the codecs that encode for real.
+"""
 
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
+from typing import Any
 
-from sctcodec.analysis.compaction.gamma_search import find_subgroups
+import numpy as np
+
 from sctcodec.analysis.compaction.matrices import block_transform, members_at, nearest_size
-from sctcodec.analysis.lineup import DEFAULT_BASELINES, Lineup, make_lineup
-from sctcodec.analysis.material import Material, Medium, modelled
-from sctcodec.analysis.models import DEFAULT_RHO, LARGEST_COVARIANCE, Model, planar_side
-from sctcodec.analysis.rate_distortion.codecs import Codec
-from sctcodec.analysis.request import Request
+from sctcodec.analysis.compaction.measure import KLT, find_subgroups
+from sctcodec.analysis.inputs import DEFAULT_RHO, LARGEST_COVARIANCE, Model, Signal, model_signal, planar_side
+from sctcodec.analysis.measurements import Medium
+from sctcodec.analysis.metrics import ALWAYS_MEASURED, METRICS
+from sctcodec.analysis.rate_distortion.codecs import (
+    KLT_SIZES,
+    USUAL_RANGES,
+    Codec,
+    OurCodec,
+    PeerCodec,
+    SharedSizes,
+    has_any,
+    nearest,
+    shared_sizes,
+)
+from sctcodec.analysis.rate_distortion.measure import at_peer_depth
+from sctcodec.analysis.rate_distortion.peers import PEERS
+from sctcodec.analysis.request import EXTRA, Request, is_klt
 from sctcodec.base.errors import InputError, UsageError
+from sctcodec.base.options import DEFAULT_EFFORT, Options
 from sctcodec.image.search.members import DEFAULT_TRANSFORM
 from sctcodec.theory.groups import Subgroup
 from sctcodec.transforms import Transform, get_transform
@@ -22,43 +41,75 @@ DEFAULT_TRANSFORMS = ("dct1", "dst1", "dct2", "dst2", "dst7", "dft")
 DEFAULT_BLOCK_SIZES = {"image": 8, "model": 8, "audio": 64}
 SHARED_SIZES = range(2, 65)  # where one is sought if some transform lacks the default
 
+DEFAULT_BASELINES = {"image": "dct2", "audio": "mdct"}
+SQUARED_ERROR_TUNES = {"image": "psnr", "audio": "snr"}
+PLAIN_SIZES = {"image": 8, "audio": 1024}
+UNFITTED_KLT = Transform.from_matrix(KLT, np.eye, KLT_SIZES)  # it has the name and the sizes of each file's own
+
 
 @dataclass(frozen=True)
 class Failure:
-    """A file or a transform that had to be left out, or a plugin's metric or peer that failed on a file."""
+    """A file or a transform that had to be left out, or a plugin's metric or peer that failed on a file.
+
+    Attributes
+    ----------
+    name, reason : str
+        The file or transform, and what went wrong.
+    """
 
     name: str
     reason: str
 
 
+@dataclass(frozen=True)
+class Competitors:
+    """The codecs that encode each file for real, and what they are measured by."""
+
+    codecs: tuple[Codec, ...] = ()  # the baseline first
+    metrics: tuple[str, ...] = ()  # the one that ranks first
+    pipeline: str | None = None
+    others: tuple[Codec, ...] = ()  # the baseline and the transforms again, in the other pipeline
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """What is run on each file of one medium at one block size."""
+
     block_size: int
-    transforms: tuple[Transform, ...]
-    reference: str | None  # the one that the others' gains are set against
-    lineup: Lineup
-    residual: bool
-    swept: bool  # whether there are plans at other block sizes
+    transforms: tuple[Transform, ...]  # those whose compaction is measured
+    competitors: Competitors
     moduli: tuple[int, int] | None
     subgroups: tuple[Subgroup, ...]
     notes: tuple[str, ...]
-    newcomers: tuple[str, ...] = ()  # the plugin files' transforms among the usual ones; the verdict speaks of them
+    reference: str | None = None  # the transform that differences in gain are taken from
+    residual: bool = False
+    plugin_transforms: tuple[
+        str, ...
+    ] = ()  # those that plugin files add to the default ones; the verdict speaks of them
+    swept: bool = False  # whether there are plans at other block sizes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "codecs" in state:  # pickled by release 1.0
+            state["competitors"] = Competitors(state.pop("codecs"), state.pop("metrics"), "full")
+        elif "lineup" in state:  # by release 1.1
+            state["competitors"] = state.pop("lineup")
+        vars(self).update(state)
 
     @property
     def codecs(self) -> tuple[Codec, ...]:
-        return self.lineup.codecs
+        return self.competitors.codecs
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        return self.lineup.metrics
+        return self.competitors.metrics
 
-    @property
-    def has_peers(self) -> bool:
-        return any(codec.peer for codec in self.codecs)
+    def to_encode(self, signal: Signal) -> Signal:
+        """An input as every codec gets it. Where peers take part, that is at their depth."""
+        return at_peer_depth(signal) if any(codec.peer for codec in self.codecs) else signal
 
 
-def make_model(request: Request) -> Material:
-    """It has two axes if a transform needs them, or if the covariance is that of a square block."""
+def make_model(request: Request) -> Signal:
+    """What is measured when there is no input. It has two axes if a transform needs them, or the covariance is 2-D."""
     given, planar = request.given_covariance, any(each.is_planar for each in _asked(request))
     if given is None:
         model = Model(DEFAULT_RHO if request.rho is None else request.rho, axes=1 + planar)
@@ -71,11 +122,11 @@ def make_model(request: Request) -> Material:
         model = Model(given=given, axes=1 + (planar or square), given_axes=1 + square)
         is_file = isinstance(request.covariance, str | os.PathLike)
         name = f"the covariance in {PurePath(request.covariance).name}" if is_file else "the given covariance"
-    return modelled(name + ", along both axes" * (model.axes > model.given_axes), model)
+    return model_signal(name + ", along both axes" * (model.axes > model.given_axes), model)
 
 
-def make_plans(request: Request, first: Material) -> tuple[list[Plan], list[Failure]]:
-    """Those for the medium of `first`, and the transforms that had to be left out of them."""
+def make_plans(request: Request, first: Signal) -> tuple[list[Plan], list[Failure]]:
+    """The plans for the medium of `first`, and the transforms that had to be left out of them."""
     notes: list[str] = []
     transforms = _suited(request, first.medium, notes)
     sizes = tuple(dict.fromkeys(map(int, request.block_size))) or (_default_size(transforms, first, request, notes),)
@@ -93,7 +144,7 @@ def make_plans(request: Request, first: Material) -> tuple[list[Plan], list[Fail
 def _asked(request: Request) -> list[Transform]:
     if request.transforms:
         return request.named
-    return [*map(get_transform, DEFAULT_TRANSFORMS), *request.joining]
+    return [*map(get_transform, DEFAULT_TRANSFORMS), *request.from_plugins]
 
 
 def _suited(request: Request, medium: Medium, notes: list[str]) -> list[Transform]:
@@ -108,8 +159,8 @@ def _suited(request: Request, medium: Medium, notes: list[str]) -> list[Transfor
     return [each for each in asked if not each.is_planar]
 
 
-def _default_size(transforms: Sequence[Transform], first: Material, request: Request, notes: list[str]) -> int:
-    """The usual one. With real encodings, which use only the sizes that all have, the nearest of those."""
+def _default_size(transforms: Sequence[Transform], first: Signal, request: Request, notes: list[str]) -> int:
+    """The medium's default block size. With real encodings, the nearest to it that every transform has."""
     usual, longest = DEFAULT_BLOCK_SIZES[first.medium], LARGEST_COVARIANCE
     if first.model:
         longest = first.model.longest - request.residual
@@ -145,7 +196,7 @@ def _usable(transforms: Sequence[Transform], size: int) -> tuple[list[Transform]
 
 
 def _make_plan(request: Request, medium: Medium, transforms: list[Transform], size: int, notes: list[str]) -> Plan:
-    lineup = make_lineup(request, medium, transforms, size, notes) if request.rd else Lineup()
+    competitors = _competitors(request, medium, transforms, size, notes) if request.rd else Competitors()
     if request.residual:
         lapped = [each for each in transforms if each.lapped]
         notes.extend(f"{each.name} is lapped, so it has no blocks to predict and no residuals." for each in lapped)
@@ -156,17 +207,137 @@ def _make_plan(request: Request, medium: Medium, transforms: list[Transform], si
     if request.search_gamma and not subgroups:
         notes.append("No Γ with a modulus from {} to {} gives blocks of {}.".format(*request.search_gamma, size))
     names = [each.name for each in transforms]
-    preferred = [*(codec.name for codec in lineup.codecs[:1] if not codec.peer), DEFAULT_BASELINES["image"], *names]
+    preferred = [
+        *(codec.name for codec in competitors.codecs[:1] if not codec.peer),
+        DEFAULT_BASELINES["image"],
+        *names,
+    ]
     reference = next((name for name in preferred if name in names), None)
+    added = tuple(each.name for each in request.from_plugins)
     return Plan(
         size,
         tuple(transforms),
-        reference,
-        lineup,
-        request.residual,
-        False,
+        competitors,
         request.search_gamma,
         subgroups,
         tuple(notes),
-        tuple(each.name for each in request.joining),
+        reference,
+        request.residual,
+        added,
     )
+
+
+def _competitors(
+    request: Request, medium: Medium, transforms: list[Transform], size: int, notes: list[str]
+) -> Competitors:
+    """`size` is the plan's. Whatever the user should know is added to `notes`."""
+    metrics, peers = _metrics(request, medium, notes), _peers(request, medium, notes)
+    asked = request.peer_baseline
+    first = [peer for peer in peers if asked and peer.name == asked.name]
+    transforms = _baseline_first(request, medium, transforms, bool(first), notes)
+    tune = request.tune or ("perceptual" if METRICS[metrics[0]].perceptual else SQUARED_ERROR_TUNES[medium])
+
+    def ours(pipeline: str) -> list[Codec]:
+        plain = pipeline != "full"
+        # One thread, because the executor already has a task on each core.
+        effort = DEFAULT_EFFORT if plain else request.effort
+        options = Options(tune=tune, effort=effort, pipeline=pipeline, threads=1)
+        shared = None if request.block_size else _shared(transforms, medium, size, plain, notes)
+        qualities = tuple(sorted(set(request.qualities)))
+        return [_our_codec(each, medium, size, shared, options, qualities) for each in transforms]
+
+    codecs = (*first, *ours(request.pipeline), *(peer for peer in peers if peer not in first))
+    others = (*first, *ours(other_pipeline(request.pipeline))) if request.both_pipelines else ()
+    return Competitors(codecs, metrics, request.pipeline, others)
+
+
+def other_pipeline(pipeline: str) -> str:
+    """The one that `both_pipelines` adds."""
+    return "plain" if pipeline == "full" else "full"
+
+
+def _metrics(request: Request, medium: Medium, notes: list[str]) -> tuple[str, ...]:
+    names = [METRICS[name].name for name in request.metrics if METRICS[name].medium == medium]
+    if request.metrics and not names:
+        notes.append(f"{METRICS[request.metrics[0]].title} does not measure {medium}, so it is not used here.")
+    if medium == "audio" and request.peers and not names:
+        if METRICS["zimtohrli"].installed:
+            names.append("zimtohrli")
+        else:
+            notes.append(f"The peers do not aim at SNR, so it flatters sctcodec. A perceptual metric needs {EXTRA}.")
+    if medium == "image" and request.peers and not any(METRICS[name].perceptual for name in names):
+        notes.append("Most peers do not aim at PSNR, so it flatters sctcodec; try --metric ssimulacra2 as well.")
+    from_plugins = [name for name in request.plugin_metrics if METRICS[name].medium == medium]
+    return tuple(dict.fromkeys([*names, *ALWAYS_MEASURED[medium], *from_plugins]))
+
+
+def _peers(request: Request, medium: Medium, notes: list[str]) -> list[PeerCodec]:
+    peers = [peer for peer in (PEERS.all() if request.peers else request.plugin_peers) if peer.medium == medium]
+    notes.extend(f"{peer.name} is not installed, so it is left out." for peer in peers if not peer.installed)
+    return [PeerCodec(peer.name, tuple(peer.settings)) for peer in peers if peer.installed]
+
+
+def _baseline_first(
+    request: Request, medium: Medium, transforms: list[Transform], peer_is_baseline: bool, notes: list[str]
+) -> list[Transform]:
+    def codable(transform: Transform) -> bool:
+        return not (transform.is_planar if medium == "audio" else transform.lapped)
+
+    notes.extend(f"{each.name} is lapped, so it cannot encode images." for each in transforms if not codable(each))
+    transforms = [*filter(codable, transforms), *[UNFITTED_KLT] * any(map(is_klt, request.specs))]
+    # The usual baseline joins the default transforms, and a lone one that would have nothing to be measured against.
+    baseline = get_transform(DEFAULT_BASELINES[medium])
+    if request.transforms and baseline not in transforms and len(transforms) > (0 if peer_is_baseline else 1):
+        baseline = transforms[0]
+    if request.baseline is not None and not peer_is_baseline:
+        asked = UNFITTED_KLT if is_klt(request.baseline) else request.baseline_transform
+        if asked and codable(asked):
+            baseline = asked
+        else:
+            name = asked.name if asked else request.baseline
+            notes.append(f"{name} cannot encode these files, so {baseline.name} is the baseline.")
+    return [baseline, *(transform for transform in transforms if transform.name != baseline.name)]
+
+
+def _shared(
+    transforms: Sequence[Transform], medium: Medium, size: int, plain: bool, notes: list[str]
+) -> SharedSizes | None:
+    shared = shared_sizes(transforms, medium)
+    if shared is None:
+        notes.append(f"The transforms share no block size, so each is encoded at its nearest to {size}.")
+        return None
+    if plain:
+        usual = size if medium == "image" else PLAIN_SIZES[medium]
+        members = [member for transform in transforms for member in transform.members]
+        counts = {own: sum(member.supports(own) for member in members) for own in shared.chain}
+        return SharedSizes((nearest([own for own in counts if counts[own] == max(counts.values())], usual, usual),), ())
+    sizes = shared.within(*USUAL_RANGES[medium])
+    if not shared.is_whole(medium):
+        notes.append(f"Each transform is encoded in the block sizes that all share: {', '.join(map(str, sizes))}.")
+    for each in transforms:
+        if medium == "image" and not all(each.supports(height, width) for height in sizes for width in sizes):
+            notes.append(f"{each.name} lacks shapes of block that others have; --block-size holds all to one shape.")
+    return shared
+
+
+def _our_codec(
+    transform: Transform,
+    medium: Medium,
+    size: int,
+    shared: SharedSizes | None,
+    options: Options,
+    qualities: tuple[float, ...],
+) -> OurCodec:
+    remarks = ["separable, and fitted to each file"] * (transform is UNFITTED_KLT)
+    if shared is None:
+        length = nearest_size(transform, size)
+        shared = SharedSizes((length,), ())
+        remarks += [f"coded at length {length}, as it has no length {size}"] * (length != size)
+    if absent := [member.name for member in transform.members if not has_any(member, shared.chain)]:
+        if len(absent) < len(transform.members):
+            remarks.append(f"coded without {', '.join(absent)}, for want of a shared block size")
+        else:  # a 2-D basis of oblong shapes
+            shared = SharedSizes((), ())
+    sizes = None if not shared.chain or shared.is_whole(medium) else shared
+    given = None if transform is UNFITTED_KLT else transform
+    return OurCodec(transform.name, given, sizes, options, qualities, tuple(remarks))

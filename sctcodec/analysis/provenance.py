@@ -19,19 +19,52 @@ MOST_LISTED = 30  # inputs in a text; JSON and CSV have them all
 
 @dataclass(frozen=True)
 class Checksum:
+    """The checksum of something that a comparison read.
+
+    Attributes
+    ----------
+    name : str
+        The path, or a name such as "array 1".
+    sha256 : str
+        Of a file's bytes, or of an array's samples in C order; in hexadecimal.
+    role : {"input", "plugin", "transform", "covariance", "curves"}
+    """
+
     name: str
-    sha256: str  # of a file's bytes, or of an array's samples in C order
-    role: str = "input"  # or plugin, transform, covariance or curves
+    sha256: str
+    role: str = "input"
 
 
 @dataclass(frozen=True)
 class Provenance:
+    """What is needed to repeat a comparison.
+
+    Attributes
+    ----------
+    versions : mapping of str to str
+        Of sctcodec, Python and the libraries.
+    options : mapping
+        The keywords of `compare` that decide the figures.
+    inputs : tuple of Checksum
+        Of everything that was read.
+    """
+
     versions: Mapping[str, str] = field(default_factory=dict)
-    options: Mapping[str, Any] = field(default_factory=dict)  # the keywords of `compare` that decide the figures
+    options: Mapping[str, Any] = field(default_factory=dict)
     inputs: tuple[Checksum, ...] = ()
 
     def lines(self, *, folders: bool = True) -> list[str]:
-        """As text. Pictures and pages get passed on, so they go without the `folders` that files are in."""
+        """The versions, options and checksums as text.
+
+        Parameters
+        ----------
+        folders : bool
+            If false, files are named without their folders, as on plots and pages that get passed on.
+
+        Returns
+        -------
+        list of str
+        """
 
         def shown(name: str) -> str:
             return name if folders else PurePath(name).name
@@ -47,10 +80,11 @@ class Provenance:
         return list(map(printable, [f"Versions: {self.versions_text()}", f"Options: {options}", *sums]))
 
     def versions_text(self) -> str:
+        """The versions on one line."""
         return ", ".join(f"{name} {version}" for name, version in self.versions.items())
 
     def options_text(self) -> str:
-        """Without those that are unset."""
+        """The options that are set, on one line."""
         chosen = {name: value for name, value in self.options.items() if value not in (None, ()) and value is not False}
         return " ".join(f"{name}={_compact(value)}" for name, value in chosen.items())
 

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from sctcodec.analysis.compaction.measure import KLT
-from sctcodec.analysis.material import Input, Medium, is_pillow_image
+from sctcodec.analysis.inputs import LARGEST_COVARIANCE, Input, is_pillow_image, read_covariance
+from sctcodec.analysis.measurements import Curve, Medium
 from sctcodec.analysis.metrics import METRICS, Metric
-from sctcodec.analysis.models import LARGEST_COVARIANCE, read_covariance
 from sctcodec.analysis.provenance import Checksum, sha256
 from sctcodec.analysis.rate_distortion.peers import PEERS, Peer
 from sctcodec.analysis.rate_distortion.published import read_published
-from sctcodec.analysis.rate_distortion.records import Curve
 from sctcodec.base.errors import UsageError
 from sctcodec.base.lazy import cached_property
 from sctcodec.base.numbers import check_number
@@ -38,7 +37,7 @@ EXTRA = "sctcodec's extra `metrics` (pip install ssimulacra2 zimtohrli)"
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """The arguments of `compare` that decide its figures. It describes them."""
+    """The arguments of `compare` that decide its figures; see its docstring."""
 
     transforms: tuple[Any, ...]
     block_size: tuple[int, ...]
@@ -91,8 +90,8 @@ class Request:
 
     def check_inputs(self, inputs: Sequence[Input]) -> None:
         for item in inputs:
-            is_sound = isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], np.ndarray)
-            if not (is_sound or isinstance(item, str | os.PathLike | np.ndarray) or is_pillow_image(item)):
+            is_audio = isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], np.ndarray)
+            if not (is_audio or isinstance(item, str | os.PathLike | np.ndarray) or is_pillow_image(item)):
                 kinds = "a path, an array of pixels, a Pillow image or (samples, sample_rate)"
                 raise UsageError(f"each input is {kinds}, not a {type(item).__name__}")
         if inputs and self.rho is not None:
@@ -105,7 +104,7 @@ class Request:
 
     @cached_property
     def specs(self) -> list[Any]:
-        """With lists split, and with bare matrices numbered where there are several."""
+        """The `transforms` one by one: lists with commas are split, and several bare matrices are numbered."""
         specs: list[Any] = []
         bare = [spec for spec in self.transforms if not isinstance(spec, str | os.PathLike | Transform)]
         numbers = iter(range(1, len(bare) + 1))
@@ -128,13 +127,13 @@ class Request:
         return list(found.values())
 
     @property
-    def joining(self) -> list[Transform]:
-        """Those of the plugin files, which join the usual ones if none is named."""
+    def from_plugins(self) -> list[Transform]:
+        """The plugin files' transforms, which join the default ones if none is named."""
         return [] if self.transforms else [each for path in self.plugin_files for each in transforms_offered_by(path)]
 
     @cached_property
     def baseline_transform(self) -> Transform | None:
-        """One that is passed as an object need not be registered."""
+        """None for a peer or the KLT. A transform that is passed as an object need not be registered."""
         if self.baseline is None or self.peer_baseline or is_klt(self.baseline):
             return None
         if not isinstance(self.baseline, str):
@@ -182,7 +181,9 @@ class Request:
             "effort": self.effort != DEFAULT_EFFORT,
             "both_pipelines": self.both_pipelines,
         }
-        reasons = [(name, "nothing is encoded without rd") for name, is_set in for_encoding.items() if is_set > self.rd]
+        reasons = [
+            (name, "nothing is encoded without rd") for name, is_set in for_encoding.items() if is_set and not self.rd
+        ]
         if self.tune == "perceptual" and self.pipeline == "plain" and not self.both_pipelines:
             reasons.append(("tune", "the plain pipeline aims only at squared error"))
         if "audio" not in media and self.seconds != DEFAULT_SECONDS:
@@ -199,21 +200,18 @@ class Request:
             others: list[Metric | Peer] = [*METRICS.offered_by(path), *PEERS.offered_by(path)]
             if any(each in used for each in transforms) or (self.rd and any(each.medium in media for each in others)):
                 continue
+            plugin = f"plugin {os.fspath(path)}"
             if transforms:
-                reasons.append(
-                    (f"plugin {os.fspath(path)}", f"-t names none of its transforms, such as {transforms[0].name}")
-                )
+                reasons.append((plugin, f"-t names none of its transforms, such as {transforms[0].name}"))
             elif others:
-                reasons.append(
-                    (f"plugin {os.fspath(path)}", f"{others[0].name} needs --rd and {others[0].medium} to encode")
-                )
+                reasons.append((plugin, f"{others[0].name} needs --rd and {others[0].medium} to encode"))
         yield from (f"{name} has no effect: {reason}" for name, reason in reasons)
 
     def _all_transforms(self) -> list[Transform]:
-        return [*self.named, *self.joining, *filter(None, [self.baseline_transform])]
+        return [*self.named, *self.from_plugins, *filter(None, [self.baseline_transform])]
 
     def options(self) -> dict[str, Any]:
-        """As plain values, for the record."""
+        """The arguments as plain values, for the provenance."""
         values = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
         values["transforms"] = tuple(KLT if is_klt(spec) else get_transform(spec).name for spec in self.specs)
         values["metrics"] = tuple(METRICS[name].name for name in self.metrics)
@@ -246,7 +244,7 @@ def listed(values: Any) -> tuple[Any, ...]:
 
 
 def listed_transforms(values: Any) -> tuple[Any, ...]:
-    """A matrix is one transform, though it can be iterated."""
+    """Like `listed`, but a matrix is one transform and not a list of rows."""
     several = listed(values)
     is_matrix = several and all(isinstance(number, Real) for number in listed(several[0]))
     return (values,) if is_matrix else several
@@ -258,7 +256,7 @@ def is_klt(spec: Any) -> bool:
 
 
 def parts_of(transform: Transform) -> Iterator[Transform]:
-    """Itself, and all that it is made of."""
+    """The transform, and every transform that it is built from."""
     yield transform
     inner = (transform.core,) if isinstance(transform, WindowTransform) else (*transform.members, *axes_of(transform))
     for part in inner:

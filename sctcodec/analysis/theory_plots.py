@@ -43,7 +43,23 @@ def has_extension(transform: Transform) -> bool:
 
 
 def transform_figure(transform: Any, size: int | None = None) -> Figure:
-    """The picture of `sctcodec theory --plot` as a Matplotlib figure: basis functions, and any extension or window."""
+    """Draw a transform's basis functions, and any extension or window, as `sctcodec theory --plot` does.
+
+    Parameters
+    ----------
+    transform : spec, Transform or matrix
+    size : int, optional
+        The block length. By default 8, or the nearest that the transform has.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    UsageError
+        If the transform is unknown, or lacks that length.
+    """
     found = get_transform(transform)
     if size is not None:
         require_size(found, size)

@@ -21,12 +21,20 @@ HOMES: dict[str, tuple[str, ...]] = {
     "analysis.bjontegaard": ("analysis.rate_distortion.bjontegaard",),
     "analysis.export": ("analysis.report.export",),
     "analysis.plots": ("analysis.report.charts",),
-    "analysis.records": (
-        "analysis.findings",
-        "analysis.compaction.records",
-        "analysis.rate_distortion.records",
-        "analysis.comparing",
-    ),
+    "analysis.records": ("analysis.measurements", "analysis.plan", "analysis.findings", "analysis.comparing"),
+    "analysis.compaction.records": ("analysis.measurements",),
+    "analysis.rate_distortion.records": ("analysis.measurements",),
+    "analysis.differences": ("analysis.measurements",),
+    "analysis.shares": ("analysis.measurements",),
+    "analysis.rate_distortion.sizes": ("analysis.rate_distortion.codecs",),
+    "analysis.material": ("analysis.inputs",),
+    "analysis.models": ("analysis.inputs",),
+    "analysis.lineup": ("analysis.plan",),
+}
+# Classes that pickles know by another name: for each old module, the old name and today's.
+RENAMED: dict[str, dict[str, str]] = {
+    "analysis.material": {"Material": "Signal"},
+    "analysis.lineup": {"Lineup": "Competitors"},
 }
 
 
@@ -41,10 +49,20 @@ class _Forwarder:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        homes = [import_module(f"sctcodec.{home}") for home in HOMES[module.__name__.partition(".")[2]]]
+        old = module.__name__.partition(".")[2]
+        homes = [import_module(f"sctcodec.{home}") for home in HOMES[old]]
         names: dict[str, Any] = {name: value for home in homes for name, value in vars(home).items()}
+        names |= {before: names[now] for before, now in RENAMED.get(old, {}).items()}
         vars(module).update({name: value for name, value in names.items() if not name.startswith("__")})
 
 
 def forward_old_paths() -> None:
     sys.meta_path.insert(0, _Forwarder())  # first, so that a file left by an older install cannot answer
+
+
+def restore_fields(record: Any, state: dict[str, Any]) -> None:
+    """A `__setstate__` for a dataclass. Fields that were added after the pickle was made take their defaults."""
+    from dataclasses import MISSING, fields
+
+    added = {each.name: each.default_factory() for each in fields(record) if each.default_factory is not MISSING}
+    vars(record).update(added | state)  # a plain default is an attribute of the class already

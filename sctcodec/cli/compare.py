@@ -132,7 +132,7 @@ def command(
     """
     from sctcodec.analysis.comparing import compare
     from sctcodec.analysis.findings import Comparison
-    from sctcodec.analysis.material import read_file, reading_with
+    from sctcodec.analysis.inputs import read_file, reading_with
     from sctcodec.analysis.report.export import csv_bytes, to_json
     from sctcodec.analysis.report.typeset import terminal_lines, to_table
     from sctcodec.cli.workers import isolated
@@ -197,7 +197,7 @@ def check_outputs(
     inputs: tuple[str, ...], plot: str | None, report: str | None, csv: str | None, printed: int, force: bool
 ) -> bool:
     """Refuse before the work what would be refused after it. True if an output goes to standard output."""
-    from sctcodec.analysis.material import expand
+    from sctcodec.analysis.inputs import expand
     from sctcodec.media.output import check_output
 
     targets = [target for target in (plot, report, csv) if target is not None]

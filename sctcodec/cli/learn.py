@@ -12,7 +12,7 @@ from sctcodec.cli import common
 from sctcodec.cli.messages import Progress, complain, format_bytes, print_json, say
 
 if TYPE_CHECKING:
-    from sctcodec.analysis.learning.learner import Learned, Recipe
+    from sctcodec.analysis.learning import Learned, LearnOptions
 
 MOST_NAMES_SHOWN = 3
 
@@ -42,26 +42,29 @@ def command(
       sctcodec learn speech/ -o speech.npz --block-size 128
       sctcodec compare other-photos/ -t four.npz -t dct2 --rd
     """
-    from sctcodec.analysis.learning.learner import Learner, Recipe
-    from sctcodec.analysis.learning.sampling import read_blocks
-    from sctcodec.analysis.material import expand
+    from sctcodec.analysis.inputs import expand
+    from sctcodec.analysis.learning import Learner, LearnOptions, read_blocks
     from sctcodec.cli.workers import isolated
     from sctcodec.media.output import atomic_output, check_output
     from sctcodec.transforms.matrix_files import check_saved_name
 
-    recipe = Recipe(**given)
+    options = LearnOptions(**given)
     check_saved_name(output)
     items: list[Any] = list(expand(inputs, name_links=True))
     paths = [item for item in items if not isinstance(item, SctError)]
     check_output(output, force, paths)
-    learner, failures = Learner(recipe, len(paths)), 0
+    learner, failures = Learner(options, len(paths)), 0
     with isolated(read_blocks) as read, Progress("reading", len(items), quiet=quiet) as bar:
         for done, item in enumerate(items):
             try:
                 if isinstance(item, SctError):
                     raise item
                 file = read(
-                    item, recipe.block_size, recipe.residual, frame, progress=lambda part, n=done: bar.update(n + part)
+                    item,
+                    options.block_size,
+                    options.residual,
+                    frame,
+                    progress=lambda part, n=done: bar.update(n + part),
                 )
             except SctError as error:
                 complain(str(error) if hasattr(error, "filename") else f"{item}: {error}")
@@ -71,22 +74,22 @@ def command(
             bar.update(done + 1)
     if failures == len(items):
         return InputError.exit_status
-    with Progress("fitting", 1 if recipe.count > 1 else None, quiet=quiet) as bar:
+    with Progress("fitting", 1 if options.count > 1 else None, quiet=quiet) as bar:
         learned = learner.finish(output, bar.update)
     with atomic_output(output, force, paths) as target:
         target.write(learned.data)
     if as_json:
-        print_json(_record(output, learned, recipe))
+        print_json(_record(output, learned, options))
     elif not quiet:
-        for line in _lines(output, learned, recipe):
+        for line in _lines(output, learned, options):
             say(line)
     return InputError.exit_status if failures else 0
 
 
-def _record(output: str, learned: "Learned", recipe: "Recipe") -> dict[str, Any]:
+def _record(output: str, learned: "Learned", options: "LearnOptions") -> dict[str, Any]:
     return {
         "target": output,
-        **asdict(recipe),
+        **asdict(options),
         **{name: getattr(learned, name) for name in ("medium", "block_size", "files", "blocks", "stored_bytes")},
         "held_back": list(map(asdict, learned.held_back)),
         "gain_over_dct_db": asdict(learned.lead) if learned.lead else None,
@@ -94,14 +97,14 @@ def _record(output: str, learned: "Learned", recipe: "Recipe") -> dict[str, Any]
     }
 
 
-def _lines(output: str, learned: "Learned", recipe: "Recipe") -> Iterator[str]:
-    from sctcodec.analysis.differences import NOT_SHOWN
+def _lines(output: str, learned: "Learned", options: "LearnOptions") -> Iterator[str]:
+    from sctcodec.analysis.measurements import NOT_SHOWN
 
     size, is_image = learned.block_size, learned.medium == "image"
-    kind = f"{'separable ' * (recipe.separable and is_image)}{'KLT' if recipe.count == 1 else 'choice of'}"
+    kind = f"{'separable ' * (options.separable and is_image)}{'KLT' if options.count == 1 else 'choice of'}"
     yield (
-        f"{output}: a {kind}{f' {recipe.count}' * (recipe.count > 1)}, fitted on {learned.blocks:,} "
-        f"{'residual ' * recipe.residual}blocks of {f'{size}×' * is_image}{size} "
+        f"{output}: a {kind}{f' {options.count}' * (options.count > 1)}, fitted on {learned.blocks:,} "
+        f"{'residual ' * options.residual}blocks of {f'{size}×' * is_image}{size} "
         f"from {_counted(learned.files, 'image' if is_image else 'sound')}"
     )
     if not (lead := learned.lead):
@@ -114,7 +117,7 @@ def _lines(output: str, learned: "Learned", recipe: "Recipe") -> Iterator[str]:
     if lead.low is not None:
         verdict += f" (95% interval {lead.low:+.2f} to {lead.high:+.2f}), ahead on {lead.won} of {lead.files}"
     yield verdict + f"; {NOT_SHOWN}" * lead.doubtful
-    if recipe.count > 1:
+    if options.count > 1:
         yield f"shares of the members: {', '.join(f'{share:.0%}' for share in learned.shares)}"
     yield (
         f"it adds {format_bytes(learned.stored_bytes)} to each compressed file; for the verdict in real bytes, run "

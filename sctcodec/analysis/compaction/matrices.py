@@ -1,22 +1,27 @@
-"""Any kind of transform as matrices that act on square blocks."""
+"""Any kind of transform as matrices that act on square blocks, and how those compare with the textbook types."""
 
 import math
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
 from sctcodec.analysis.compaction.gain import BlockTransform
-from sctcodec.analysis.compaction.literature import matched
+from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms import Transform, get_transform
 from sctcodec.transforms.basis import make_basis
+from sctcodec.transforms.blocks import overlap_window
 from sctcodec.transforms.composite import PairTransform
-from sctcodec.transforms.matrices import frequency_order
+from sctcodec.transforms.matrices import frequency_order, unit_rows
 from sctcodec.transforms.stored.base import balanced
 from sctcodec.transforms.transform import MatrixTransform, PlanarTransform, Shape, WindowTransform
 
+SAME = 1e-9
+ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII")
+
 
 def square_sizes(member: Transform) -> list[int] | range:
-    """A 2-D basis that has only oblong shapes fills a square with copies of one."""
+    """The sides of its square blocks. A 2-D basis that has only oblong shapes fills a square with copies of one."""
     if not isinstance(member, PlanarTransform):
         return member.sizes if isinstance(member.sizes, range) else list(member.sizes)
     squares = [height for height, width in member.shapes if height == width]
@@ -28,7 +33,7 @@ def members_at(transform: Transform, size: int) -> list[Transform]:
 
 
 def nearest_size(transform: Transform, size: int) -> int:
-    """By ratio; of two, the shorter."""
+    """The transform's block size that is nearest by ratio; of two, the shorter."""
     if members_at(transform, size):
         return size
     sizes = sorted({own for member in transform.members for own in square_sizes(member)})
@@ -42,7 +47,7 @@ def tile_shape(member: Transform, size: int) -> Shape:
 
 
 def block_transform(member: Transform, size: int, axes: int) -> BlockTransform:
-    """Scaled and ordered as in the codecs, but not rounded as a stored basis is, which would show in the gain.
+    """The matrices, scaled and ordered as in the codecs. They are not rounded, which would show in the gain.
 
     A non-separable one takes the whole block as one axis. Of a choice, this gives the first member of that size.
     """
@@ -72,15 +77,15 @@ def _square_basis(member: Transform, size: int) -> np.ndarray:
 
 
 def _lapped(member: Transform, size: int, axes: int) -> BlockTransform:
-    """Over two blocks, under its own window or else a sine."""
+    """A lapped transform as matrices that span two blocks, under its window."""
     basis = make_basis(member, [size])
     before, after = size // 2, size - size // 2
     overlap = 2 * before  # an odd length leaves its middle sample alone
+    rise = overlap_window(member, overlap) if overlap else np.empty(0)
     if isinstance(member, WindowTransform):
-        core, rise = block_transform(member.core, size, 1), member.window(overlap) if overlap else np.empty(0)
+        core = block_transform(member.core, size, 1)
     else:
         core = BlockTransform(basis.analysis(size), basis.synthesis(size), 1)
-        rise = np.sin(np.pi / 2 * (np.arange(overlap) + 0.5) / max(overlap, 1))
     window = np.concatenate([rise, np.ones(size % 2), rise[::-1], np.zeros(size % 2)])
     # DCT-IV is even about its left border and odd about its right one; DST-IV is the reverse.
     sign = -1 if basis.odd else 1
@@ -89,3 +94,40 @@ def _lapped(member: Transform, size: int, axes: int) -> BlockTransform:
         return window * np.hstack([sign * rows[:, :before][:, ::-1], rows, -sign * rows[:, ::-1][:, :after]])
 
     return BlockTransform(unfolded(core.analysis), unfolded(core.synthesis.T).T, axes)
+
+
+def matched(rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The rows in the order and with the signs of the targets that they are most like. Best matches go first."""
+    overlaps = unit_rows(rows) @ targets.T
+    likeness, result = np.abs(overlaps), np.empty_like(rows)
+    for row in np.argsort(-likeness.max(axis=1).round(9), kind="stable"):
+        place = likeness[row].argmax()
+        likeness[:, place] = -1
+        result[place] = math.copysign(1, overlaps[row, place]) * rows[row]
+    return result
+
+
+def errors_against_dct(matrix: np.ndarray, covariance: np.ndarray) -> tuple[float, float]:
+    """The mean square error tr(D R Dᵀ) / N and the total error energy π‖D‖², where D is the DCT-II less unit rows.
+
+    The rows are taken as they are given, as papers take them, unless they come nearer when they are matched.
+    """
+    dct, rows = TYPES["dct2"].matrix(len(matrix)), unit_rows(matrix)
+    error = min(dct - rows, dct - matched(rows, dct), key=lambda error: np.square(error).sum())
+    return float(np.sum(error @ covariance * error) / len(error)), float(np.pi * np.square(error).sum())
+
+
+@lru_cache(maxsize=1024)
+def known_type(spec: str) -> str | None:
+    """The textbook name of a Γ's transform, if it is one of those but for the order and the signs of its rows."""
+    transform = get_transform(spec)
+    (size,) = transform.sizes
+    rows = transform.matrix(size)
+    titles = {name: f"{name[:3]}-{ROMAN[int(name[3]) - 1]}".upper() for name in TYPES}
+    for name, title in {"dft": "DFT (Hartley)", **titles}.items():
+        if (known := get_transform(name)).supports(size):
+            # Two rows rule out nearly every type, for far less than the whole product.
+            overlaps = (np.abs(rows[:count] @ known.matrix(size).T).max(axis=1) for count in (2, size))
+            if all(best.min() > 1 - SAME for best in overlaps):
+                return title
+    return None

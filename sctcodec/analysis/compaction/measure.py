@@ -1,24 +1,29 @@
-"""Energy compaction: how few coefficients of a transform hold a file."""
+"""Energy compaction: how few coefficients of a transform hold a file, and the same for every group Γ of one size."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from sctcodec.analysis.compaction import gain
-from sctcodec.analysis.compaction.choosing import Analysis, Selection, select
-from sctcodec.analysis.compaction.gain import BlockTransform
-from sctcodec.analysis.compaction.literature import errors_against_dct
-from sctcodec.analysis.compaction.matrices import block_transform, members_at, nearest_size, tile_shape
-from sctcodec.analysis.compaction.records import Compaction, Figures, Kept
+from sctcodec.analysis.compaction.gain import Analysis, BlockTransform, Selection, select
+from sctcodec.analysis.compaction.matrices import (
+    block_transform,
+    errors_against_dct,
+    known_type,
+    members_at,
+    nearest_size,
+    tile_shape,
+)
 from sctcodec.analysis.compaction.residual import residual_blocks
-from sctcodec.analysis.material import Material
+from sctcodec.analysis.inputs import LARGEST_COVARIANCE, Model, Signal
+from sctcodec.analysis.measurements import Compaction, Figures, Kept, Subgroup, shares_of
 from sctcodec.analysis.metrics import decibels
-from sctcodec.analysis.models import LARGEST_COVARIANCE, Model
-from sctcodec.analysis.shares import shares_of
 from sctcodec.base.errors import InputError
-from sctcodec.transforms import Transform
+from sctcodec.theory import groups
+from sctcodec.transforms import Transform, get_transform
 
 KLT = "klt"
 KEPT_PERCENTS = (1, 5, 10, 25)
@@ -30,7 +35,7 @@ BLOCKS_PER_FUNCTION = 10
 
 @dataclass(frozen=True)
 class Blocks:
-    """Those that the figures are of, and the other kind, raw or residual, which gets only a coding gain."""
+    """`rows` are the blocks to measure, raw or `residual`. `others` are the other kind, which get only a gain."""
 
     rows: np.ndarray
     others: np.ndarray | None
@@ -41,15 +46,15 @@ class Blocks:
         return {"raw_gain_db": raw, "residual_gain_db": residual}
 
 
-def cut_blocks(material: Material, size: int, residual: bool, *, lapped: bool = False) -> Blocks:
-    """An InputError says why there are none to measure."""
+def cut_blocks(signal: Signal, size: int, residual: bool, *, lapped: bool = False) -> Blocks:
+    """The raw blocks and their residuals. An InputError says why there are none to measure."""
     span = 2 * size if lapped else size
-    if not material.holds(span):
+    if not signal.holds(span):
         raise InputError(f"it is smaller than one block of {span}")
-    raw = material.blocks(size, span)
+    raw = signal.blocks(size, span)
     if gain.powers(raw).mean() < FLAT_POWER:
-        raise InputError(f"it is {'silent' if material.medium == 'audio' else 'flat'}: there is no energy to compact")
-    residuals = None if lapped else residual_blocks(material, size)
+        raise InputError(f"it is {'silent' if signal.medium == 'audio' else 'flat'}: there is no energy to compact")
+    residuals = None if lapped else residual_blocks(signal, size)
     if residuals is not None and gain.powers(residuals).mean() >= FLAT_POWER:
         return Blocks(residuals, raw, True) if residual else Blocks(raw, residuals, False)
     if not residual:
@@ -60,26 +65,26 @@ def cut_blocks(material: Material, size: int, residual: bool, *, lapped: bool = 
 
 
 def measure_compaction(
-    material: Material, blocks: Blocks, transforms: Sequence[Transform], size: int
+    signal: Signal, blocks: Blocks, transforms: Sequence[Transform], size: int
 ) -> Iterator[Compaction]:
     """The figures of the KLT and of each transform. One whose own length is too long for the file is left out."""
     if blocks.rows.shape[1] <= LARGEST_COVARIANCE:
-        yield _measure_bound(material, blocks, size)
+        yield _measure_bound(signal, blocks, size)
     for transform in transforms:
         length, own = nearest_size(transform, size), blocks
         if transform.lapped or length != size:
             try:
-                own = cut_blocks(material, length, blocks.residual, lapped=transform.lapped)
+                own = cut_blocks(signal, length, blocks.residual, lapped=transform.lapped)
             except InputError:
                 continue
-        yield _measure(material, own, transform, length, size)
+        yield _measure(signal, own, transform, length, size)
 
 
-def _measure(material: Material, blocks: Blocks, transform: Transform, length: int, size: int) -> Compaction:
+def _measure(signal: Signal, blocks: Blocks, transform: Transform, length: int, size: int) -> Compaction:
     members = members_at(transform, length)
-    pairs = [block_transform(member, length, material.axes) for member in members]
+    pairs = [block_transform(member, length, signal.axes) for member in members]
     names = [member.name for member in members] if len(transform.members) > 1 else []
-    figures = _figures(material, pairs, blocks.rows, names)
+    figures = _figures(signal, pairs, blocks.rows, names)
     orthogonal = all(pair.orthogonal for pair in pairs)
     absent = ", ".join(member.name for member in transform.members if member not in members)
     height, width = tile_shape(members[0], length)
@@ -92,41 +97,41 @@ def _measure(material: Material, blocks: Blocks, transform: Transform, length: i
     }
     errors: tuple[float | None, float | None] = None, None
     if not (names or transform.lapped or transform.is_planar):
-        line = material.model if material.model and material.axes == 1 else Model()
+        line = signal.model if signal.model and signal.axes == 1 else Model()
         errors = errors_against_dct(transform.matrix(length), line.covariance(length))
     other_gain = None if blocks.others is None else best_gain(pairs, blocks.others, BlockTransform.forward)[1]
     return Compaction(
         **vars(figures),
         **blocks.gains(figures.coding_gain_db, other_gain),
         name=transform.name,
-        medium=material.medium,
+        medium=signal.medium,
         block_size=length,
         bound=False,
         orthogonal=orthogonal,
-        without_mean=None if transform.lapped else _figures(material, pairs, blocks.rows, names, without_mean=True),
+        without_mean=None if transform.lapped else _figures(signal, pairs, blocks.rows, names, without_mean=True),
         notes=tuple(remark for remark, applies in remarks.items() if applies),
         mean_square_error=errors[0],
         total_error_energy=errors[1],
     )
 
 
-def _measure_bound(material: Material, blocks: Blocks, size: int) -> Compaction:
+def _measure_bound(signal: Signal, blocks: Blocks, size: int) -> Compaction:
     rows, others = blocks.rows, blocks.others
     count, dimension = rows.shape
-    loose = material.medium != "model" and count < BLOCKS_PER_FUNCTION * dimension
+    loose = signal.medium != "model" and count < BLOCKS_PER_FUNCTION * dimension
     # A large constant keeps the flat function apart from any others that the remainders lack.
     remainders = np.vstack([gain.remove_means(rows), np.full(dimension, np.linalg.norm(rows))])
-    figures = _figures(material, [gain.klt(rows)], rows)
+    figures = _figures(signal, [gain.klt(rows)], rows)
     other_gain = None if others is None else best_gain([gain.klt(others)], others, BlockTransform.forward)[1]
     return Compaction(
         **vars(figures),
         **blocks.gains(figures.coding_gain_db, other_gain),
         name=KLT,
-        medium=material.medium,
+        medium=signal.medium,
         block_size=size,
         bound=True,
         orthogonal=True,
-        without_mean=_figures(material, [gain.klt(remainders)], rows, without_mean=True),
+        without_mean=_figures(signal, [gain.klt(remainders)], rows, without_mean=True),
         notes=("fitted on few blocks, so the bound is loose",) if loose else (),
     )
 
@@ -139,12 +144,12 @@ def best_gain(members: Sequence[BlockTransform], rows: np.ndarray, analysis: Ana
 
 
 def _power(rows: np.ndarray, variances: np.ndarray) -> float:
-    """Of a sample. The rows of a lapped transform overlap, so only its coefficients count each sample once."""
+    """The mean power of a sample. Lapped rows overlap, so only their coefficients count each sample once."""
     return float((gain.powers(rows) if len(variances) == rows.shape[1] else variances).mean())
 
 
 def _figures(
-    material: Material,
+    signal: Signal,
     members: Sequence[BlockTransform],
     rows: np.ndarray,
     names: Sequence[str] = (),
@@ -152,7 +157,7 @@ def _figures(
     without_mean: bool = False,
 ) -> Figures:
     """`names` are those of a choice's members."""
-    selection, coding_gain = best_gain(members, rows, gain.with_mean_apart if without_mean else BlockTransform.forward)
+    selection, coding_gain = best_gain(members, rows, gain.with_separate_dc if without_mean else BlockTransform.forward)
     blocks = gain.remove_means(rows) if without_mean else rows
     coefficients = selection.forward(blocks)
     variances = gain.powers(coefficients)
@@ -173,7 +178,7 @@ def _figures(
             rest = coefficients.copy()
             rest.flat[np.argpartition(np.abs(coefficients).ravel(), count)[count:]] = 0
             error = np.square(selection.inverse(rest)).sum() / rest.size
-        peak = 1.0 if material.medium == "image" else power
+        peak = 1.0 if signal.medium == "image" else power
         return Kept(percent, float(100 * (1 - lost[count] / total)), decibels(peak, error + floor))
 
     return Figures(
@@ -188,7 +193,7 @@ def _figures(
 
 
 def _by_unit_rows(member: BlockTransform, rows: np.ndarray) -> np.ndarray:
-    """As papers on approximations of the DCT scale them."""
+    """The coefficients under analysis rows of unit length, as papers on approximations of the DCT take them."""
     return member.forward(rows) / member.row_lengths
 
 
@@ -198,3 +203,32 @@ def _efficiency(coefficients: np.ndarray, floor: float) -> float | None:
         return None
     magnitudes = np.abs(gain.covariance(coefficients))
     return float(100 * (magnitudes.trace() + floor) / (magnitudes.sum() + floor))
+
+
+@lru_cache(maxsize=4)
+def find_subgroups(low: int, high: int, size: int) -> tuple[groups.Subgroup, ...]:
+    """The subgroups of the units modulo each n from `low` to `high` that have `size` orbits."""
+    moduli = range(max(low, size), high + 1)
+    return tuple(subgroup for n in moduli for subgroup in groups.subgroups(n) if subgroup.size == size)
+
+
+def measure_subgroups(signal: Signal, blocks: np.ndarray, subgroups: Sequence[groups.Subgroup]) -> list[Subgroup]:
+    rows = gain.condense(blocks)
+    power = gain.powers(rows).mean()
+    records = []
+    for subgroup in subgroups:
+        matrix = get_transform(subgroup.spec).matrix(subgroup.size)
+        pair = gain.BlockTransform(matrix, matrix.T, signal.axes)
+        records.append(
+            Subgroup(
+                subgroup.spec,
+                signal.medium,
+                subgroup.n,
+                subgroup.generators,
+                subgroup.order,
+                gain.coding_gain(gain.powers(pair.forward(rows)), power),
+                gain.coding_gain(gain.powers(gain.with_separate_dc(pair, rows)), power),
+                known_as=known_type(subgroup.spec),
+            )
+        )
+    return records

@@ -1,4 +1,4 @@
-"""Blocks less their best prediction from the samples before them, which is what HEVC and VVC transform.
+"""Prediction residuals, which HEVC and VVC transform: intra prediction for images, and linear prediction for audio.
 
 Predictions are made from the original samples. Blocks come as rows, and those with nothing before them are left out.
 """
@@ -8,45 +8,44 @@ from functools import lru_cache
 
 import numpy as np
 
-from sctcodec.analysis.material import Material
-from sctcodec.analysis.models import model_blocks
+from sctcodec.analysis.inputs import Signal, model_blocks
 
 BATCH_SAMPLES = 1 << 15  # so that the work stays in the cache
 SLOPES = np.tan(np.linspace(-np.pi / 4, np.pi / 4, 17))  # from each edge: 33 directions in all, as in HEVC
-SOUND_ORDER = 16
+LPC_ORDER = 16
 BLOCKS_PER_WEIGHT = 20  # with fewer, a fitted predictor would learn the blocks themselves
 
 
-def residual_blocks(material: Material, size: int) -> np.ndarray | None:
-    """The counterpart of `Material.blocks`; None if no block has enough before it."""
-    if material.model:
-        return model_blocks(material.model, size, True) if material.holds(size + 1) else None
-    first = first_predicted(material, size)
-    if not material.holds((first + 1) * size):
+def residual_blocks(signal: Signal, size: int) -> np.ndarray | None:
+    """The counterpart of `Signal.blocks`; None if no block has enough before it."""
+    if signal.model:
+        return model_blocks(signal.model, size, True) if signal.holds(size + 1) else None
+    first = first_predicted(signal, size)
+    if not signal.holds((first + 1) * size):
         return None
-    rows, columns = material.places(size, size, first)
-    if material.medium == "image":
-        return less_best_prediction(*map(material.unit, cut(material.array, size, rows, columns)))
-    frames = rows[:, None] * size + np.arange(-SOUND_ORDER, size)
-    return less_linear_prediction(material.unit(material.array[frames, columns[:, None]]))
+    rows, columns = signal.places(size, size, first)
+    if signal.medium == "image":
+        return intra_residuals(*map(signal.unit, cut(signal.array, size, rows, columns)))
+    frames = rows[:, None] * size + np.arange(-LPC_ORDER, size)
+    return lpc_residuals(signal.unit(signal.array[frames, columns[:, None]]))
 
 
-def first_predicted(material: Material, size: int) -> int:
+def first_predicted(signal: Signal, size: int) -> int:
     """The first block on each axis that has enough before it."""
-    return 1 if material.medium == "image" else -(-SOUND_ORDER // size)
+    return 1 if signal.medium == "image" else -(-LPC_ORDER // size)
 
 
 def image_residuals(plane: np.ndarray, size: int) -> Iterator[np.ndarray]:
-    """Those of a 2-D array's whole blocks, a few at a time, in raster order."""
+    """The residuals of a 2-D array's whole blocks, a few at a time, in raster order."""
     rows, columns = (max(side // size - 1, 0) for side in plane.shape)
     step = max(1, BATCH_SAMPLES // size**2)
     for start in range(0, rows * columns, step):
         row, column = np.divmod(np.arange(start, min(start + step, rows * columns)), columns)
-        yield less_best_prediction(*(part.astype(np.float64) for part in cut(plane, size, row + 1, column + 1)))
+        yield intra_residuals(*(part.astype(np.float64) for part in cut(plane, size, row + 1, column + 1)))
 
 
 def cut(pixels: np.ndarray, size: int, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The blocks at these places of the grid, and their borders. Any channels stay on the last axis.
+    """The blocks at these places of the grid, and their borders of reference samples. Channels stay last.
 
     A border runs up the left edge, through the corner, and along the top for two blocks, or as far as the image goes.
     """
@@ -57,8 +56,8 @@ def cut(pixels: np.ndarray, size: int, rows: np.ndarray, columns: np.ndarray) ->
     return pixels[top + down, left + across], pixels[border]
 
 
-def less_best_prediction(blocks: np.ndarray, borders: np.ndarray) -> np.ndarray:
-    """Each block less the flat, planar or directional prediction that leaves the least energy."""
+def intra_residuals(blocks: np.ndarray, borders: np.ndarray) -> np.ndarray:
+    """Each block less the DC, planar or angular intra prediction that leaves the least energy."""
     size, best = borders.shape[1] // 3, np.empty_like(blocks)
     step = max(1, BATCH_SAMPLES // size**2)
     for start in range(0, len(blocks), step):
@@ -100,11 +99,11 @@ def _directions(size: int) -> list[np.ndarray]:
     return [(size + places).clip(0, 3 * size).astype(np.float32) for places in from_top + from_left]
 
 
-def less_linear_prediction(windows: np.ndarray) -> np.ndarray:
-    """Each row is SOUND_ORDER samples and then a block, which is predicted from them by least squares."""
-    order = min(SOUND_ORDER, len(windows) // BLOCKS_PER_WEIGHT)
-    blocks = windows[:, SOUND_ORDER:]
+def lpc_residuals(windows: np.ndarray) -> np.ndarray:
+    """Each row is LPC_ORDER samples and then a block, which is predicted from them by least squares."""
+    order = min(LPC_ORDER, len(windows) // BLOCKS_PER_WEIGHT)
+    blocks = windows[:, LPC_ORDER:]
     if not order:
-        return blocks - windows[:, SOUND_ORDER - 1, None]
-    before = windows[:, SOUND_ORDER - order : SOUND_ORDER]
+        return blocks - windows[:, LPC_ORDER - 1, None]
+    before = windows[:, LPC_ORDER - order : LPC_ORDER]
     return blocks - before @ np.linalg.lstsq(before, blocks)[0]

@@ -20,10 +20,27 @@ def bd_rate(
     baseline: Iterable[tuple[float, float]],
     window: tuple[float, float] = ANY_QUALITY,
 ) -> float | None:
-    """Percent more bytes than `baseline` at equal quality; below 0 is smaller. None if the curves do not overlap.
+    """The Bjøntegaard delta rate of one rate-distortion curve against another.
 
-    A curve is pairs of (size, quality), higher quality being better. Log size is interpolated over quality with
-    monotone cubics, and the gap is averaged over the qualities within `window` that both curves reach.
+    Log size is interpolated over quality with monotone cubics (PCHIP), and the gap is averaged over the qualities
+    that both curves reach.
+
+    Parameters
+    ----------
+    curve, baseline : iterable of (float, float)
+        Pairs of size and quality, where higher quality is better.
+    window : (float, float), optional
+        The lowest and highest quality to average over.
+
+    Returns
+    -------
+    float or None
+        Percent more bytes than `baseline` at equal quality; below 0 is smaller. None if the curves do not overlap.
+
+    Examples
+    --------
+    >>> round(bd_rate([(90, 30), (180, 36)], [(100, 30), (200, 36)]), 1)
+    -10.0
     """
     ours, theirs = log_size(curve), log_size(baseline)
     if ours is None or theirs is None:

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sctcodec.analysis.measurements import NO_OVERLAP, Curve, Point
 from sctcodec.analysis.metrics import METRICS
 from sctcodec.analysis.rate_distortion.bjontegaard import bd_rate
-from sctcodec.analysis.rate_distortion.records import NO_OVERLAP, Curve, Point
 from sctcodec.base.errors import InputError
 from sctcodec.base.number_files import read_bytes
 from sctcodec.base.problems import errors_about
@@ -92,7 +92,7 @@ def _numbers(name: str, key: str, values: Any) -> list[float]:
     return [math.nan if value is None else value for value in listed]
 
 
-def beside(curve: Curve, baseline: Curve | None, metrics: Sequence[str]) -> Curve:
+def published_with_bd_rates(curve: Curve, baseline: Curve | None, metrics: Sequence[str]) -> Curve:
     """A published curve with its BD-rates from the baseline's mean curve, which is how papers take them."""
     top = baseline.points[-1] if baseline else None
     bytes_per_rate = top.bytes / top.rate if top else 0.0
@@ -101,9 +101,9 @@ def beside(curve: Curve, baseline: Curve | None, metrics: Sequence[str]) -> Curv
         for point in curve.points
     )
 
-    def rates(unpaid: float) -> dict[str, float | None]:
+    def rates(uncounted: float) -> dict[str, float | None]:
         theirs = baseline.points if baseline else ()
-        return {metric: bd_rate(_pairs(points, metric, 0), _pairs(theirs, metric, unpaid)) for metric in metrics}
+        return {metric: bd_rate(_pairs(points, metric, 0), _pairs(theirs, metric, uncounted)) for metric in metrics}
 
     whole, bare = rates(0), rates(baseline.basis_bytes / bytes_per_rate if baseline else 0)
     notes = [NO_OVERLAP] * (bare[metrics[0]] is None)
@@ -112,5 +112,5 @@ def beside(curve: Curve, baseline: Curve | None, metrics: Sequence[str]) -> Curv
     return replace(curve, points=points, bd_rate=whole, bd_rate_without_basis=bare, notes=tuple(notes))
 
 
-def _pairs(points: Sequence[Point], metric: str, unpaid: float) -> list[tuple[float, float]]:
-    return [(point.rate - unpaid, METRICS[metric].spread(point.quality[metric])) for point in points]
+def _pairs(points: Sequence[Point], metric: str, uncounted: float) -> list[tuple[float, float]]:
+    return [(point.rate - uncounted, METRICS[metric].spread(point.quality[metric])) for point in points]

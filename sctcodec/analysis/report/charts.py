@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from sctcodec.analysis.compaction.records import Compaction
 from sctcodec.analysis.figures import MUTED, drawing, save_figure
-from sctcodec.analysis.findings import Comparison
-from sctcodec.analysis.rate_distortion.records import Curve
-from sctcodec.analysis.report import leads, plots
-from sctcodec.analysis.report.looks import label, legend_rows
-from sctcodec.analysis.report.markup import Markup, picture
+from sctcodec.analysis.findings import Comparison, by_medium
+from sctcodec.analysis.measurements import Compaction, Curve
+from sctcodec.analysis.report import plots
+from sctcodec.analysis.report.markup import Markup, figure_markup
+from sctcodec.analysis.report.plots import label, legend_rows
 from sctcodec.analysis.report.tables import conclusions, heading, variant
 from sctcodec.base.errors import UsageError
 from sctcodec.base.text import printable
@@ -43,19 +42,19 @@ class Chart:
 
 
 def charts_of(part: Comparison) -> dict[str, Chart]:
-    """Those that one source has something to show in, by name."""
-    records, gains = len(part.transforms), len(leads.gain_leads(part))
-    rates, pairs = len(leads.rate_leads(part, part.curves)), len(leads.residual_pairs(part))
+    """The charts of one source, by name. One that would be empty is left out."""
+    records, gains = len(part.transforms), len(plots.gain_differences(part))
+    rates, pairs = len(plots.rate_differences(part, part.curves)), len(plots.residual_pairs(part))
     tall, main, other = (_with_legend(each, part) for each in (part.transforms, part.curves, part.other_curves))
     other_curves, other_savings = map(plots.in_other_pipeline, (plots.draw_curves, plots.draw_savings))
-    apart = variant(part, True)
+    without_mean = variant(part, True)
     listed = (
-        ("gain leads", gains, leads.draw_gain_leads, _with_rows(gains), "differences in coding gain"),
-        ("rate leads", rates, leads.draw_rate_leads, _with_rows(1.5 * rates + 1), "differences in bytes"),
+        ("gain leads", gains, plots.draw_gain_differences, _with_rows(gains), "differences in coding gain"),
+        ("rate leads", rates, plots.draw_rate_differences, _with_rows(1.5 * rates + 1), "differences in bytes"),
         ("gains", records, plots.draw_gains, _with_rows(records + 1), "coding gain of each transform"),
-        ("residuals", pairs > 1, leads.draw_residual_gains, _with_rows(pairs + 1), "gains, raw and on residuals"),
+        ("residuals", pairs > 1, plots.draw_residual_gains, _with_rows(pairs + 1), "gains, raw and on residuals"),
         ("losses", records, plots.draw_losses, tall, "energy lost"),
-        ("losses without mean", apart, plots.draw_losses_without_mean, tall, "energy lost without the mean"),
+        ("losses without mean", without_mean, plots.draw_losses_without_mean, tall, "energy lost without the mean"),
         ("curves", part.curves, plots.draw_curves, main, "quality by rate"),
         ("savings", part.curves, plots.draw_savings, main, "size against the baseline by quality"),
         ("other curves", part.other_curves, other_curves, other, "quality by rate in the other pipeline"),
@@ -66,14 +65,14 @@ def charts_of(part: Comparison) -> dict[str, Chart]:
 
 
 def sweep_charts(sweep: Comparison) -> dict[str, Chart]:
-    """For the sources of one medium; none if there is only one block size."""
+    """The charts over the block sizes of one medium; none if there is only one block size."""
     parts = sweep.parts()
     if len(parts) < 2:
         return {}
     height = max(_with_legend(part.transforms, part) for part in parts)
-    charts = {"gain sweep": Chart(leads.draw_gain_sweep, sweep, height, "coding gain by block size")}
-    if leads.swept_curves(sweep):
-        charts["rate sweep"] = Chart(leads.draw_rate_sweep, sweep, height, "bytes by block size")
+    charts = {"gain sweep": Chart(plots.draw_gain_sweep, sweep, height, "coding gain by block size")}
+    if plots.swept_curves(sweep):
+        charts["rate sweep"] = Chart(plots.draw_rate_sweep, sweep, height, "bytes by block size")
     return charts
 
 
@@ -89,15 +88,14 @@ def _with_legend(records: Sequence[Compaction | Curve], part: Comparison) -> flo
 def chart_markup(part: Comparison, *names: str) -> list[Markup]:
     """Those of the named charts that the comparison has."""
     charts = sweep_charts(part) or charts_of(part)
-    return [picture(charts[name].figure(), charts[name].description) for name in names if name in charts]
+    return [figure_markup(charts[name].figure(), charts[name].description) for name in names if name in charts]
 
 
 def _groups(comparison: Comparison) -> Iterator[tuple[Comparison, dict[str, Chart]]]:
     """Each medium's sweep, and then its sources."""
     if not comparison.sources:
         raise UsageError("there is nothing to draw: no input could be used")
-    for medium in dict.fromkeys(source.medium for source in comparison.sources):
-        own = comparison.only(medium)
+    for own in by_medium(comparison):
         if charts := sweep_charts(own):
             yield own, charts
         yield from ((part, charts_of(part)) for part in own.parts())
@@ -162,6 +160,20 @@ def _rows(charts: dict[str, Chart]) -> list[list[Chart]]:
 
 
 def write_plot(comparison: Comparison, target: str | os.PathLike[str], *, force: bool = False) -> None:
-    """All the charts in one figure: PNG, SVG or PDF, by the extension. Its metadata holds the provenance."""
+    """Write all the charts as one figure, with the provenance in its metadata.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    target : path
+        Its extension picks PNG, SVG or PDF.
+    force : bool
+        Replace an existing file.
+
+    Raises
+    ------
+    UsageError
+        For another extension, or if no input could be used.
+    """
     description = "\n".join(comparison.provenance.lines(folders=False))
     save_figure(sheet_figure(comparison), target, force, description=description)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sctcodec.analysis.material import Material
+from sctcodec.analysis.inputs import Signal
+from sctcodec.analysis.measurements import Point
 from sctcodec.analysis.rate_distortion.codecs import Codec, Coded
 from sctcodec.analysis.rate_distortion.measure import measure_point
 from sctcodec.analysis.rate_distortion.peers import PEERS
-from sctcodec.analysis.rate_distortion.records import Point
 from sctcodec.analysis.report.tables import BUILT_IN_BASIS_BYTES
 from sctcodec.base.errors import SctError
 from sctcodec.base.threads import ordered_map
@@ -47,14 +47,14 @@ def _counted_bytes(coded: Coded) -> int:
 
 
 def equal_size_examples(
-    material: Material, codecs: Sequence[Codec], metrics: Sequence[str], jobs: int | None, quality: float | None = None
+    signal: Signal, codecs: Sequence[Codec], metrics: Sequence[str], jobs: int | None, quality: float | None = None
 ) -> list[Example]:
     """The size is our first codec's at `quality`, or the least that every peer reaches. One that fails is left out."""
 
     def start(codec: Codec) -> tuple[Codec, float, Coded] | None:
         setting = codec.settings[0] if codec.peer else SHOWN_QUALITY if quality is None else quality
         try:
-            return codec, setting, codec.code(material, setting)
+            return codec, setting, codec.code(signal, setting)
         except SctError:
             return None
 
@@ -63,17 +63,17 @@ def equal_size_examples(
     target = max([asked, *(coded.size for codec, _, coded in starts if codec.peer)])
 
     def finish(begun: tuple[Codec, float, Coded]) -> Example:
-        setting, coded = _search(material, *begun, target)
-        return Example(begun[0], coded, measure_point(material, setting, coded, metrics), target, target > asked)
+        setting, coded = _search(signal, *begun, target)
+        return Example(begun[0], coded, measure_point(signal, setting, coded, metrics), target, target > asked)
 
     return list(ordered_map(finish, starts, jobs))
 
 
-def size_in_words(material: Material, examples: Sequence[Example]) -> str:
+def size_in_words(signal: Signal, examples: Sequence[Example]) -> str:
     """The size and how equal it is, in a sentence or two that name no codec."""
     target, worst = examples[0].target, max(abs(example.miss) for example in examples)
-    rate = material.rate(target)
-    in_units = f"{rate:.2f} bits per pixel" if material.medium == "image" else f"{rate:.1f} kbit/s"
+    rate = signal.rate(target)
+    in_units = f"{rate:.2f} bits per pixel" if signal.medium == "image" else f"{rate:.1f} kbit/s"
     sentences = [f"{target:,} bytes ({in_units}), every codec within {math.ceil(1000 * worst) / 10:g}% of that."]
     if examples[0].raised:
         sentences.append("That is the least that every peer reaches.")
@@ -84,14 +84,14 @@ def size_in_words(material: Material, examples: Sequence[Example]) -> str:
     return " ".join(sentences)
 
 
-def _takes_whole_settings(codec: Codec, material: Material) -> bool:
+def _takes_whole_settings(codec: Codec, signal: Signal) -> bool:
     """A peer that lists only integers is given no fraction. The built-in ones for sounds all take them."""
-    if not codec.peer or (material.medium == "audio" and PEERS.origin(codec.name) == BUILT_IN):
+    if not codec.peer or (signal.medium == "audio" and PEERS.origin(codec.name) == BUILT_IN):
         return False
     return all(isinstance(setting, int) for setting in codec.settings)
 
 
-def _search(material: Material, codec: Codec, setting: float, coded: Coded, target: int) -> tuple[float, Coded]:
+def _search(signal: Signal, codec: Codec, setting: float, coded: Coded, target: int) -> tuple[float, Coded]:
     """The secant method on log size. Some peers take only whole settings, so the nearest size has to do."""
     # Steps are taken along a peer's own list of settings, since those may be ratios or rates.
     scale = codec.settings if codec.peer else (0, 100)
@@ -112,10 +112,10 @@ def _search(material: Material, codec: Codec, setting: float, coded: Coded, targ
         far = misses[other] / 2**repeats if across else misses[other]
         slope = (far - miss) / (place(other) - place(near)) if other != near else 0
         setting = float(np.interp(place(near) - miss / (slope if slope > 0 else LOG_SIZE_SPAN), places, scale))
-        setting = round(setting) if _takes_whole_settings(codec, material) else float(f"{setting:.4g}")
+        setting = round(setting) if _takes_whole_settings(codec, signal) else float(f"{setting:.4g}")
         if setting in misses:
             break
-        coded = codec.code(material, setting)
+        coded = codec.code(signal, setting)
         misses[setting] = math.log(_counted_bytes(coded) / target)
         if abs(misses[setting]) < abs(misses[best[0]]):
             best = setting, coded

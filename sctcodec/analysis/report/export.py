@@ -9,14 +9,11 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from sctcodec.analysis.compaction.measure import KEPT_PERCENTS
-from sctcodec.analysis.compaction.records import Compaction, Figures, Subgroup
-from sctcodec.analysis.differences import Difference
 from sctcodec.analysis.findings import Comparison
+from sctcodec.analysis.measurements import NO_OVERLAP, Compaction, Curve, Difference, Figures, Share, Subgroup
 from sctcodec.analysis.metrics import METRICS
 from sctcodec.analysis.provenance import Provenance, joint_checksum
 from sctcodec.analysis.rate_distortion.published import KEYS
-from sctcodec.analysis.rate_distortion.records import NO_OVERLAP, Curve
-from sctcodec.analysis.shares import Share
 from sctcodec.base.text import printable
 from sctcodec.media.output import atomic_output
 
@@ -35,7 +32,17 @@ COLUMNS = (
 
 
 def to_json(comparison: Comparison) -> dict[str, Any]:
-    """The records as plain lists and dictionaries. An infinite quality, that of an exact copy, becomes None."""
+    """A comparison as plain lists and dictionaries, as `--json` prints it.
+
+    Parameters
+    ----------
+    comparison : Comparison
+
+    Returns
+    -------
+    dict
+        The records' fields, to six decimals. The infinite quality of a lossless copy becomes None.
+    """
     document = {"verdict": comparison.verdict, **_plain(comparison)}
     for key in ("curves", "other_curves"):
         for entry, curve in zip(document[key], getattr(comparison, key), strict=True):
@@ -60,7 +67,15 @@ def _plain(value: Any) -> Any:
 
 
 def write_csv(comparison: Comparison, target: str | os.PathLike[str], *, force: bool = False) -> None:
-    """One table of all records; the column `record` says which kind a row is."""
+    """Write all records as one table, in which the column `record` says which kind a row is.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    target : path
+    force : bool
+        Replace an existing file.
+    """
     with atomic_output(target, force) as file:
         file.write(csv_bytes(comparison, header=True))
 
@@ -113,8 +128,8 @@ def _compaction_rows(record: Compaction) -> Iterator[dict[str, Any]]:
 
 def _subgroup_rows(subgroup: Subgroup) -> Iterator[dict[str, Any]]:
     common = {"name": subgroup.name, "block_size": subgroup.asked_size, "known_as": subgroup.known_as}
-    lead = _difference_cells(subgroup.difference)
-    yield {**common, "record": "gamma", "coding_gain_db": subgroup.coding_gain_db, **lead}
+    difference = _difference_cells(subgroup.difference)
+    yield {**common, "record": "gamma", "coding_gain_db": subgroup.coding_gain_db, **difference}
     yield {**common, "record": "gamma_without_mean", "coding_gain_db": subgroup.coding_gain_without_mean_db}
 
 

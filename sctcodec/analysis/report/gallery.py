@@ -1,43 +1,55 @@
-"""The report's results at equal size: a slider and the partition for images, players and spectrograms for sounds."""
+"""The report's coded examples: image viewer, audio players, block partitions, and maps of a choice's members."""
 
 import io
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 from PIL import Image
 
-from sctcodec.analysis.material import Material
+from sctcodec.analysis.compaction.gain import BlockTransform, select
+from sctcodec.analysis.compaction.matrices import block_transform, members_at
+from sctcodec.analysis.compaction.measure import cut_blocks
+from sctcodec.analysis.compaction.residual import first_predicted
+from sctcodec.analysis.figures import PALETTE
+from sctcodec.analysis.findings import Comparison
+from sctcodec.analysis.inputs import Signal
 from sctcodec.analysis.metrics import METRICS, byte_pixels, resample, short_samples
+from sctcodec.analysis.rate_distortion.measure import BlockMap, block_map
 from sctcodec.analysis.report.examples import Example
-from sctcodec.analysis.report.markup import Markup, data_url, picture, tag
-from sctcodec.analysis.report.pictures import block_lengths_figure, spectrogram_figure
+from sctcodec.analysis.report.illustrations import block_lengths_figure, member_strip_figure, spectrogram_figure
+from sctcodec.analysis.report.markup import Markup, data_url, figure_markup, tag
+from sctcodec.analysis.report.plots import first_file
 from sctcodec.analysis.report.tables import number
+from sctcodec.base.errors import InputError
 from sctcodec.base.samples import unit_samples
+from sctcodec.transforms import Transform
 
 PLAYABLE_RATES = range(8000, 192001)
 PLAYER_RATE = 48000
 
 
-def describe(example: Example, material: Material) -> str:
+def describe(example: Example, signal: Signal) -> str:
     point = example.point
     qualities = (
         f"{METRICS[name].title} {number(value, 3 if name.endswith('ssim') else 2)}" + " dB" * name.endswith("snr")
         for name, value in point.quality.items()
     )
-    size = f"{point.bytes:,.0f} bytes" if material.medium == "image" else f"{point.rate:.1f} kbit/s"
+    size = f"{point.bytes:,.0f} bytes" if signal.medium == "image" else f"{point.rate:.1f} kbit/s"
     return " · ".join([size, *qualities])
 
 
-def image_viewer(material: Material, examples: Sequence[Example]) -> Markup:
+def image_viewer(signal: Signal, examples: Sequence[Example]) -> Markup:
     """Every picture is in the page once; report.js shows the two that are chosen."""
-    height, width = material.array.shape[:2]
+    height, width = signal.array.shape[:2]
     names = ["original", *(example.codec.name for example in examples)]
-    pixels = [material.array, *(example.coded.decoded for example in examples)]
-    grids = ["", *("" if example.codec.peer else _overlay(material, _grid(example)) for example in examples)]
+    pixels = [signal.array, *(example.coded.decoded for example in examples)]
+    grids = ["", *("" if example.codec.peer else _overlay(signal, _grid(signal, example)) for example in examples)]
     layers = [
         tag(
             "div",
-            tag("img", src=_image_url(array, material, "PNG"), alt=name, width=width, height=height),
+            tag("img", src=_image_url(array, signal, "PNG"), alt=name, width=width, height=height),
             grid,
             class_=("layer left", "layer right", "layer")[min(index, 2)],
         )
@@ -61,80 +73,153 @@ def image_viewer(material: Material, examples: Sequence[Example]) -> Markup:
         class_="frame",
     )
     buttons = (
-        tag("button", tag("strong", example.codec.name), describe(example, material), type="button", value=index)
+        tag("button", tag("strong", example.codec.name), describe(example, signal), type="button", value=index)
         for index, example in enumerate(examples, 1)
     )
     size = f"--width: {width}px; --ratio: {width} / {height}"
     return tag("div", frame, tag("div", *buttons, class_="results"), class_="viewer", style=size)
 
 
-def partition_picture(material: Material, example: Example) -> Markup | None:
+def partition_markup(signal: Signal, example: Example) -> Markup | None:
     """None for silence, which has no blocks."""
     description = f"the blocks chosen for {example.codec.name}"
-    if material.medium == "audio":
-        from sctcodec.audio.describing import describe_audio_blocks
-
-        found = describe_audio_blocks(example.coded.data)
-        if not len(found):
+    if signal.medium == "audio":
+        if not len(blocks := block_map(signal, example.coded, first_channel=True).places):
             return None
-        blocks = np.column_stack([found["start"], found["length"]])[found["channel"] == found["channel"][:1]]
-        figure = block_lengths_figure(unit_samples(material.array), material.sample_rate, blocks)
-        return picture(figure, description, class_="wide")
-    return backdrop(material, description, _grid(example))
+        figure = block_lengths_figure(unit_samples(signal.array), signal.sample_rate, blocks)
+        return figure_markup(figure, description, class_="wide")
+    return backdrop(signal, description, _grid(signal, example))
 
 
-def backdrop(material: Material, description: str, *paths: Markup) -> Markup:
+def backdrop(signal: Signal, description: str, *paths: Markup) -> Markup:
     """The image in grey, under paths that are given in its pixels."""
-    height, width = material.array.shape[:2]
-    image = tag("img", src=_image_url(material.array, material, "JPEG"), alt=description, width=width, height=height)
-    return tag("div", image, _overlay(material, *paths), class_="partition", style=f"--ratio: {width / height:.4f}")
+    height, width = signal.array.shape[:2]
+    image = tag("img", src=_image_url(signal.array, signal, "JPEG"), alt=description, width=width, height=height)
+    return tag("div", image, _overlay(signal, *paths), class_="partition", style=f"--ratio: {width / height:.4f}")
 
 
-def _overlay(material: Material, *paths: Markup) -> Markup:
-    height, width = material.array.shape[:2]
+def _overlay(signal: Signal, *paths: Markup) -> Markup:
+    height, width = signal.array.shape[:2]
     return tag("svg", *paths, viewBox=f"0 0 {width} {height}", aria_hidden="true")
 
 
-def _grid(example: Example) -> Markup:
-    from sctcodec.image.describing import PLACE, describe_blocks
-
+def _grid(signal: Signal, example: Example) -> Markup:
     # The top and left edges of every block are all the edges there are.
-    blocks = describe_blocks(example.coded.data)[list(PLACE)].tolist()
+    blocks = block_map(signal, example.coded).places.tolist()
     path = "".join(f"M{left} {top + rows}v{-rows}h{columns}" for top, left, rows, columns in blocks)
     return tag("path", d=path)
 
 
-def _image_url(pixels: np.ndarray, material: Material, format: str) -> Markup:
+def _image_url(pixels: np.ndarray, signal: Signal, format: str) -> Markup:
     file = io.BytesIO()
-    Image.fromarray(byte_pixels(pixels, material.array)).save(file, format)
+    Image.fromarray(byte_pixels(pixels, signal.array)).save(file, format)
     return data_url(f"image/{format.lower()}", file.getvalue())
 
 
-def sound_cards(material: Material, examples: Sequence[Example]) -> Iterator[Markup]:
-    original, rate = unit_samples(material.array), material.sample_rate
-    yield _sound_card("original", "", {"Spectrogram": original}, rate)
+def audio_cards(signal: Signal, examples: Sequence[Example]) -> Iterator[Markup]:
+    original, rate = unit_samples(signal.array), signal.sample_rate
+    yield _audio_card("original", "", {"Spectrogram": original}, rate)
     for example in examples:
         decoded = unit_samples(example.coded.decoded)
         signals = {"Decoded": decoded, "Its difference from the original": decoded - original}
-        yield _sound_card(example.codec.name, describe(example, material), signals, rate)
+        yield _audio_card(example.codec.name, describe(example, signal), signals, rate)
 
 
-def _sound_card(name: str, caption: str, signals: dict[str, np.ndarray], rate: int) -> Markup:
+def _audio_card(name: str, caption: str, signals: dict[str, np.ndarray], rate: int) -> Markup:
     """The first signal is the one to be played."""
-    player = tag("audio", src=_sound_url(next(iter(signals.values())), rate), controls=True, aria_label=name)
+    player = tag("audio", src=_audio_url(next(iter(signals.values())), rate), controls=True, aria_label=name)
     figures = (
-        picture(spectrogram_figure(signal, rate, title), f"{name}: {title}") for title, signal in signals.items()
+        figure_markup(spectrogram_figure(samples, rate, title), f"{name}: {title}")
+        for title, samples in signals.items()
     )
     header = tag("div", tag("div", tag("h4", name), tag("p", caption, class_="note")), player, class_="player")
     return tag("div", header, tag("div", *figures, class_="pair"), class_="card sound")
 
 
-def _sound_url(signal: np.ndarray, rate: int) -> Markup:
+def _audio_url(samples: np.ndarray, rate: int) -> Markup:
     """Lossless at 16 bits, so that the page adds no codec of its own. Of more channels, the first two."""
     import soundfile
 
     if rate not in PLAYABLE_RATES:
-        signal, rate = resample(signal, rate, PLAYER_RATE), PLAYER_RATE
+        samples, rate = resample(samples, rate, PLAYER_RATE), PLAYER_RATE
     file = io.BytesIO()
-    soundfile.write(file, short_samples(signal[:, :2]), rate, format="FLAC")
+    soundfile.write(file, short_samples(samples[:, :2]), rate, format="FLAC")
     return data_url("audio/flac", file.getvalue())
+
+
+def member_cards(part: Comparison, examples: Sequence[Example]) -> Iterator[Markup]:
+    """The encoder's own picks where it was run, and else those that the coding gain was measured with."""
+    (source,) = part.sources
+    excerpt, coded = source._excerpt, {each.codec.name: each for each in examples if not each.codec.peer}
+    for transform in source._plan.transforms:
+        if len(transform.members) == 1 or source.medium == "model":
+            continue
+        example = coded.get(transform.name)
+        found = block_map(excerpt, example.coded, first_channel=True) if example else None
+        if example and found and len(found.picks):
+            chooser = f"by the encoder for a file of {example.coded.size:,} bytes"
+        else:
+            found, chooser = compaction_map(part, transform), "for the highest coding gain, without a codec"
+        if found:
+            caption = tag("p", f"On {first_file(source)}, as chosen {chooser}.", class_="note")
+            yield tag("div", tag("h4", transform.name), caption, _map_markup(excerpt, found), class_="card members")
+
+
+def compaction_map(part: Comparison, transform: Transform) -> BlockMap | None:
+    """The members that the coding gain was measured with. None if the excerpt has no such blocks."""
+    (source,) = part.sources
+    signal = source._excerpt
+    record = next((each for each in part.transforms if each.name == transform.name and not each.bound), None)
+    if record is None:
+        return None
+    size = record.block_size
+    try:
+        rows = cut_blocks(signal, size, source.residual, lapped=transform.lapped).rows
+    except InputError:  # the excerpt is flat, or too small
+        return None
+    members = members_at(transform, size)
+    picks = select([block_transform(each, size, signal.axes) for each in members], rows, BlockTransform.forward).picks
+    first = first_predicted(signal, size) if source.residual else 0
+    starts, across = signal.places(size, 2 * size if transform.lapped else size, first)
+    sizes = np.full(len(picks), size)
+    if signal.medium == "image":
+        places = np.column_stack([starts * size, across * size, sizes, sizes])
+    else:
+        places = np.column_stack([starts * size + transform.lapped * (size // 2), sizes])[across == 0]
+        picks = picks[across == 0]
+    return BlockMap([each.name for each in members], picks, places)
+
+
+def member_colours(count: int) -> list[str]:
+    if count <= len(PALETTE):
+        return list(PALETTE[:count])
+    return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.05, 0.95, count))]
+
+
+def _map_markup(signal: Signal, found: BlockMap) -> Markup:
+    colours = member_colours(len(found.names))
+    keys = (
+        tag(
+            "li",
+            tag("span", share.name),
+            tag("span", f"{share.area_percent:.1f}%"),
+            style=f"--colour: {colour}; --share: {share.area_percent:.1f}%",
+        )
+        for share, colour in zip(found.shares(signal), colours, strict=True)
+    )
+    description = "the member that each block took"
+    if signal.medium == "image":
+        paths = (
+            tag("path", d=_rectangles(found.places[found.picks == index]), style=f"fill: {colour}")
+            for index, colour in enumerate(colours)
+        )
+        drawn = backdrop(signal, description, *paths)
+    else:
+        samples = unit_samples(signal.array)
+        figure = member_strip_figure(samples, signal.sample_rate, found.places, found.picks, colours)
+        drawn = figure_markup(figure, description, class_="wide")
+    return tag("div", drawn, tag("ul", *keys, class_="keys"), class_="map")
+
+
+def _rectangles(places: np.ndarray) -> str:
+    return "".join(f"M{left} {top}h{width}v{height}h{-width}z" for top, left, height, width in places.tolist())

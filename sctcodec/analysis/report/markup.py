@@ -4,9 +4,8 @@ import base64
 import hashlib
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib.resources import files
-from itertools import groupby
 
 from matplotlib.figure import Figure
 
@@ -35,12 +34,15 @@ def tag(element: str, /, *children: str, **attributes: object) -> Markup:
     return Markup(f"<{opening}>" if element in VOID_ELEMENTS else f"<{opening}>{join(children)}</{element}>")
 
 
-def asset(package: str, name: str) -> str:
-    return files(f"sctcodec.analysis.{package}").joinpath(name).read_text("utf-8")
+def document(title: str, body: Iterable[str], assets: Sequence[str], summary: str = "") -> bytes:
+    """A whole page, with the .css and the .js file of each name in `assets`.
 
-
-def document(title: str, body: Iterable[str], style: str, script: str, summary: str = "") -> bytes:
-    """A whole page. Whatever a name holds, the browser fetches nothing and runs only this script."""
+    Whatever a user's text holds, the browser fetches nothing and runs only that script.
+    """
+    style, script = (
+        "".join(files(__package__).joinpath(f"{name}.{kind}").read_text("utf-8") for name in assets)
+        for kind in ("css", "js")
+    )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = (
         f"default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
@@ -63,17 +65,16 @@ def data_url(media_type: str, data: bytes) -> Markup:
     return Markup(f"data:{media_type};base64,{base64.b64encode(data).decode()}")
 
 
-def picture(figure: Figure, description: str, **attributes: object) -> Markup:
+def figure_markup(figure: Figure, description: str, **attributes: object) -> Markup:
     """As an image and not inline, so that the identifiers and styles of different figures cannot meet."""
     return tag("img", src=data_url("image/svg+xml", render(figure, "svg")), alt=description, **attributes)
 
 
 def table_markup(table: Table) -> Markup:
     """Each cell carries its heading, for a narrow window, where report.css makes a card of each row."""
-    shared = [(heading, len(list(group))) for heading, group in groupby(heading for heading, _ in table.columns)]
     above = (
         tag("th", heading, colspan=count, class_="shared" if count > 1 and heading else None)
-        for heading, count in shared
+        for heading, count in table.spans
     )
     head = tag("thead", tag("tr", *above), tag("tr", *(tag("th", own, scope="col") for _, own in table.columns)))
     headings = [" ".join(column).strip() for column in table.columns]

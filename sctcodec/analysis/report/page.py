@@ -1,4 +1,4 @@
-"""The report: one HTML page that needs nothing beside it, and says why each transform does as it does."""
+"""The report: one HTML page that needs nothing beside it, and its shorter form for a notebook's cell."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -7,21 +7,28 @@ from functools import reduce
 from operator import and_
 from pathlib import PurePath
 
-from sctcodec.analysis.blind.page import blind_items, blind_page
 from sctcodec.analysis.compaction import gain
 from sctcodec.analysis.compaction.matrices import block_transform, members_at
 from sctcodec.analysis.compaction.measure import cut_blocks
-from sctcodec.analysis.compaction.records import Compaction
-from sctcodec.analysis.findings import Comparison, Source
-from sctcodec.analysis.material import Material
-from sctcodec.analysis.rate_distortion.measure import at_peer_depth
-from sctcodec.analysis.report import gallery, pictures, reasons, tables
-from sctcodec.analysis.report.answer import verdict_markup
-from sctcodec.analysis.report.charts import chart_markup
+from sctcodec.analysis.figures import render
+from sctcodec.analysis.findings import Comparison, Source, by_medium
+from sctcodec.analysis.measurements import Compaction
+from sctcodec.analysis.report import explanations, gallery, illustrations, tables
+from sctcodec.analysis.report.blind import blind_items, blind_page
+from sctcodec.analysis.report.charts import chart_markup, sheet_figure
 from sctcodec.analysis.report.examples import Example, equal_size_examples, size_in_words
-from sctcodec.analysis.report.looks import first_file, label, style
-from sctcodec.analysis.report.markup import Markup, asset, document, join, notes_markup, picture, table_markup, tag
-from sctcodec.analysis.report.members import member_cards
+from sctcodec.analysis.report.gallery import member_cards
+from sctcodec.analysis.report.markup import (
+    Markup,
+    data_url,
+    document,
+    figure_markup,
+    join,
+    notes_markup,
+    table_markup,
+    tag,
+)
+from sctcodec.analysis.report.plots import first_file, label, style
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.numbers import check_number
 from sctcodec.media.output import atomic_output, check_output
@@ -29,6 +36,21 @@ from sctcodec.media.output import atomic_output, check_output
 Section = tuple[str, list[Markup]]  # a title, and what comes under it
 
 MOST_MEMBERS_DRAWN = 8  # of one choice
+
+PIPELINES = {
+    "full": "The whole codec, whose models were fitted to its default transforms.",
+    "plain": "The textbook experiment: fixed blocks, a uniform quantiser, and a coder fitted to no transform.",
+}
+
+NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # or a name such as $x$ would be typeset
+NOTEBOOK_STYLE = (
+    ".sctcodec .table { overflow-x: auto; } .sctcodec .note { margin: .2em 0; font-size: .9em; opacity: .75; } "
+    ".sctcodec h3 { font-size: 1em; } .sctcodec .verdict { font-weight: 600; } .sctcodec img { max-width: 100%; } "
+    ".sctcodec .verdict span { display: block; } .sctcodec .notice { padding-left: .6em; border-left: solid #e69f00; } "
+    ".sctcodec :is(td, th) { padding: .15em .6em; text-align: right; } .sctcodec img { margin-top: 1em; } "
+    ".sctcodec :is(td, th[scope]):nth-child(2) { text-align: left; } .sctcodec th.shared { text-align: center; }"
+)
+PLOT_WIDTH = 900  # pixels
 
 
 def write_report(
@@ -40,10 +62,27 @@ def write_report(
     blind: bool = False,
     quality: float | None = None,
 ) -> None:
-    """Pictures and sounds are of the first file. If there are curves, it is encoded again here, on `jobs` threads.
+    """Write one offline HTML page that shows and explains a comparison.
 
-    With `blind` the page is an ABX test on the first few files, and shows the report when that ends.
-    Every codec is held to the size of our first one at `quality`.
+    Its examples are of the first file. If there are curves, that file is encoded again here.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    target : path
+    force : bool
+        Replace an existing file.
+    jobs : int, optional
+        The number of threads that encode.
+    blind : bool
+        Open with an ABX test on the first few files, and show the report when that ends.
+    quality : float, optional
+        Every example has the size that our first codec gives at this quality.
+
+    Raises
+    ------
+    UsageError
+        If no input could be used, or if `blind` or `quality` is given for a comparison without encodings.
     """
     if not comparison.sources:
         raise UsageError("there is nothing to report: no input could be used")
@@ -58,19 +97,21 @@ def write_report(
         page = blind_page(items, body, comparison.provenance.lines(folders=False))
     else:
         title = f"Transforms compared on {' and '.join(dict.fromkeys(map(tables.heading, comparison.sources)))}"
-        page = document(title, [body], asset("report", "report.css"), asset("report", "report.js"), comparison.verdict)
+        page = document(title, [body], ["report"], comparison.verdict)
     access = reduce(and_, (source._excerpt.access for source in comparison.sources))
     with atomic_output(target, force, access=access) as file:
         file.write(page)
 
 
 def _body(comparison: Comparison, quality: float | None, jobs: int | None) -> Markup:
-    media = dict.fromkeys(source.medium for source in comparison.sources)
-    articles = (_article(comparison.only(medium), quality, jobs) for medium in media)
-    left_out = (f"Left out: {PurePath(failure.name).name}: {failure.reason}" for failure in comparison.failures)
+    articles = (_article(own, quality, jobs) for own in by_medium(comparison))
     provenance = (tag("li", line) for line in comparison.provenance.lines(folders=False))
-    footer = tag("footer", tag("h3", "Provenance"), notes_markup(left_out), tag("ul", *provenance), id="provenance")
+    footer = tag("footer", tag("h3", "Provenance"), _failures(comparison), tag("ul", *provenance), id="provenance")
     return join([tag("main", *articles), footer])
+
+
+def _failures(comparison: Comparison) -> Markup:
+    return notes_markup(f"Left out: {PurePath(each.name).name}: {each.reason}" for each in comparison.failures)
 
 
 def _article(own: Comparison, quality: float | None, jobs: int | None) -> Markup:
@@ -78,7 +119,10 @@ def _article(own: Comparison, quality: float | None, jobs: int | None) -> Markup
     first, *_ = parts = own.parts()
     source, swept = first.sources[0], len(parts) > 1
     examples = _examples(first, quality, jobs) if first.curves else []
-    sections = [("Extensions", reasons.extensions(first)), ("Raw blocks and residuals", reasons.residuals(first))]
+    sections = [
+        ("Extensions", explanations.extensions(first)),
+        ("Raw blocks and residuals", explanations.residuals(first)),
+    ]
     if sweep := tables.sweep_table(own):
         sections.append(("Block sizes", [table_markup(sweep)]))
     for part in parts:
@@ -92,7 +136,7 @@ def _article(own: Comparison, quality: float | None, jobs: int | None) -> Markup
         tag("p", "Transforms compared on", class_="kicker"),
         tag("h1", tables.heading(source)),
         verdict_markup(own),
-        *([_pair(*chart_markup(own, "gain sweep", "rate sweep"))] if swept else _leads(first)),
+        *([_pair(*chart_markup(own, "gain sweep", "rate sweep"))] if swept else _difference_plots(first)),
         tag("nav", *(tag("a", title, href=f"#{anchor}") for anchor, (title, _) in zip(anchors, sections, strict=True))),
         *(
             tag("section", tag("h2", title), *content, id=anchor)
@@ -109,7 +153,7 @@ def _prose(*paragraphs: str) -> Markup:
     return tag("div", *(tag("p", text) for text in paragraphs))
 
 
-def _leads(part: Comparison) -> list[Markup]:
+def _difference_plots(part: Comparison) -> list[Markup]:
     key = "A bar is a 95% interval. Where it holds zero the marker is hollow: no difference was shown."
     charts = chart_markup(part, "gain leads", "rate leads")
     return [_pair(*charts), notes_markup([key] * (part.sources[0].files > 1))] if charts else []
@@ -119,7 +163,7 @@ def _measured(part: Comparison, examples: Sequence[Example]) -> Iterator[Section
     swept = part.sources[0]._plan.swept
     if part.transforms:
         title, content = _compaction(part)
-        yield title, [*(_leads(part) if swept else []), *content]
+        yield title, [*(_difference_plots(part) if swept else []), *content]
     if part.curves:
         yield _rate_distortion(part)
     if shares := tables.share_table(part):
@@ -139,7 +183,7 @@ def _compaction(part: Comparison) -> Section:
         "A transform with no flat basis function spreads each block's mean over many coefficients. A codec can avoid "
         "that by coding the mean apart, so both cases are shown; the bar between them is the cost of the leakage.",
     )
-    measured = [*tables.compaction_tables(part), *filter(None, [tables.lead_table(part)])]
+    measured = [*tables.compaction_tables(part), *filter(None, [tables.difference_table(part)])]
     return "Compaction", [
         _pair(_prose(*paragraphs), *chart_markup(part, "gains")),
         *map(table_markup, measured),
@@ -164,25 +208,26 @@ def _rate_distortion(part: Comparison) -> Section:
 
 
 def _examples(part: Comparison, quality: float | None, jobs: int | None) -> list[Example]:
-    """In the order of their curves."""
+    """The excerpt through every codec at one size, in the order of their curves."""
     (source,) = part.sources
     ranks = {(curve.name, curve.peer): rank for rank, curve in enumerate(part.curves) if not curve.published}
-    examples = equal_size_examples(_shown(source), source._plan.codecs, source._plan.metrics, jobs, quality)
+    examples = equal_size_examples(
+        source._plan.to_encode(source._excerpt), source._plan.codecs, source._plan.metrics, jobs, quality
+    )
     return sorted(examples, key=lambda example: ranks.get((example.codec.name, example.codec.peer), len(ranks)))
-
-
-def _shown(source: Source) -> Material:
-    return at_peer_depth(source._excerpt) if source._plan.has_peers else source._excerpt
 
 
 def _equal_size(source: Source, examples: Sequence[Example]) -> Iterator[Section]:
     if not examples:
         return
-    excerpt, where = _shown(source), ", ours in the plain pipeline" * (source.pipeline == "plain")
+    excerpt, where = (
+        source._plan.to_encode(source._excerpt),
+        ", ours in the plain pipeline" * (source.pipeline == "plain"),
+    )
     text = f"Each codec on {first_file(source)}{where}, at one size: {size_in_words(excerpt, examples)}"
     if source.medium == "audio":
         how = "Starting another player carries on from the same moment."
-        results = list(gallery.sound_cards(excerpt, examples))
+        results = list(gallery.audio_cards(excerpt, examples))
         habit = (
             "long ones for steady tones, and short ones at attacks, which keeps the error from spreading before them"
         )
@@ -192,7 +237,7 @@ def _equal_size(source: Source, examples: Sequence[Example]) -> Iterator[Section
         habit = "large ones for smooth areas and even textures, and small or narrow ones along edges"
     yield "At equal size", [tag("p", f"{text} {how}"), *results]
     ours = next((example for example in examples if not example.codec.peer), None)
-    if ours and source.pipeline != "plain" and (blocks := gallery.partition_picture(excerpt, ours)):
+    if ours and source.pipeline != "plain" and (blocks := gallery.partition_markup(excerpt, ours)):
         text = f"The blocks in which {ours.codec.name} coded that file. Where it may choose, the encoder takes {habit}."
         yield "Partition", [tag("p", text), blocks]
 
@@ -215,8 +260,8 @@ def _bases(part: Comparison) -> Section:
     for record in part.transforms:
         colour = style(record, part)["color"]
         for name, pair in _drawn_bases(record, part):
-            figure = pictures.basis_figure(pair, record.block_size, source.axes, colour, ranked=record.bound)
-            cards.append((name, picture(figure, f"basis functions of {name}")))
+            figure = illustrations.basis_figure(pair, record.block_size, source.axes, colour, ranked=record.bound)
+            cards.append((name, figure_markup(figure, f"basis functions of {name}")))
     text = (
         "A block is rebuilt as a weighted sum of these, shown from the smoothest on. Look at function 0: "
         "if it is not flat, a flat block takes many coefficients."
@@ -244,14 +289,66 @@ def _drawn_bases(record: Compaction, part: Comparison) -> Iterator[tuple[str, ga
 def _energy_maps(part: Comparison) -> Section:
     text = "The mean power of each coefficient, relative to that of a sample. The sooner it gets dark, the better."
     if part.sources[0].axes == 1:
-        variants = [apart for apart in (False, True) if tables.variant(part, apart)]
+        variants = [without_mean for without_mean in (False, True) if tables.variant(part, without_mean)]
         strips = (
-            picture(pictures.energy_strips_figure(part, apart), "power of each coefficient") for apart in variants
+            figure_markup(illustrations.energy_strips_figure(part, without_mean), "power of each coefficient")
+            for without_mean in variants
         )
         return "Energy maps", [tag("p", f"{text} Stripes are leakage."), tag("div", *strips, class_="pair")]
     text += " The lowest frequency is at the top left; a chequered pattern is the mean leaking."
     cards = [
-        (label(record, part), picture(pictures.energy_map_figure(record, part), f"energy map of {record.name}"))
+        (
+            label(record, part),
+            figure_markup(illustrations.energy_map_figure(record, part), f"energy map of {record.name}"),
+        )
         for record in part.transforms
     ]
     return "Energy maps", [tag("p", text), _cards(cards)]
+
+
+def verdict_markup(comparison: Comparison) -> Markup:
+    """What the page of one medium opens with: the verdict, that of each pipeline, and how sure they are."""
+    sources = comparison.sources
+    notes = ["Each figure is the mean of the files' own."] * (sources[0].files > 1)
+    notes += [note for source in sources for note in (source.caveat, *source.notes) if note]
+    return join([*(each for source in sources for each in _verdicts(source)), notes_markup(dict.fromkeys(notes))])
+
+
+def _verdicts(source: Source) -> Iterator[Markup]:
+    *clauses, last = source.verdict.split("; ")
+    lines = [*(f"{clause}; " for clause in clauses), last]
+    yield tag("p", *(tag("span", line) for line in lines), class_="verdict")
+    if len(source.pipeline_verdicts) > 1:
+        cards = (
+            tag(
+                "div",
+                tag("h4", f"In the {name} pipeline"),
+                tag("p", verdict[0].upper() + verdict[1:]),
+                notes_markup([PIPELINES[name]]),
+                class_="card",
+            )
+            for name, verdict in source.pipeline_verdicts.items()
+        )
+        both = tag("div", *cards, class_="pipelines")
+        yield tag("details", tag("summary", "Each pipeline's verdict"), both) if source._plan.swept else both
+    if source.disagreement:
+        yield tag("p", source.disagreement, class_="notice", role="note")
+
+
+def comparison_html(comparison: Comparison) -> str:
+    """For a notebook: no script, and no style that reaches the other cells."""
+    content = [tag("style", Markup(NOTEBOOK_STYLE)), *_notebook_content(comparison)]
+    return str(tag("div", *content, class_=f"sctcodec {NO_FORMULAS}"))
+
+
+def _notebook_content(comparison: Comparison) -> Iterator[Markup]:
+    for own in by_medium(comparison):
+        yield tag("h2", tables.heading(own.sources[0]))
+        yield verdict_markup(own)
+        yield from map(table_markup, filter(None, [tables.sweep_table(own)]))
+        yield from (table_markup(table) for part in own.parts() for table in tables.all_tables(part))
+    yield _failures(comparison)
+    if comparison.sources:
+        plot = data_url("image/png", render(sheet_figure(comparison, captions=False), "png"))
+        yield tag("img", src=plot, alt="the charts of the comparison", width=PLOT_WIDTH)
+    yield tag("details", tag("summary", "Provenance"), notes_markup(comparison.provenance.lines(folders=False)))

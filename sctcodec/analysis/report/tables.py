@@ -3,15 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import PurePath
 
 from sctcodec.analysis.compaction.measure import KEPT_PERCENTS
-from sctcodec.analysis.compaction.records import Compaction, Figures, by_gain
-from sctcodec.analysis.differences import NOT_SHOWN, Difference
 from sctcodec.analysis.findings import Comparison, Source
+from sctcodec.analysis.measurements import NO_OVERLAP, NOT_SHOWN, Compaction, Curve, Difference, Figures, Share, by_gain
 from sctcodec.analysis.metrics import METRICS
-from sctcodec.analysis.rate_distortion.records import NO_OVERLAP, Curve
-from sctcodec.analysis.shares import Share
 from sctcodec.base.text import printable
 
 MOST_SUBGROUPS = 20  # JSON and CSV have them all
@@ -21,7 +19,7 @@ NOTABLE_DB = 0.05
 BUILT_IN_BASIS_BYTES = 8  # it is stored as its number and sizes
 UNUSED = (None, None)
 PUBLISHED = "† Published curves are set against the baseline's mean curve, which is fair only on the same images."
-SURENESS = ("95% interval", "files won")
+INTERVAL_COLUMNS = ("95% interval", "files won")
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,11 @@ class Table:
     columns: tuple[tuple[str, str], ...]  # a heading that neighbours may share, and the column's own
     rows: tuple[tuple[str, ...], ...]  # each starts with a rank and a name
     notes: tuple[str, ...] = ()
+
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        """Each shared heading, with the number of its columns."""
+        return [(shared, len(list(group))) for shared, group in groupby(shared for shared, _ in self.columns)]
 
 
 def _table(
@@ -40,18 +43,22 @@ def _table(
 
 
 def heading(source: Source) -> str:
-    """For pictures and pages, which get passed on: without the folders that the file is in."""
+    """The source's title without its folders, for plots and pages that get passed on."""
     return printable(PurePath(source.title).name)
 
 
 def baseline_curve(part: Comparison) -> Curve | None:
-    codec = part.sources[0]._plan.codecs[0]
-    measured = (curve for curve in part.curves if not curve.published)
-    return next((curve for curve in measured if (curve.name, curve.peer) == (codec.name, codec.peer)), None)
+    return next((curve for curve in part.curves if _is_baseline(curve, part.sources[0])), None)
+
+
+def pipeline_title(part: Comparison, curves: Iterable[Curve]) -> str:
+    """Such as "plain pipeline", or empty where it goes without saying."""
+    pipeline = next((curve.pipeline for curve in curves if curve.pipeline), "full")
+    return f"{pipeline} pipeline" * (pipeline != "full" or bool(part.other_curves))
 
 
 def variant(part: Comparison, without_mean: bool) -> list[tuple[Compaction, Figures]]:
-    """Each transform that has figures of that kind, with them."""
+    """Each transform with its figures, with or without the block mean. A lapped one has none without."""
     return [
         (record, figures) for record in part.transforms if (figures := record.without_mean if without_mean else record)
     ]
@@ -75,8 +82,8 @@ def compaction_tables(part: Comparison) -> list[Table]:
     columns = [("", "#"), ("", "transform"), ("", "N"), ("gain", "dB"), ("eff.", "%")]
     columns += [("% of energy in top", f"{percent}%") for percent in KEPT_PERCENTS]
     columns += [(f"{kept_quality(source)} keeping top", f"{percent}%") for percent in KEPT_PERCENTS]
-    exact = source.medium == "model"
-    distances = exact and any(record.mean_square_error is not None for record in part.transforms)
+    is_model = source.medium == "model"
+    distances = is_model and any(record.mean_square_error is not None for record in part.transforms)
 
     def rows(ranked: Iterable[tuple[Compaction, Figures]], with_distances: bool) -> Iterable[list[str]]:
         rank = 0
@@ -86,55 +93,58 @@ def compaction_tables(part: Comparison) -> list[Table]:
                 MISSING if record.bound else str(rank),
                 _named(record) + "*" * bool(record.notes and not record.bound),
                 str(record.block_size),
-                number(figures.coding_gain_db, 4 if exact else 2),
-                number(figures.efficiency_percent, 2 if exact else 1),
+                number(figures.coding_gain_db, 4 if is_model else 2),
+                number(figures.efficiency_percent, 2 if is_model else 1),
                 *(number(kept.energy_percent, 2 if kept.energy_percent < 99.995 else 1) for kept in figures.kept),
                 *(number(kept.quality_db, 1) for kept in figures.kept),
                 *[number(record.mean_square_error, 4), number(record.total_error_energy, 3)] * with_distances,
             ]
 
-    apart = sorted(variant(part, True), key=lambda pair: by_gain(pair[1]))
+    separately = sorted(variant(part, True), key=lambda pair: by_gain(pair[1]))
     title = f"Energy compaction in {describe_blocks(source)}"
     further = [("error from DCT", "MSE"), ("error from DCT", "energy")] * distances
     return [
         _table(title, columns + further, rows(variant(part, False), distances)),
         _table(
-            "Without the block mean, which is coded apart", columns, rows(apart, False), _footnotes(part.transforms)
+            "Without the block mean, which is coded apart",
+            columns,
+            rows(separately, False),
+            _footnotes(part.transforms),
         ),
     ]
 
 
-def lead_table(part: Comparison) -> Table | None:
+def difference_table(part: Comparison) -> Table | None:
     """How sure each difference in gain is; None for a single file."""
     (source,) = part.sources
     records = [record for record in part.transforms if record.difference and not record.bound]
     if source.files == 1 or not records:
         return None
     columns = [("", "#"), ("", "transform")]
-    columns += [(kind, name) for kind in ("with the block mean", "without") for name in ("dB", *SURENESS)]
+    columns += [(kind, name) for kind in ("with the block mean", "without") for name in ("dB", *INTERVAL_COLUMNS)]
 
     def cells(figures: Figures | None) -> list[str]:
         lead = figures.difference if figures else None
-        return [f"{lead.mean:+z.2f}" if lead else MISSING, *_sureness(lead, "")]
+        return [f"{lead.mean:+z.2f}" if lead else MISSING, *_interval(lead, "")]
 
     ranks = {record.name: rank for rank, record in enumerate((r for r in part.transforms if not r.bound), 1)}
     rows = ([str(ranks[each.name]), each.name, *cells(each), *cells(each.without_mean)] for each in records)
-    doubts = _doubts(((record.name, record.difference) for record in records), source.reference)
+    doubts = _not_significant(((record.name, record.difference) for record in records), source.reference)
     return _table(f"Coding gain against {source.reference} (above 0 is better)", columns, rows, doubts)
 
 
 def curve_table(part: Comparison, *, other: bool = False) -> Table:
-    """That of the `other` pipeline, if asked."""
+    """The BD-rates of one source, in the pipeline that was asked for or in the `other`."""
     (source,) = part.sources
     curves = part.other_curves if other else part.curves
     metrics, several = list(curves[0].bd_rate), source.files > 1
     lead = METRICS[metrics[0]].title
     # The figures that rank come first. Where no stored basis shows in them, they are not given twice.
-    apart = any(_percents(curve.bd_rate) != _percents(curve.bd_rate_without_basis) for curve in curves)
-    ranking = "without basis" if apart else "BD-rate in"
+    separately = any(_percents(curve.bd_rate) != _percents(curve.bd_rate_without_basis) for curve in curves)
+    ranking = "without basis" if separately else "BD-rate in"
     columns = [("", "#"), ("", "codec"), *((ranking, METRICS[metric].title) for metric in metrics)]
-    columns += [(f"in {lead}", name) for name in SURENESS] * several
-    columns += [("BD-rate in", METRICS[metric].title) for metric in metrics] * apart
+    columns += [(f"in {lead}", name) for name in INTERVAL_COLUMNS] * several
+    columns += [("BD-rate in", METRICS[metric].title) for metric in metrics] * separately
     columns += [("basis", "bytes"), ("range of", RATE_UNITS[source.medium]), ("range of", lead)]
 
     def row(rank: int, curve: Curve) -> list[str]:
@@ -146,23 +156,22 @@ def curve_table(part: Comparison, *, other: bool = False) -> Table:
             MISSING if curve.published or curve.bd_rate_without_basis[metrics[0]] is None else str(rank),
             curve.name + " †" * curve.published + "*" * any(note != NO_OVERLAP for note in curve.notes),
             *rates(curve.bd_rate_without_basis),
-            *_sureness(curve.difference.get(metrics[0]), "%") * several,
-            *rates(curve.bd_rate) * apart,
+            *_interval(curve.difference.get(metrics[0]), "%") * several,
+            *rates(curve.bd_rate) * separately,
             MISSING if curve.peer else f"{curve.basis_bytes:,}",
             _span([point.rate for point in curve.points], 2 if source.medium == "image" else 0),
             _span(_measured(curve, metrics[0]), 1 if METRICS[metrics[0]].scale is float else 3),
         ]
 
-    notes = _doubts(((curve.name, curve.difference.get(metrics[0])) for curve in curves), source.baseline)
-    notes += ["The rank and the verdict leave the stored basis out; 'BD-rate in' is that of whole files."] * apart
+    notes = _not_significant(((curve.name, curve.difference.get(metrics[0])) for curve in curves), source.baseline)
+    notes += ["The rank and the verdict leave the stored basis out; 'BD-rate in' is that of whole files."] * separately
     notes += [PUBLISHED] * any(curve.published for curve in curves)
     names_by_settings: dict[str, list[str]] = {}
     for curve in curves:
         names_by_settings.setdefault(curve.settings, []).append(curve.name)
     settings = [f"{', '.join(names)}: {text}" for text, names in names_by_settings.items()]
     rows = (row(rank, curve) for rank, curve in enumerate(curves, 1))
-    pipeline = next((curve.pipeline for curve in curves if curve.pipeline), "full")
-    where = f" in the {pipeline} pipeline" * (pipeline != "full" or bool(part.other_curves))
+    where = f" in the {pipeline}" if (pipeline := pipeline_title(part, curves)) else ""
     title = f"Real bytes at equal quality{where}, against {source.baseline} (below 0 is smaller)"
     return _table(title, columns, rows, [*notes, *_footnotes(curves), *settings])
 
@@ -180,14 +189,14 @@ def _percents(rates: Mapping[str, float | None]) -> list[str]:
     return list(map(percent_change, rates.values()))
 
 
-def _sureness(difference: Difference | None, unit: str) -> list[str]:
+def _interval(difference: Difference | None, unit: str) -> list[str]:
     if difference is None:
         return [MISSING, MISSING]
     interval = MISSING if difference.low is None else f"{difference.low:+z.2f} to {difference.high:+z.2f}{unit}"
     return [interval, f"{difference.won} of {difference.files}"]
 
 
-def _doubts(differences: Iterable[tuple[str, Difference | None]], against: str | None) -> list[str]:
+def _not_significant(differences: Iterable[tuple[str, Difference | None]], against: str | None) -> list[str]:
     names = [name for name, difference in differences if difference and difference.doubtful]
     return [f"{', '.join(names)}: {NOT_SHOWN} from {against}."] * bool(names)
 
@@ -262,14 +271,14 @@ def subgroup_table(part: Comparison) -> Table:
 
 
 def all_tables(part: Comparison) -> list[Table]:
-    """Those of one source."""
-    tables = [*compaction_tables(part), lead_table(part), subgroup_table(part) if part.subgroups else None]
+    """Every table of one source."""
+    tables = [*compaction_tables(part), difference_table(part), subgroup_table(part) if part.subgroups else None]
     tables += [curve_table(part) if part.curves else None, curve_table(part, other=True) if part.other_curves else None]
     return [table for table in (*tables, share_table(part)) if table]
 
 
 def residual_hint(part: Comparison) -> list[str]:
-    """For raw blocks, if another transform is the best on residuals."""
+    """A pointer to --residual, if the best transform on raw blocks is not the best on residuals."""
     (source,) = part.sources
     gains = {each.name: gain for each in part.transforms if not each.bound and (gain := each.residual_gain_db)}
     if source.residual or not gains:

@@ -3,9 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from itertools import groupby
 
-from sctcodec.analysis.findings import Comparison
+from sctcodec.analysis.findings import Comparison, by_medium
 from sctcodec.analysis.report.tables import Table, all_tables, conclusions, heading, residual_hint, sweep_table
 from sctcodec.base.errors import UsageError
 from sctcodec.base.text import printable
@@ -55,16 +54,10 @@ def terminal_lines(comparison: Comparison) -> Iterator[str]:
 
 def _sections(comparison: Comparison) -> Iterator[tuple[Comparison, list[Table]]]:
     """The table of a sweep follows those of its last block size."""
-    for medium in dict.fromkeys(source.medium for source in comparison.sources):
-        own = comparison.only(medium)
+    for own in by_medium(comparison):
         for part in (parts := own.parts()):
             sweep = sweep_table(own) if part is parts[-1] else None
             yield part, [*all_tables(part), *filter(None, [sweep])]
-
-
-def _spans(table: Table) -> list[tuple[str, int]]:
-    """Each shared heading, with the number of its columns."""
-    return [(shared, len(list(group))) for shared, group in groupby(shared for shared, _ in table.columns)]
 
 
 def _terminal_table(table: Table) -> Iterator[str]:
@@ -73,7 +66,7 @@ def _terminal_table(table: Table) -> Iterator[str]:
     lines = [tuple(own for _, own in table.columns), *table.rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     headings, first = [], 0
-    for shared, count in _spans(table):
+    for shared, count in table.spans:
         room = sum(widths[first : first + count]) + (count - 1) * len(GAP)
         widths[first] += max(0, len(shared) - room)
         headings.append(shared.center(room) if count > 1 else shared.rjust(room))
@@ -88,7 +81,17 @@ def _terminal_table(table: Table) -> Iterator[str]:
 
 
 def to_table(comparison: Comparison, format: str = "markdown") -> str:
-    """Every table in "latex" or "markdown". The verdicts, versions, options and checksums are in comments."""
+    """Typeset every table. The verdicts, versions, options and checksums are in comments.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    format : {"markdown", "latex"}
+
+    Returns
+    -------
+    str
+    """
     if format not in ("latex", "markdown"):
         raise UsageError(f"a table is set in latex or markdown, not {format!r}")
     typeset, comment = (_latex_table, _latex_comment) if format == "latex" else (_markdown_table, _markdown_comment)
@@ -111,7 +114,7 @@ def _latex_table(table: Table, caption: str) -> Iterator[str]:
     alignment = "".join("l" if index == NAME_COLUMN else "r" for index in range(len(table.columns)))
     yield r"\makebox[\linewidth]{%"  # a wide table then reaches into both margins alike
     yield from (rf"\begin{{tabular}}{{{alignment}}}", r"\hline")
-    yield row([rf"\multicolumn{{{count}}}{{c}}{{{_latex(shared)}}}" for shared, count in _spans(table)])
+    yield row([rf"\multicolumn{{{count}}}{{c}}{{{_latex(shared)}}}" for shared, count in table.spans])
     yield from (row([_latex(own) for _, own in table.columns]), r"\hline")
     yield from (row(list(map(_latex, cells))) for cells in table.rows)
     yield from (r"\hline", r"\end{tabular}", r"\unskip}")

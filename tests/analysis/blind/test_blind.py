@@ -11,7 +11,7 @@ from scipy.stats import binomtest
 
 from sctcodec import Transform, describe_blocks, encode_image, get_transform
 from sctcodec.analysis import compare, write_report
-from sctcodec.analysis.blind.page import blind_items
+from sctcodec.analysis.report.blind import blind_items
 from sctcodec.base.errors import UsageError
 
 FILE_NAME = '=1+1,"<script>$x$.png'
@@ -72,6 +72,7 @@ def look(browser, key):
     return browser.evaluate("document.querySelector('canvas').toDataURL()")
 
 
+@pytest.mark.extended
 def test_a_test_of_pictures_is_scored_and_saved(browser, pictures, tmp_path):
     start(browser, pictures, 6)
     given, markups = [], set()
@@ -103,6 +104,7 @@ def test_a_test_of_pictures_is_scored_and_saved(browser, pictures, tmp_path):
     browser.check_page(pictures)
 
 
+@pytest.mark.extended
 def test_each_sitting_draws_its_own_order_and_answers(browser, pictures, tmp_path):
     def sitting(folder):
         start(browser, pictures, 50)
@@ -120,6 +122,7 @@ def test_each_sitting_draws_its_own_order_and_answers(browser, pictures, tmp_pat
         assert 19 < sum(one[column] == other[column] for one, other in zip(first, second, strict=True)) < 81
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("density", "scale"), [(1, 1), (1.5, 1), (3, 3)])
 def test_on_a_phone_pictures_flip_in_place_at_their_own_pixels(browser, pictures, crop, density, scale):
     start(browser, pictures, 1, 400, density)
@@ -139,6 +142,7 @@ def test_on_a_phone_pictures_flip_in_place_at_their_own_pixels(browser, pictures
     browser.check_page(pictures)
 
 
+@pytest.mark.extended
 def test_sounds_switch_without_a_gap_at_one_level_and_position(browser, sounds, sound):
     start(browser, sounds, 1, 400)
     browser.evaluate(RECORDER)

@@ -6,7 +6,7 @@ import scipy.fft
 import scipy.linalg
 
 from sctcodec import Transform, get_transform
-from sctcodec.analysis import compare, material
+from sctcodec.analysis import compare, inputs
 from sctcodec.analysis.compaction.measure import block_transform
 from sctcodec.theory import subgroups
 
@@ -153,7 +153,7 @@ def test_lapping_beats_blocks_on_music(clip):
 
 def test_a_choice_of_blocks_stands_in_for_a_very_large_file(photo, monkeypatch):
     whole = by_name(photo, transforms="dct2")["dct2"].coding_gain_db
-    monkeypatch.setattr(material, "MOST_SAMPLES", 1 << 17)
+    monkeypatch.setattr(inputs, "MOST_SAMPLES", 1 << 17)
     result = compare(photo, transforms="dct2")
     assert 0 < abs(result.transforms[1].coding_gain_db - whole) < 0.5  # from only 2,048 blocks
     assert "random choice" in result.sources[0].notes[0]

@@ -13,7 +13,7 @@ from scipy.stats import ortho_group
 
 from sctcodec import check_transform, decode_image, get_transform, restore_blocks
 from sctcodec.analysis import compare
-from sctcodec.analysis.learning.sampling import Sample
+from sctcodec.analysis.learning import Sample
 
 DEVIATIONS = 0.8 ** np.arange(16)
 
@@ -119,7 +119,7 @@ def test_sounds_with_a_resonance_beat_the_dct(learn, ok, options):
 
 
 def test_a_sound_is_read_to_its_end_and_a_sole_file_is_split(learn, monkeypatch):
-    monkeypatch.setattr("sctcodec.analysis.learning.sampling.PIECE_SAMPLES", 4096)
+    monkeypatch.setattr("sctcodec.analysis.learning.PIECE_SAMPLES", 4096)
     true = ortho_group.rvs(16, random_state=4)
     late = restore_blocks(np.random.default_rng(0).normal(size=(2000, 16)) * DEVIATIONS / 9, true, 32000)
     Path("in").mkdir()

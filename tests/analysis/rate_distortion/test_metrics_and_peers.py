@@ -5,9 +5,8 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sctcodec.analysis import metrics
-from sctcodec.analysis.rate_distortion import audio_peers
-from sctcodec.analysis.rate_distortion.audio_peers import AUDIO_PEERS
-from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
+from sctcodec.analysis.rate_distortion import builtin_peers
+from sctcodec.analysis.rate_distortion.builtin_peers import AUDIO_PEERS, IMAGE_PEERS
 from sctcodec.base.errors import InputError
 
 
@@ -77,7 +76,7 @@ def test_an_image_peer_trades_bytes_for_quality(name, crop):
 def test_an_audio_peer_comes_back_aligned(name, with_tools, clip, monkeypatch):
     peer = AUDIO_PEERS[name]
     if not with_tools:
-        monkeypatch.setattr(audio_peers.shutil, "which", lambda _: None)
+        monkeypatch.setattr(builtin_peers.shutil, "which", lambda _: None)
     if not peer.installed or peer.has_tools != with_tools:
         pytest.skip(f"{name} is not installed")
     (small, _), (large, decoded) = (

@@ -7,7 +7,7 @@ import pytest
 import sctcodec
 from sctcodec import Transform, get_transform
 from sctcodec.analysis import Peer, bd_rate, compare, metrics, to_json
-from sctcodec.analysis.rate_distortion.image_peers import IMAGE_PEERS
+from sctcodec.analysis.rate_distortion.builtin_peers import IMAGE_PEERS
 from sctcodec.analysis.rate_distortion.peers import PEERS
 from sctcodec.analysis.report.examples import equal_size_examples
 from sctcodec.analysis.report.tables import curve_table

@@ -17,9 +17,9 @@ from scipy.fft import idctn
 from sctcodec import Transform, describe_blocks, encode_image, get_transform
 from sctcodec.analysis import Comparison, compare, transform_figure, write_plot, write_report
 from sctcodec.analysis.rate_distortion.codecs import Coded, PeerCodec
-from sctcodec.analysis.report.answer import verdict_markup
 from sctcodec.analysis.report.examples import SHOWN_QUALITY, equal_size_examples
-from sctcodec.analysis.report.members import compaction_map
+from sctcodec.analysis.report.gallery import compaction_map
+from sctcodec.analysis.report.page import verdict_markup
 from sctcodec.base.errors import UsageError
 
 CHOICE = "dct2+dst7"
@@ -161,8 +161,8 @@ def test_a_transform_has_a_figure_too():
 def test_a_peer_with_fractional_settings_is_held_to_the_size(crop):
     @dataclass(frozen=True)
     class Padding(PeerCodec):
-        def code(self, material, setting):
-            return Coded(round(4000 * setting), material.array)
+        def code(self, signal, setting):
+            return Coded(round(4000 * setting), signal.array)
 
     source = compare(crop[:48], transforms="dct2", rd=True, qualities=(10, 70), effort=1).sources[0]
     ours, peer = equal_size_examples(source._excerpt, [*source._plan.codecs, Padding("pad", (0.01, 0.9))], (), 1)

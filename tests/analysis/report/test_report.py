@@ -47,12 +47,14 @@ def test_the_command_reports_real_bytes_whenever_there_is_an_input(folder, input
     assert ("<h2>At equal size" in (folder / "out.html").read_text("utf-8")) == bool(inputs)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("width", [1280, 700, 400, 320])
 def test_it_loads_offline_without_errors_and_fits_the_window(browser, page, width):
     browser.open(page, width)
     browser.check_page(page)
 
 
+@pytest.mark.extended
 def test_names_stay_text(browser, page):
     browser.open(page)
     assert browser.texts("h1")[0] == FILE_NAME
@@ -62,6 +64,7 @@ def test_names_stay_text(browser, page):
     assert browser.evaluate("window.hacked || document.querySelectorAll('b, [onerror]').length") == 0
 
 
+@pytest.mark.extended
 def test_the_slider_reveals_the_chosen_result(browser, page):
     browser.open(page)
     box = browser.evaluate(
@@ -89,6 +92,7 @@ def test_the_slider_reveals_the_chosen_result(browser, page):
     assert browser.texts("[aria-pressed=true] strong") == [PLUGIN_NAME]
 
 
+@pytest.mark.extended
 def test_the_players_play_and_take_over_from_each_other(browser, page):
     browser.open(page)
     state = browser.evaluate("""(async () => {

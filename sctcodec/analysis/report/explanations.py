@@ -7,18 +7,19 @@ from matplotlib.ticker import MaxNLocator
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sctcodec.analysis.compaction import gain
-from sctcodec.analysis.compaction.matrices import block_transform
-from sctcodec.analysis.compaction.residual import image_residuals, residual_blocks
+from sctcodec.analysis.compaction.measure import cut_blocks
+from sctcodec.analysis.compaction.residual import image_residuals
 from sctcodec.analysis.figures import INK, MUTED, PALETTE, drawing
 from sctcodec.analysis.findings import Comparison
-from sctcodec.analysis.material import Material, modelled
-from sctcodec.analysis.models import DEFAULT_RHO, Model
+from sctcodec.analysis.inputs import DEFAULT_RHO, Model, Signal, model_signal
 from sctcodec.analysis.report.charts import chart_markup
-from sctcodec.analysis.report.leads import residual_pairs
-from sctcodec.analysis.report.looks import USUAL_COLOURS, first_file, legend_below
-from sctcodec.analysis.report.markup import Markup, picture, tag
+from sctcodec.analysis.report.markup import Markup, figure_markup, tag
+from sctcodec.analysis.report.plots import USUAL_COLOURS, first_file, legend_below, residual_pairs
+from sctcodec.analysis.verdict import TIE_DB
+from sctcodec.base.errors import InputError
 from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms import get_transform
+from sctcodec.transforms.blocks import transform_blocks
 
 EXTENDED_SAMPLES = 20  # as in the paper's figure
 EXTENSIONS = {
@@ -26,35 +27,33 @@ EXTENSIONS = {
     "dst1": "Odd, as the DST-I sees it",
     "dct1": "Even, as the DCT-I sees it",
 }
-RIVALS = {"dct2": "DCT-II", "dst7": "DST-VII"}
+CONTRASTED = {"dct2": "DCT-II", "dst7": "DST-VII"}
 MODEL_SIZE = 8
 MODEL_RUNS = 256
 SHOWN_SHAPE = (208, 136)  # pixels
 MOST_MARKERS = 32
-TIE_DB = 0.005
-LEAST_POWER = 1e-24
 
 
 def extensions(part: Comparison) -> list[Markup]:
     (source,) = part.sources
-    block = telling_block(source._excerpt)
+    block = example_block(source._excerpt)
     text = (
         f"The DCT and the DST are DFTs of the block extended for ever. Here are {len(block)} samples of "
         f"{first_file(source)} (orange) with their three extensions, after the figure in Garcia and Yih's paper. "
         "A jump at a border takes high frequencies to draw, and only the even extension never makes one. "
         "The odd one makes none only where the block ends near zero."
     )
-    figures = (picture(extension_figure(block, name), title) for name, title in EXTENSIONS.items())
+    figures = (figure_markup(extension_figure(block, name), title) for name, title in EXTENSIONS.items())
     return [tag("p", text), tag("div", *figures, class_="cards")]
 
 
-def telling_block(material: Material) -> np.ndarray:
+def example_block(signal: Signal) -> np.ndarray:
     """A run of samples whose ends differ and are far from zero, but which is smooth: the paper's case."""
-    if material.model:
-        length = min(EXTENDED_SAMPLES, material.model.longest)
-        runs = material.blocks(length)[:MODEL_RUNS, :length]
+    if signal.model:
+        length = min(EXTENDED_SAMPLES, signal.model.longest)
+        runs = signal.blocks(length)[:MODEL_RUNS, :length]
     else:
-        lines = material.unit(material.array if material.medium == "image" else material.array[:, :1].T)
+        lines = signal.unit(signal.array if signal.medium == "image" else signal.array[:, :1].T)
         length = min(EXTENDED_SAMPLES, lines.shape[1])
         runs = sliding_window_view(lines, length, axis=1)[:, ::length].reshape(-1, length)
     first, last = runs[:, 0], runs[:, -1]
@@ -80,62 +79,66 @@ def extension_figure(block: np.ndarray, name: str) -> Figure:
 
 
 def residuals(part: Comparison) -> list[Markup]:
-    """On the input if it has residuals to show, and else on the model."""
+    """The section on residuals: on the input if it has residuals to show, and else on the model."""
     (source,) = part.sources
-    model = modelled(f"the AR(1) model with ρ = {DEFAULT_RHO}", Model())
-    material, size, name = source._excerpt, source.block_size, first_file(source)
-    if (kinds := _both_kinds(material, size)) is None:
-        material, size, name = model, MODEL_SIZE, model.name
+    model = model_signal(f"the AR(1) model with ρ = {DEFAULT_RHO}", Model())
+    signal, size, name = source._excerpt, source.block_size, first_file(source)
+    if (kinds := _both_kinds(signal, size)) is None:
+        signal, size, name = model, MODEL_SIZE, model.name
         kinds = _model_kinds(model)
     text = (
         "HEVC and VVC do not transform raw blocks, but what is left once each is predicted from the samples before it. "
         "That residual is small beside the known edge and grows away from it. So does the first function of the "
         f"DST-VII, while the DCT-II's is flat, like a raw block. The pictures below are of {name}."
     )
-    figures = [picture(_profile_figure(rows, size, title), title) for title, rows in kinds.items()]
-    if material.medium == "image":
-        figures.insert(0, picture(_residual_image_figure(material, size), "a piece of the image, and its residuals"))
+    figures = [figure_markup(_profile_figure(rows, size, title), title) for title, rows in kinds.items()]
+    if signal.medium == "image":
+        figures.insert(
+            0, figure_markup(_residual_image_figure(signal, size), "a piece of the image, and its residuals")
+        )
     measured = {record.name: (raw, residual) for record, raw, residual in residual_pairs(part)}
-    if RIVALS.keys() <= measured.keys():
-        findings = [_duel("In this comparison", *(measured[rival] for rival in RIVALS))]
+    if CONTRASTED.keys() <= measured.keys():
+        findings = [_head_to_head("In this comparison", *(measured[rival] for rival in CONTRASTED))]
     else:
-        findings = [_duel(f"On {name}", *_rival_gains(kinds, size, material.axes))]
-    if material.medium != "model":
-        on_model = _rival_gains(_model_kinds(model), MODEL_SIZE, 1)
-        findings.append(_duel(f"On {model.name}, in blocks of {MODEL_SIZE}", *on_model))
+        findings = [_head_to_head(f"On {name}", *_contrasted_gains(kinds, size, signal.axes))]
+    if signal.medium != "model":
+        on_model = _contrasted_gains(_model_kinds(model), MODEL_SIZE, 1)
+        findings.append(_head_to_head(f"On {model.name}, in blocks of {MODEL_SIZE}", *on_model))
     prose = tag("div", *(tag("p", paragraph) for paragraph in (text, *findings)))
     return [tag("div", prose, *chart_markup(part, "residuals"), class_="pair"), tag("div", *figures, class_="cards")]
 
 
-def _both_kinds(material: Material, size: int) -> dict[str, np.ndarray] | None:
-    rows = residual_blocks(material, size) if material.holds(size) else None
-    if rows is None:
+def _both_kinds(signal: Signal, size: int) -> dict[str, np.ndarray] | None:
+    """The raw blocks and their residuals, by title. None if either are missing or flat."""
+    try:
+        blocks = cut_blocks(signal, size, residual=False)
+    except InputError:
         return None
-    kinds = {"Raw blocks": material.blocks(size), "Less their prediction": rows}
-    return kinds if all(gain.powers(each).mean() > LEAST_POWER for each in kinds.values()) else None
+    return None if blocks.others is None else {"Raw blocks": blocks.rows, "Less their prediction": blocks.others}
 
 
-def _model_kinds(model: Material) -> dict[str, np.ndarray]:
+def _model_kinds(model: Signal) -> dict[str, np.ndarray]:
     kinds = _both_kinds(model, MODEL_SIZE)
     assert kinds is not None
     return kinds
 
 
-def _rival_gains(kinds: dict[str, np.ndarray], size: int, axes: int) -> list[tuple[float, ...]]:
+def _contrasted_gains(kinds: dict[str, np.ndarray], size: int, axes: int) -> list[tuple[float, ...]]:
     """For each rival, on raw blocks and on residuals."""
 
     def coding_gain(name: str, rows: np.ndarray) -> float:
-        variances = gain.powers(block_transform(get_transform(name), size, axes).forward(rows))
+        coefficients = transform_blocks(rows.reshape(-1, *[size] * axes), name, size, axes=range(1, axes + 1))
+        variances = gain.powers(coefficients.reshape(len(rows), -1))
         return gain.coding_gain(variances, float(variances.mean()))
 
-    return [tuple(coding_gain(name, rows) for rows in kinds.values()) for name in RIVALS]
+    return [tuple(coding_gain(name, rows) for rows in kinds.values()) for name in CONTRASTED]
 
 
-def _duel(where: str, cosine: tuple[float, ...], sine: tuple[float, ...]) -> str:
+def _head_to_head(where: str, cosine: tuple[float, ...], sine: tuple[float, ...]) -> str:
     def outcome(lead: float) -> str:
         if abs(lead) < TIE_DB:
             return "the two are level"
-        return f"the {RIVALS['dct2' if lead > 0 else 'dst7']} leads by {abs(lead):.2f} dB"
+        return f"the {CONTRASTED['dct2' if lead > 0 else 'dst7']} leads by {abs(lead):.2f} dB"
 
     return f"{where}, {outcome(cosine[0] - sine[0])} on raw blocks, and {outcome(cosine[1] - sine[1])} on residuals."
 
@@ -149,21 +152,21 @@ def _profile_figure(rows: np.ndarray, size: int, title: str) -> Figure:
         axes = figure.subplots()
         marker = "o" if size <= MOST_MARKERS else ""
         keys = axes.plot(profile / scale, color=INK, marker=marker, linewidth=2, zorder=3)
-        for name in RIVALS:
+        for name in CONTRASTED:
             function = np.abs(get_transform(name).matrix(size)[0])
             keys += axes.plot(function * np.sqrt(size), "--", color=USUAL_COLOURS[name])
         axes.set(title=title, xlabel="place in the block", ylabel="relative size", ylim=(0, max(1.6, *profile / scale)))
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 4, 8]))
-        legend_below(axes, keys, ["RMS", *RIVALS.values()], 3)
+        legend_below(axes, keys, ["RMS", *CONTRASTED.values()], 3)
     return figure
 
 
-def _residual_image_figure(material: Material, size: int) -> Figure:
+def _residual_image_figure(signal: Signal, size: int) -> Figure:
     """The middle of the image, with a block above and to the left to predict from."""
-    counts = [max(2, min(sides) // size) for sides in zip(material.array.shape, SHOWN_SHAPE, strict=False)]
-    starts = [(side - count * size) // 2 for side, count in zip(material.array.shape, counts, strict=False)]
+    counts = [max(2, min(sides) // size) for sides in zip(signal.array.shape, SHOWN_SHAPE, strict=False)]
+    starts = [(side - count * size) // 2 for side, count in zip(signal.array.shape, counts, strict=False)]
     middle = tuple(slice(start, start + count * size) for start, count in zip(starts, counts, strict=True))
-    plane = material.unit(material.array)[middle]
+    plane = signal.unit(signal.array)[middle]
     blocks = np.concatenate(list(image_residuals(plane, size))).reshape(counts[0] - 1, counts[1] - 1, size, size)
     residual = blocks.swapaxes(1, 2).reshape(plane[size:, size:].shape)
     reach = float(np.quantile(np.abs(residual), 0.99)) or 1.0

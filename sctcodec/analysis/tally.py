@@ -10,21 +10,27 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sctcodec.analysis.compaction.gain import coding_gain
-from sctcodec.analysis.compaction.records import Compaction, Subgroup, by_gain
-from sctcodec.analysis.differences import Difference, gain_difference, rate_difference
 from sctcodec.analysis.findings import Comparison, Source
-from sctcodec.analysis.material import Material
-from sctcodec.analysis.models import LARGEST_COVARIANCE
-from sctcodec.analysis.plan import Plan
+from sctcodec.analysis.inputs import LARGEST_COVARIANCE, Signal
+from sctcodec.analysis.measurements import (
+    NO_OVERLAP,
+    Compaction,
+    Curve,
+    Difference,
+    Subgroup,
+    by_gain,
+    gain_difference,
+    rate_difference,
+)
+from sctcodec.analysis.plan import Plan, other_pipeline
 from sctcodec.analysis.provenance import Checksum
 from sctcodec.analysis.rate_distortion.codecs import Codec
-from sctcodec.analysis.rate_distortion.published import beside
-from sctcodec.analysis.rate_distortion.records import NO_OVERLAP, Curve
-from sctcodec.analysis.running.verdict import Standing, caveat, disagreement, make_verdict
+from sctcodec.analysis.rate_distortion.published import published_with_bd_rates
+from sctcodec.analysis.verdict import Ranking, caveat, disagreement, make_verdict
 
 Record = TypeVar("Record", Compaction, Curve, Subgroup)
 WITH_BASIS, WITHOUT_BASIS = RATE_FIELDS = ("bd_rate", "bd_rate_without_basis")
-EXACT_DB = 100.0  # what an exact copy counts for in a mean, which would otherwise be infinite
+LOSSLESS_DB = 100.0  # what an exact copy counts for in a mean, which would otherwise be infinite
 MOST_FURTHER_EXCERPTS = 3  # each adds megabytes to the page of a blind test
 
 
@@ -40,19 +46,21 @@ class Measured:
     notes: Sequence[str]
 
 
-def _blend(mean: Any, new: Any, count: int, name: str = "") -> Any:
-    """The mean of `count` records from that of the earlier ones, through every level. Notes are gathered."""
+def _updated_mean(mean: Any, new: Any, count: int, name: str = "") -> Any:
+    """Update the mean of `count - 1` records with a new one, field by field. Notes are gathered."""
     if name == "notes":
         return tuple(dict.fromkeys(mean + new))
     if mean is None or new is None:
         return None
     if is_dataclass(mean) and not isinstance(mean, type):
         names = [field.name for field in fields(mean) if field.name not in RATE_FIELDS]
-        return replace(mean, **{key: _blend(getattr(mean, key), getattr(new, key), count, key) for key in names})
+        return replace(mean, **{key: _updated_mean(getattr(mean, key), getattr(new, key), count, key) for key in names})
     if isinstance(mean, tuple):
-        return tuple(_blend(*pair, count) for pair in zip(mean, new, strict=True)) if len(mean) == len(new) else ()
+        return (
+            tuple(_updated_mean(*pair, count) for pair in zip(mean, new, strict=True)) if len(mean) == len(new) else ()
+        )
     if isinstance(mean, Mapping):
-        return {key: _blend(mean[key], new[key], count) for key in mean}
+        return {key: _updated_mean(mean[key], new[key], count) for key in mean}
     if name == "settings":  # the audio codec's block sizes depend on the sample rate
         return " or ".join(dict.fromkeys([*mean.split(" or "), new]))
     if name == "basis_bytes":  # so do its bases, and a KLT is each file's own
@@ -60,11 +68,13 @@ def _blend(mean: Any, new: Any, count: int, name: str = "") -> Any:
     measured = isinstance(mean, float | np.ndarray) or name == "bytes"
     if not measured or np.array_equal(mean, new):
         return mean
-    mean, new = (EXACT_DB if isinstance(value, float) and value == math.inf else value for value in (mean, new))
+    mean, new = (LOSSLESS_DB if isinstance(value, float) and value == math.inf else value for value in (mean, new))
     return (mean * (count - 1) + new) / count
 
 
 class Means(Generic[Record]):
+    """The running mean of each record over the files that it was measured on."""
+
     def __init__(self) -> None:
         self.records: dict[Hashable, Record] = {}
         self.counts: Counter[Hashable] = Counter()
@@ -73,7 +83,7 @@ class Means(Generic[Record]):
         for record in records:
             key = _key(record)
             self.counts[key] += 1
-            self.records[key] = _blend(self.records.get(key, record), record, self.counts[key])
+            self.records[key] = _updated_mean(self.records.get(key, record), record, self.counts[key])
 
     def coverage(self, record: Record, files: int) -> tuple[str, ...]:
         count = self.counts[_key(record)]
@@ -81,16 +91,16 @@ class Means(Generic[Record]):
 
 
 def _key(record: Compaction | Curve | Subgroup) -> Hashable:
-    """A plugin may have the name of a peer, or of the bound."""
+    """What identifies a record. Its name alone does not, since a plugin may be named like a peer or the KLT."""
     return type(record).__name__, record.name, getattr(record, "bound", False), getattr(record, "pipeline", None)
 
 
 class Tally:
     """The results so far under one plan."""
 
-    def __init__(self, plan: Plan, first: Material) -> None:
+    def __init__(self, plan: Plan, first: Signal) -> None:
         self._plan, self._title, self._excerpt = plan, first.name, first.excerpt()
-        self._further_excerpts: list[Material] = []
+        self._further_excerpts: list[Signal] = []
         self._inputs: list[Checksum] = []
         self._files = 0
         self._notes = dict.fromkeys(plan.notes)
@@ -99,13 +109,13 @@ class Tally:
         # By record and figure, and then by file: gains in dB, and the logarithms of ratios of sizes.
         self._values: defaultdict[Hashable, dict[int, float]] = defaultdict(dict)
 
-    def add(self, material: Material, measured: Measured) -> None:
-        # A report is about all the files.
-        self._excerpt = replace(self._excerpt, access=self._excerpt.access & material.access)
+    def add(self, signal: Signal, measured: Measured) -> None:
+        # A report tells of all the files, so only those who may read them all may read it.
+        self._excerpt = replace(self._excerpt, access=self._excerpt.access & signal.access)
         if self._files and len(self._further_excerpts) < MOST_FURTHER_EXCERPTS:
-            self._further_excerpts.append(material.excerpt())
+            self._further_excerpts.append(signal.excerpt())
         self._files += 1
-        self._inputs += [Checksum(material.name, material.checksum)] * bool(material.checksum)
+        self._inputs += [Checksum(signal.name, signal.checksum)] * bool(signal.checksum)
         self._notes.update(dict.fromkeys(measured.notes))
         self._transforms.add(measured.transforms)
         self._subgroups.add(measured.subgroups)
@@ -131,13 +141,13 @@ class Tally:
         others = self._values[second]
         return [value - others[file] for file, value in self._values[first].items() if file in others]
 
-    def lead(
+    def gain_gap(
         self, first: Compaction | Subgroup, second: Compaction | Subgroup, without_mean: bool = False
     ) -> Difference | None:
         return gain_difference(second.name, self._paired((_key(first), without_mean), (_key(second), without_mean)))
 
-    def excess(self, first: Curve, second: Curve) -> Difference | None:
-        """In bytes without the basis, by the metric that ranks."""
+    def rate_gap(self, first: Curve, second: Curve) -> Difference | None:
+        """The paired difference in bytes without the basis, by the metric that ranks."""
         keys = ((_key(curve), WITHOUT_BASIS, self._plan.metrics[0]) for curve in (first, second))
         return rate_difference(second.name, self._paired(*keys))
 
@@ -150,24 +160,24 @@ class Tally:
             (self._compaction(each, reference) for each in self._transforms.records.values()), key=by_gain
         )
         subgroups = [
-            replace(each, asked_size=plan.block_size, difference=self._lead_over(each, reference))
+            replace(each, asked_size=plan.block_size, difference=self._from_reference(each, reference))
             for each in sorted(self._subgroups.records.values(), key=by_gain)
         ]
-        standings = [
-            self._standing(means, codecs[0])
-            for means, codecs in ((self._curves, plan.codecs), (self._other_curves, plan.lineup.others))
+        rankings = [
+            self._ranking(means, codecs[0])
+            for means, codecs in ((self._curves, plan.codecs), (self._other_curves, plan.competitors.others))
             if codecs
         ]
-        curves, other_curves = ([*(standing.curves for standing in standings), (), ()])[:2]
-        if standings and medium == "image":
-            drawn = (beside(curve, standings[0].baseline, plan.metrics) for curve in published)
+        curves, other_curves = ([*(ranking.curves for ranking in rankings), (), ()])[:2]
+        if rankings and medium == "image":
+            drawn = (published_with_bd_rates(curve, rankings[0].baseline, plan.metrics) for curve in published)
             curves = (*curves, *(replace(curve, asked_size=plan.block_size) for curve in drawn))
         source = Source(
             medium,
             self._title if self._files == 1 else f"{self._files} {'images' if medium == 'image' else 'sounds'}",
             self._files,
             plan.block_size,
-            make_verdict(plan, transforms, subgroups, standings[0] if standings else None, self.lead),
+            make_verdict(plan, transforms, subgroups, rankings[0] if rankings else None, self.gain_gap),
             plan.metrics[0] if plan.codecs else None,
             plan.codecs[0].name if plan.codecs else None,
             plan.moduli,
@@ -178,31 +188,36 @@ class Tally:
             axes=self._excerpt.axes,
             residual=plan.residual,
             reference=reference.name if reference else None,
-            pipeline=plan.lineup.pipeline,
-            pipeline_verdicts={each.pipeline: f"{each.verdict()}." for each in standings if len(each.curves) > 1},
-            disagreement=disagreement(*standings) if len(standings) == 2 else None,
+            pipeline=plan.competitors.pipeline,
+            pipeline_verdicts={each.pipeline: f"{each.verdict()}." for each in rankings if len(each.curves) > 1},
+            disagreement=disagreement(*rankings) if len(rankings) == 2 else None,
             caveat=caveat(medium, self._files),
             _inputs=tuple(self._inputs),
         )
         return Comparison((source,), tuple(transforms), curves, tuple(subgroups), other_curves=other_curves)
 
-    def _lead_over(
+    def _from_reference(
         self, record: Compaction | Subgroup, reference: Compaction | None, without_mean: bool = False
     ) -> Difference | None:
-        exact = self._excerpt.medium == "model"
-        return None if exact or reference is None or record is reference else self.lead(record, reference, without_mean)
+        is_model = self._excerpt.medium == "model"
+        return (
+            None
+            if is_model or reference is None or record is reference
+            else self.gain_gap(record, reference, without_mean)
+        )
 
     def _compaction(self, record: Compaction, reference: Compaction | None) -> Compaction:
-        apart = record.without_mean
+        without_mean = record.without_mean
         return replace(
             record,
             asked_size=self._plan.block_size,
             notes=record.notes + self._transforms.coverage(record, self._files),
-            difference=self._lead_over(record, reference),
-            without_mean=apart and replace(apart, difference=self._lead_over(record, reference, True)),
+            difference=self._from_reference(record, reference),
+            without_mean=without_mean
+            and replace(without_mean, difference=self._from_reference(record, reference, True)),
         )
 
-    def _standing(self, means: Means[Curve], baseline: Codec) -> Standing:
+    def _ranking(self, means: Means[Curve], baseline: Codec) -> Ranking:
         metric = self._plan.metrics[0]
 
         def is_baseline(curve: Curve) -> bool:
@@ -213,12 +228,16 @@ class Tally:
             return math.inf if rate is None else rate
 
         curves = [self._curve(each, means, baseline.name, is_baseline(each)) for each in means.records.values()]
-        pipeline = str(self._plan.lineup.pipeline)
-        if means is self._other_curves:
-            pipeline = "full" if pipeline == "plain" else "plain"
+        asked = str(self._plan.competitors.pipeline)
+        pipeline = other_pipeline(asked) if means is self._other_curves else asked
         ranked = tuple(sorted(curves, key=by_rate))
-        return Standing(
-            pipeline, metric, ranked, next(filter(is_baseline, curves), None), self.excess, self._plan.newcomers
+        return Ranking(
+            pipeline,
+            metric,
+            ranked,
+            next(filter(is_baseline, curves), None),
+            self.rate_gap,
+            self._plan.plugin_transforms,
         )
 
     def _curve(self, curve: Curve, means: Means[Curve], baseline: str, is_baseline: bool) -> Curve:

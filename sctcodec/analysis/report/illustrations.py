@@ -1,4 +1,4 @@
-"""The report's explanatory pictures: basis functions, energy maps, block lengths and spectrograms."""
+"""The report's figures that are not charts: basis functions, energy maps, block lengths and spectrograms."""
 
 from collections.abc import Sequence
 
@@ -10,11 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sctcodec.analysis.compaction.gain import BlockTransform
-from sctcodec.analysis.compaction.records import Compaction
 from sctcodec.analysis.figures import FAINT, INK, MUTED, PALETTE, drawing
 from sctcodec.analysis.findings import Comparison
-from sctcodec.analysis.report.looks import label
+from sctcodec.analysis.measurements import Compaction
+from sctcodec.analysis.report.plots import label
 from sctcodec.analysis.report.tables import variant
+from sctcodec.base.mosaic import mosaic
 
 SHOWN_FUNCTIONS = 8
 MOST_MARKERS = 32
@@ -52,12 +53,12 @@ def basis_figure(transform: BlockTransform, size: int, axes: int, colour: str, *
         else:
             sides = [side.synthesis.T[:shown] for side in (transform, transform.across or transform)]
             count = 2 if transform.across else 1
-            *lines, mosaic = figure.subplots(1, count + 1, width_ratios=(*[2 / count] * count, 3))
+            *lines, products = figure.subplots(1, count + 1, width_ratios=(*[2 / count] * count, 3))
             for line, own, title in zip(lines, sides, ("down", "across"), strict=False):
                 _draw_functions(line, own, colour)
                 line.set_title(title * (count > 1), fontsize=8.5, color=MUTED, pad=2)
             down, across = (own[:, :: -(-own.shape[1] // LARGEST_TILE)] for own in sides)
-            _draw_mosaic(mosaic, np.einsum("ay,bx->abyx", down, across))
+            _draw_mosaic(products, np.einsum("ay,bx->abyx", down, across))
     return figure
 
 
@@ -75,11 +76,8 @@ def _draw_functions(axes: Axes, functions: np.ndarray, colour: str) -> None:
 
 
 def _draw_mosaic(axes: Axes, tiles: np.ndarray) -> None:
-    gap = max(1, tiles.shape[-1] // 4)
-    scaled = tiles / np.maximum(np.abs(tiles).max(axis=(2, 3), keepdims=True), np.finfo(float).tiny)
-    framed = np.pad(scaled, ((0, 0), (0, 0), (0, gap), (0, gap)), constant_values=np.nan)
-    mosaic = framed.transpose(0, 2, 1, 3).reshape(len(tiles) * framed.shape[-1], -1)[:-gap, :-gap]
-    axes.imshow(mosaic, "gray", vmin=-1.1, vmax=1.3, interpolation="none")  # short of the gaps' white
+    sheet = mosaic(tiles.reshape(-1, *tiles.shape[2:]), len(tiles))
+    axes.imshow(sheet, "gray", vmin=-1.1, vmax=1.3, interpolation="none")  # short of the gaps' white
     axes.set_axis_off()
 
 
@@ -131,54 +129,54 @@ def energy_strips_figure(part: Comparison, without_mean: bool) -> Figure:
     return figure
 
 
-def block_lengths_figure(signal: np.ndarray, sample_rate: int, blocks: np.ndarray) -> Figure:
+def block_lengths_figure(samples: np.ndarray, sample_rate: int, blocks: np.ndarray) -> Figure:
     """The waveform over the length of each block. `blocks` has rows of (start, length)."""
     starts, lengths = blocks.T
     with drawing(*TIMELINE_SIZE) as figure:
         above, below = figure.subplots(2, sharex=True)
-        _draw_waveform(above, signal, sample_rate)
+        _draw_waveform(above, samples, sample_rate)
         changes = np.flatnonzero(np.diff(lengths, prepend=0))
         borders = np.append(starts[changes], starts[-1] + lengths[-1]) / sample_rate
         below.stairs(np.log2(lengths[changes]), borders, baseline=None, color=PALETTE[1], linewidth=1.2)
         used = np.unique(lengths)
         below.set_yticks(np.log2(used), map(str, used))
-        below.set(xlabel="seconds", ylabel="block length", xlim=(0, len(signal) / sample_rate))
+        below.set(xlabel="seconds", ylabel="block length", xlim=(0, len(samples) / sample_rate))
         below.grid(axis="y")
     return figure
 
 
 def member_strip_figure(
-    signal: np.ndarray, sample_rate: int, blocks: np.ndarray, picks: np.ndarray, colours: Sequence[str]
+    samples: np.ndarray, sample_rate: int, blocks: np.ndarray, picks: np.ndarray, colours: Sequence[str]
 ) -> Figure:
     """The waveform over each member's share of every moment. `blocks` has rows of (start, length)."""
-    by_frame = np.full(len(signal), len(colours))
+    by_frame = np.full(len(samples), len(colours))
     for (start, length), pick in zip(blocks.tolist(), picks.tolist(), strict=True):
         by_frame[start : start + length] = pick
-    edges = np.linspace(0, len(signal), min(len(signal), STRIP_COLUMNS) + 1).astype(int)
+    edges = np.linspace(0, len(samples), min(len(samples), STRIP_COLUMNS) + 1).astype(int)
     with drawing(*TIMELINE_SIZE) as figure:
         above, below = figure.subplots(2, sharex=True)
-        _draw_waveform(above, signal, sample_rate)
+        _draw_waveform(above, samples, sample_rate)
         floor = np.zeros(len(edges) - 1)
         for index, colour in enumerate(colours):
             top = floor + 100 * np.add.reduceat(by_frame == index, edges[:-1], dtype=int) / np.diff(edges)
             below.stairs(top, edges / sample_rate, baseline=floor, fill=True, color=colour, linewidth=0)
             floor = top
-        below.set(xlabel="seconds", ylabel="share, %", xlim=(0, len(signal) / sample_rate), ylim=(0, 100))
+        below.set(xlabel="seconds", ylabel="share, %", xlim=(0, len(samples) / sample_rate), ylim=(0, 100))
     return figure
 
 
-def _draw_waveform(axes: Axes, signal: np.ndarray, sample_rate: int) -> None:
-    edges = np.linspace(0, len(signal), min(len(signal), WAVEFORM_COLUMNS), endpoint=False).astype(int)
-    lows, highs = (extreme.reduceat(signal[:, 0], edges) for extreme in (np.minimum, np.maximum))
+def _draw_waveform(axes: Axes, samples: np.ndarray, sample_rate: int) -> None:
+    edges = np.linspace(0, len(samples), min(len(samples), WAVEFORM_COLUMNS), endpoint=False).astype(int)
+    lows, highs = (extreme.reduceat(samples[:, 0], edges) for extreme in (np.minimum, np.maximum))
     axes.fill_between(edges / sample_rate, lows, highs, color=MUTED, linewidth=0.4)
     axes.set(ylabel="first channel")
 
 
-def spectrogram_figure(signal: np.ndarray, sample_rate: int, title: str) -> Figure:
-    """`signal` is (frames, channels) with full scale at ±1. The channels' powers are averaged."""
-    padded = np.pad(signal, ((SPECTRUM_WINDOW // 2,) * 2, (0, 0)))
+def spectrogram_figure(samples: np.ndarray, sample_rate: int, title: str) -> Figure:
+    """`samples` is (frames, channels) with full scale at ±1. The channels' powers are averaged."""
+    padded = np.pad(samples, ((SPECTRUM_WINDOW // 2,) * 2, (0, 0)))
     window = np.kaiser(SPECTRUM_WINDOW, 12)  # its side lobes are below the range shown
-    starts = np.linspace(0, len(signal) - 1, 4 * SPECTRUM_COLUMNS).astype(int)
+    starts = np.linspace(0, len(samples) - 1, 4 * SPECTRUM_COLUMNS).astype(int)
     frames = sliding_window_view(padded[:, :2], SPECTRUM_WINDOW, axis=0)[starts]
     power = np.abs(np.fft.rfft(frames * (2 * window / window.sum()))) ** 2
     columns = power.reshape(SPECTRUM_COLUMNS, -1, power.shape[-1]).mean(axis=1)
@@ -186,7 +184,7 @@ def spectrogram_figure(signal: np.ndarray, sample_rate: int, title: str) -> Figu
     levels = 2 * np.rint(
         5 * np.log10(np.maximum(columns.T, 10 ** (low / 10)))
     )  # steps of 2 dB halve the picture's size
-    extent = (0, len(signal) / sample_rate, 0, sample_rate / 2000)
+    extent = (0, len(samples) / sample_rate, 0, sample_rate / 2000)
     with drawing(5, 2.2) as figure:
         axes = figure.subplots()
         image = axes.imshow(

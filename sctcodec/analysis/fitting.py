@@ -13,6 +13,7 @@ import numpy as np
 from sctcodec.analysis.compaction.gain import VARIANCE_FLOOR
 from sctcodec.base.lazy import cached_property
 from sctcodec.transforms import get_transform
+from sctcodec.transforms.blocks import transform_blocks
 
 Member = list[np.ndarray]
 
@@ -27,6 +28,8 @@ STARTS = 2
 
 @dataclass(frozen=True)
 class Layout:
+    """The shape of the blocks, and whether a member has a matrix for each axis or one for the whole block."""
+
     size: int
     axes: int
     separable: bool
@@ -41,8 +44,9 @@ class Layout:
         return [dct.matrix(self.size) if side == self.size else dct.basis(self.size) for side in self.shape]
 
     def cosines(self, rows: np.ndarray) -> np.ndarray:
-        line = get_transform("dct2").matrix(self.size)
-        return applied([line] * self.axes, rows.reshape(-1, *(self.size,) * self.axes)).reshape(-1, *self.shape)
+        """The DCT of blocks that are given as rows."""
+        blocks = rows.reshape(-1, *(self.size,) * self.axes)
+        return transform_blocks(blocks, "dct2", self.size, axes=range(1, blocks.ndim)).reshape(-1, *self.shape)
 
     def on_samples(self, member: Member) -> Member:
         return [matrix @ dct for matrix, dct in zip(member, self.dct, strict=True)]
@@ -86,7 +90,7 @@ def keeps_constant(sums: np.ndarray) -> list[bool]:
 
 
 def _with_floor(matrix: np.ndarray) -> np.ndarray:
-    """It falls with frequency, so that whatever the blocks leave open is like the DCT."""
+    """Add a tiny variance that falls with frequency, so that directions without energy come out as the DCT's."""
     return matrix + np.diag(VARIANCE_FLOOR * (matrix.trace() or 1) / len(matrix) / np.arange(1, len(matrix) + 1))
 
 
@@ -119,7 +123,7 @@ def fit_choice(
 
 
 def _first_clusters(blocks: np.ndarray, layout: Layout, count: int) -> np.ndarray:
-    """Of equal sizes: by the direction of an image's slope, or by the centre of a sound's spectrum."""
+    """Clusters of equal size: by the direction of an image's slope, or by the centre of a sound's spectrum."""
     rows = blocks.reshape(len(blocks), -1)
     if layout.axes == 2:
         keys = (np.arctan2(rows[:, layout.size], rows[:, 1]) + np.pi / 2 / count) % np.pi
@@ -154,7 +158,7 @@ def _cheapest(costs: np.ndarray) -> np.ndarray:
 
 
 def _rates(coefficients: np.ndarray) -> np.ndarray:
-    """Of each block, for coefficients in steps: about the bits of a large one, and the error of a small one."""
+    """An RD cost for each block, from coefficients in steps: about a large one's bits, and a small one's error."""
     return np.log(1 + np.square(coefficients)).reshape(len(coefficients), -1).sum(axis=1)
 
 

@@ -3,12 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from sctcodec.analysis.compaction.records import Compaction, Subgroup
-from sctcodec.analysis.differences import NOT_SHOWN, Difference
-from sctcodec.analysis.material import Medium
+from sctcodec.analysis.measurements import NOT_SHOWN, Compaction, Curve, Difference, Medium, Subgroup
 from sctcodec.analysis.metrics import METRICS
 from sctcodec.analysis.plan import Plan
-from sctcodec.analysis.rate_distortion.records import Curve
 
 PAPER_PAIR, RESIDUAL_PAIR = {"dct1", "dst1"}, {"dct2", "dst7"}
 TIE_DB = 0.005
@@ -16,23 +13,23 @@ TIE_PERCENT = 0.05
 NOTABLE_PERCENT = 0.5  # of a stored basis's cost
 SMALLER, LARGER = "smaller than", "larger than"
 
-Lead = Callable[..., Difference | None]  # in gain, of one record over another, perhaps without the mean
+GainGap = Callable[..., Difference | None]  # in gain, of one record over another, perhaps without the mean
 
 
 @dataclass(frozen=True)
-class Standing:
+class Ranking:
     """The curves of one pipeline, ranked."""
 
     pipeline: str
     metric: str
     curves: tuple[Curve, ...]
     baseline: Curve | None
-    excess: Callable[[Curve, Curve], Difference | None]  # in bytes, of one over another
-    newcomers: tuple[str, ...] = ()
+    rate_gap: Callable[[Curve, Curve], Difference | None]  # in bytes, of one over another
+    plugin_transforms: tuple[str, ...] = ()
 
     @property
     def rivals(self) -> list[tuple[Curve, Difference]]:
-        """Those that have a difference from the baseline, with it."""
+        """The curves that overlap the baseline's, each with its BD-rate."""
         return [(curve, difference) for curve in self.curves if (difference := curve.difference[self.metric])]
 
     def verdict(self) -> str:
@@ -42,7 +39,7 @@ class Standing:
         if not self.rivals:
             return f"there is no overlap between {baseline}'s curve and another"
         (first, difference), *others = self.rivals
-        rate, sure = difference.mean, _sureness(difference, "%")
+        rate, sure = difference.mean, _interval(difference, "%")
         if (paid := first.bd_rate[self.metric]) is not None and abs(paid - rate) >= NOTABLE_PERCENT:
             sure += f" ({paid:+z.1f}% with the stored basis)"
         if difference.doubtful:
@@ -51,7 +48,7 @@ class Standing:
             text = f"{first.name} takes as many bytes as {baseline}{sure}"
         elif rate > 0:
             text = f"{baseline} is smallest, and {first.name} takes {rate:.1f}% more bytes{sure}"
-        elif others and others[0][1].mean < 0 and (gap := self.excess(first, others[0][0])) and gap.doubtful:
+        elif others and others[0][1].mean < 0 and (gap := self.rate_gap(first, others[0][0])) and gap.doubtful:
             text = f"{first.name} is {-rate:.1f}% under {baseline}{sure}, but {NOT_SHOWN} from {gap.against}"
         else:
             text = f"{first.name} is smallest, {-rate:.1f}% under {baseline}{sure}"
@@ -60,12 +57,12 @@ class Standing:
         unsure = [curve for curve, each in others if each.doubtful]
         if difference.doubtful and winners:
             curve, each = winners[0]
-            text += f", but {curve.name} is {-each.mean:.1f}% under {baseline}{_sureness(each, '%')}"
+            text += f", but {curve.name} is {-each.mean:.1f}% under {baseline}{_interval(each, '%')}"
         elif _place(difference) == LARGER and unsure:
             text += f", but {NOT_SHOWN} between {unsure[0].name} and {baseline}"
         asides = [
             next((f" ({curve.name}: {_briefly(each)})" for curve, each in others if wanted(curve)), "")
-            for wanted in (lambda curve: curve.name in self.newcomers, lambda curve: curve.peer)
+            for wanted in (lambda curve: curve.name in self.plugin_transforms, lambda curve: curve.peer)
             if not wanted(first)
         ]
         return f"at equal {title} {text}{''.join(asides)}"
@@ -76,39 +73,43 @@ def _briefly(difference: Difference) -> str:
 
 
 def make_verdict(
-    plan: Plan, transforms: Sequence[Compaction], subgroups: Sequence[Subgroup], standing: Standing | None, lead: Lead
+    plan: Plan,
+    transforms: Sequence[Compaction],
+    subgroups: Sequence[Subgroup],
+    ranking: Ranking | None,
+    gain_gap: GainGap,
 ) -> str:
-    """The records come ranked."""
-    clauses = _compaction(transforms, plan, lead)
+    """One clause each on compaction, real bytes and the search for Γ. The records come ranked."""
+    clauses = _compaction(transforms, plan, gain_gap)
     if clauses and plan.residual:
         clauses[0] = f"on residuals {clauses[0]}"
-    if standing and len(standing.curves) > 1:
-        clauses.append("in the plain pipeline " * (standing.pipeline == "plain") + standing.verdict())
+    if ranking and len(ranking.curves) > 1:
+        clauses.append(f"in the {ranking.pipeline} pipeline " * (ranking.pipeline != "full") + ranking.verdict())
     if subgroups:
-        clauses.append(_best_group(subgroups, lead))
+        clauses.append(_best_group(subgroups, gain_gap))
     opening = f"with blocks of {plan.block_size}, " * plan.swept
     return opening + "; ".join(clauses or ["no transform could be compared"]) + "."
 
 
-def _compaction(transforms: Sequence[Compaction], plan: Plan, lead: Lead) -> list[str]:
+def _compaction(transforms: Sequence[Compaction], plan: Plan, gain_gap: GainGap) -> list[str]:
     bound = next((record for record in transforms if record.bound), None)
     rivals = [record for record in transforms if not record.bound]
     if not rivals:
         return [f"the KLT gains {bound.coding_gain_db:z.2f} dB"] if bound else []
     # A longer block gains by its length alone, so it cannot take the title from those at the length asked for.
     best, *behind = [record for record in rivals if record.block_size == plan.block_size] or rivals
-    newcomer = next((record.name for record in rivals if record.name in plan.newcomers), None)
-    wanted = {newcomer, plan.reference} if newcomer else RESIDUAL_PAIR if plan.residual else PAPER_PAIR
+    from_plugin = next((record.name for record in rivals if record.name in plan.plugin_transforms), None)
+    wanted = {from_plugin, plan.reference} if from_plugin else RESIDUAL_PAIR if plan.residual else PAPER_PAIR
     pair = [record for record in rivals if record.name in wanted]
-    duellists = pair if len(pair) == 2 else rivals[:2]
-    unsure = bool(behind and (gap := lead(best, behind[0])) and gap.doubtful)
+    contrasted = pair if len(pair) == 2 else rivals[:2]
+    unsure = bool(behind and (gap := gain_gap(best, behind[0])) and gap.doubtful)
     at_length = f" at length {best.block_size}" * (best is not rivals[0])
     claim = f"compacts best{at_length}, with" if len(rivals) > 1 and not unsure else "gains"
     clauses = [f"{best.name} {claim} {best.coding_gain_db:z.2f} dB{_from_bound(best, bound)}"]
-    if behind and [best, behind[0]] != duellists and (gap := lead(best, behind[0])) and gap.low is not None:
-        clauses.append(_duel(best, behind[0], lead, plan.residual))
+    if behind and [best, behind[0]] != contrasted and (gap := gain_gap(best, behind[0])) and gap.low is not None:
+        clauses.append(_head_to_head(best, behind[0], gain_gap, plan.residual))
     if len(rivals) > 1:
-        clauses.append(_duel(duellists[0], duellists[1], lead, plan.residual))
+        clauses.append(_head_to_head(contrasted[0], contrasted[1], gain_gap, plan.residual))
     return clauses
 
 
@@ -121,19 +122,19 @@ def _from_bound(best: Compaction, bound: Compaction | None) -> str:
     )
 
 
-def _duel(first: Compaction, second: Compaction, lead: Lead, residual: bool) -> str:
+def _head_to_head(first: Compaction, second: Compaction, gain_gap: GainGap, residual: bool) -> str:
     names = [
         record.name if first.block_size == second.block_size else f"{record.name} (length {record.block_size})"
         for record in (first, second)
     ]
-    if (plain := lead(first, second)) is None:
+    if (plain := gain_gap(first, second)) is None:
         return f"{names[0]} and {names[1]} were measured on different files"
     if plain.doubtful:
-        return f"{NOT_SHOWN} in gain between {names[0]} and {names[1]}{_sureness(plain, ' dB')}"
+        return f"{NOT_SHOWN} in gain between {names[0]} and {names[1]}{_interval(plain, ' dB')}"
     if abs(plain.mean) < TIE_DB:
         return f"{names[0]} and {names[1]} are level"
-    text = f"{names[0]} leads {names[1]} by {plain.mean:.2f} dB{_sureness(plain, ' dB')}"
-    rest = None if residual else lead(first, second, True)  # no codec takes the mean out of a residual
+    text = f"{names[0]} leads {names[1]} by {plain.mean:.2f} dB{_interval(plain, ' dB')}"
+    rest = None if residual else gain_gap(first, second, True)  # no codec takes the mean out of a residual
     if rest is None or abs(rest.mean - plain.mean) < TIE_DB:
         return text
     if rest.doubtful:
@@ -141,23 +142,23 @@ def _duel(first: Compaction, second: Compaction, lead: Lead, residual: bool) -> 
     return f"{text}, {'and by' if rest.mean >= 0 else 'but trails by'} {abs(rest.mean):.2f} dB without the block mean"
 
 
-def _best_group(subgroups: Sequence[Subgroup], lead: Lead) -> str:
+def _best_group(subgroups: Sequence[Subgroup], gain_gap: GainGap) -> str:
     best = subgroups[0]
     known = f" (the {best.known_as})" if best.known_as else ""
     text = f"the best Γ is {best.name}{known}, with {best.coding_gain_db:.2f} dB"
-    if len(subgroups) > 1 and (gap := lead(best, subgroups[1])) and gap.doubtful:
+    if len(subgroups) > 1 and (gap := gain_gap(best, subgroups[1])) and gap.doubtful:
         return f"{text}, though {NOT_SHOWN} from {gap.against}"
     return text
 
 
-def _sureness(difference: Difference, unit: str) -> str:
+def _interval(difference: Difference, unit: str) -> str:
     if difference.low is None:
         return ""
     interval = f"{difference.low:+z.2f} to {difference.high:+z.2f}{unit}"
     return f" (95% interval {interval}, won {difference.won} of {difference.files} files)"
 
 
-def disagreement(first: Standing, second: Standing) -> str | None:
+def disagreement(first: Ranking, second: Ranking) -> str | None:
     """Where the pipelines place a transform differently against the baseline, or have different winners."""
     if first.baseline is None:
         return None

@@ -1,4 +1,8 @@
-"""The page of an ABX test. Its markup is the same for any codecs; all that tells them apart is in one packed block."""
+"""An ABX test in one offline page.
+
+Its markup is the same for any codecs; all that tells them apart is in one packed block. The stimuli are made alike in
+delay and level, so that they differ only in what the codecs did to them.
+"""
 
 import base64
 import json
@@ -11,26 +15,34 @@ from typing import Any
 
 import numpy as np
 
-from sctcodec.analysis.blind import stimuli
-from sctcodec.analysis.findings import Comparison, Source
-from sctcodec.analysis.material import Material
+from sctcodec.analysis.findings import Comparison, Source, by_medium
+from sctcodec.analysis.inputs import Signal
+from sctcodec.analysis.metrics import byte_pixels, resample, short_samples
 from sctcodec.analysis.rate_distortion.codecs import Codec
-from sctcodec.analysis.rate_distortion.measure import at_peer_depth
 from sctcodec.analysis.report.examples import Example, equal_size_examples, size_in_words
-from sctcodec.analysis.report.markup import Markup, asset, document, join, notes_markup, tag
+from sctcodec.analysis.report.markup import Markup, document, join, notes_markup, tag
 from sctcodec.base.errors import InputError, UsageError
+from sctcodec.base.samples import unit_samples
 from sctcodec.base.text import printable
 
 TITLE = "Blind test"
 USUAL_TRIALS, MOST_TRIALS = 12, 50  # for each codec; 10 right of 12 have p = 0.02
 NEEDS_CODECS = "a blind test needs images or sounds that are encoded for real: give an input, and --rd (rd=True)"
 
+WEB_AUDIO_RATES = range(8000, 96001)  # what every browser must take
+OTHER_RATE = 48000
+LONGEST_DELAY_SECONDS = 0.25
+# A steady tone matches itself a period later, so a delay is believed only if it takes away this share of the error.
+LEAST_ERROR_REMOVED = 0.25
+FADE_SECONDS = 0.01
+LOUDEST = 32767 / 32768
+
 
 @dataclass(frozen=True)
 class Item:
     """One excerpt, and what each codec made of it."""
 
-    original: Material
+    original: Signal
     examples: Sequence[Example]
 
 
@@ -38,15 +50,14 @@ def blind_items(comparison: Comparison, quality: float | None, jobs: int | None)
     """`quality` sets the size, and is by default the middle one of those compared."""
     if not all(source._plan.codecs for source in comparison.sources):
         raise UsageError(NEEDS_CODECS)
-    media = dict.fromkeys(source.medium for source in comparison.sources)
-    items = [each for medium in media for each in _items(comparison.only(medium).sources, quality, jobs)]
+    items = [each for own in by_medium(comparison) for each in _items(own.sources, quality, jobs)]
     if not any(item.examples for item in items):
         raise InputError("there is nothing to test blind: no codec could encode the excerpts")
     return [item for item in items if item.examples]
 
 
 def _items(sources: Sequence[Source], quality: float | None, jobs: int | None) -> Iterator[Item]:
-    """Of one medium. In a sweep, a transform contends once at each block size."""
+    """The excerpts of one medium. In a sweep, a transform contends once at each block size."""
     first, codecs = sources[0], list[Codec]()
     for source in sources:
         at_size = f", blocks of {source.block_size}" * (len(sources) > 1)
@@ -54,7 +65,7 @@ def _items(sources: Sequence[Source], quality: float | None, jobs: int | None) -
     if quality is None:
         quality = statistics.median(next(codec.settings for codec in codecs if not codec.peer))
     for excerpt in (first._excerpt, *first._further_excerpts):
-        original = at_peer_depth(excerpt) if first._plan.has_peers else excerpt
+        original = first._plan.to_encode(excerpt)
         yield Item(original, equal_size_examples(original, list(dict.fromkeys(codecs)), (), jobs, quality))
 
 
@@ -65,9 +76,7 @@ def blind_page(items: Sequence[Item], report: Markup, provenance: Sequence[str])
         tag("div", id="report"),
         tag("template", _packed(items, report, provenance), id="packed"),
     ]
-    style = asset("report", "report.css") + asset("blind", "blind.css")
-    script = "".join(asset(*file) for file in (("report", "report.js"), ("blind", "stages.js"), ("blind", "blind.js")))
-    return document(TITLE, body, style, script)
+    return document(TITLE, body, ("report", "blind"))
 
 
 def _packed(items: Sequence[Item], report: Markup, provenance: Sequence[str]) -> Markup:
@@ -79,9 +88,9 @@ def _packed(items: Sequence[Item], report: Markup, provenance: Sequence[str]) ->
     for item in items:
         original, decoded = item.original, [example.coded.decoded for example in item.examples]
         if original.medium == "image":
-            versions, rate = stimuli.pictures(original, decoded), 0
+            versions, rate = image_stimuli(original, decoded), 0
         else:
-            versions, rate = stimuli.sounds(original, decoded)
+            versions, rate = audio_stimuli(original, decoded)
         rows = versions.reshape(-1, versions.shape[-1])
         steps = np.diff(rows, axis=0, prepend=np.zeros_like(rows[:1]))  # they wrap round, here and in the browser
         samples.append(steps.astype(steps.dtype.newbyteorder("<")).tobytes())
@@ -101,7 +110,7 @@ def _packed(items: Sequence[Item], report: Markup, provenance: Sequence[str]) ->
     return Markup(base64.b64encode(zlib.compress(b"".join([json.dumps(index).encode(), b"\n", *samples]))).decode())
 
 
-def _describe(example: Example, exact: bool) -> dict[str, Any]:
+def _describe(example: Example, lossless: bool) -> dict[str, Any]:
     codec = example.codec
     return {
         "codec": printable(codec.name),
@@ -110,7 +119,7 @@ def _describe(example: Example, exact: bool) -> dict[str, Any]:
         "basisBytes": example.coded.size - example.counted_bytes,
         "offPercent": round(100 * example.miss, 2),
         "settings": printable(f"setting {example.point.setting:g}; {codec.describe(example.coded)}"),
-        "exact": exact,
+        "exact": lossless,
     }
 
 
@@ -198,3 +207,58 @@ def _outcome() -> Markup:
         id="outcome",
         hidden=True,
     )
+
+
+def image_stimuli(original: Signal, decoded: Sequence[np.ndarray]) -> np.ndarray:
+    """(versions, height, width, 1 or 3) in bytes, the original first."""
+    return np.stack([np.atleast_3d(byte_pixels(pixels, original.array)) for pixels in (original.array, *decoded)])
+
+
+def audio_stimuli(original: Signal, decoded: Sequence[np.ndarray]) -> tuple[np.ndarray, int]:
+    """(versions, frames, 1 or 2) in 16 bits, the original first, in step and at one level; and their sample rate."""
+    rate = original.sample_rate
+    signals = aligned([unit_samples(samples[:, :2]) for samples in (original.array, *decoded)], rate)
+    if rate not in WEB_AUDIO_RATES:
+        signals, rate = np.stack([resample(signal, rate, OTHER_RATE) for signal in signals]), OTHER_RATE
+    return short_samples(level_matched(faded(signals, rate))), rate
+
+
+def delay_of(signal: np.ndarray, original: np.ndarray, longest: int) -> int:
+    """By how many frames `signal` is late."""
+    from scipy.signal import fftconvolve
+
+    frames = len(original)
+    correlation = fftconvolve(signal, original[::-1], axes=0).sum(axis=1)
+    delay = int(np.argmax(correlation[frames - 1 - longest : frames + longest])) - longest
+    shared = np.arange(max(0, -delay), frames - max(0, delay))
+    shifted, unshifted = (_error(signal[shared + shift], original[shared]) for shift in (delay, 0))
+    return delay if shifted < (1 - LEAST_ERROR_REMOVED) * unshifted else 0
+
+
+def _error(signal: np.ndarray, original: np.ndarray) -> float:
+    """The energy of `original` that `signal` does not explain at any level."""
+    gain = np.vdot(signal, original) / (np.vdot(signal, signal) or 1)
+    return float(np.sum((gain * signal - original) ** 2))
+
+
+def aligned(signals: Sequence[np.ndarray], rate: int) -> np.ndarray:
+    """Remove each one's delay from the first. All are cut alike, since a silent end would mark the late one."""
+    frames = len(signals[0])
+    longest = min(round(LONGEST_DELAY_SECONDS * rate), frames // 4)
+    delays = [0, *(delay_of(signal, signals[0], longest) for signal in signals[1:])]
+    start, stop = -min(delays), frames - max(delays)
+    return np.stack([signal[start + delay : stop + delay] for signal, delay in zip(signals, delays, strict=True)])
+
+
+def faded(signals: np.ndarray, rate: int) -> np.ndarray:
+    """Fade both ends. They are played in a loop, whose seam would click differently in each."""
+    frames = np.arange(signals.shape[1])
+    from_end = np.minimum(frames, frames[::-1]) + 0.5
+    return signals * np.minimum(from_end / (FADE_SECONDS * rate), 1)[:, None]
+
+
+def level_matched(signals: np.ndarray) -> np.ndarray:
+    """Each at the first one's RMS level, and all turned down together if any would clip."""
+    levels = np.sqrt(np.mean(signals**2, axis=(1, 2), keepdims=True))
+    matched = signals * np.divide(levels[0], levels, out=np.ones_like(levels), where=levels > 0)
+    return matched * LOUDEST / max(LOUDEST, np.abs(matched).max())

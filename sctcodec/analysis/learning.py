@@ -1,21 +1,26 @@
-"""One pass over the files: most are learned from, and the rest are held back to judge the result."""
+"""`sctcodec learn`: one pass over the files in bounded memory. Most are the training set, and the rest the test set."""
 
+import hashlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sctcodec.analysis import fitting
 from sctcodec.analysis.compaction import gain
 from sctcodec.analysis.compaction.gain import BlockTransform
 from sctcodec.analysis.compaction.measure import BLOCKS_PER_FUNCTION, FLAT_POWER, best_gain
-from sctcodec.analysis.differences import Difference, gain_difference
-from sctcodec.analysis.learning import fitting
-from sctcodec.analysis.learning.fitting import Layout, Member
-from sctcodec.analysis.learning.sampling import FileBlocks, Sample, thinned
-from sctcodec.analysis.material import Medium
+from sctcodec.analysis.compaction.residual import residual_blocks
+from sctcodec.analysis.fitting import Layout, Member
+from sctcodec.analysis.inputs import MOST_SAMPLES, pieces_of
+from sctcodec.analysis.measurements import Difference, Medium, gain_difference
+from sctcodec.analysis.plan import DEFAULT_BLOCK_SIZES
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.numbers import check_number
-from sctcodec.base.problems import warn
+from sctcodec.base.problems import about, warn
+from sctcodec.media import AudioContent, read_media
+from sctcodec.media.source import open_source
 from sctcodec.transforms import Transform, get_transform, make_choice, make_pair
 from sctcodec.transforms.basis import make_basis
 from sctcodec.transforms.composite import MOST_MEMBERS
@@ -23,18 +28,88 @@ from sctcodec.transforms.matrices import MOST_BLOCK_SAMPLES
 from sctcodec.transforms.matrix_files import parse_transform, transform_file
 from sctcodec.transforms.stored.planes import MOST_WEIGHT
 
+SURVIVING_SHARE = 0.8  # of a sample that has grown too large
+PIECE_SAMPLES = 1 << 19  # of a sound; each piece has a predictor of its own
+
 BASELINE, NAME = "dct2", "learned"
 HELD_ONE_IN = 5
 MOST_HELD_FILES = 32
 HELD_SAMPLES = 1 << 24  # of all those files together
 # A choice is fitted on a sample of the blocks, which grows with the number of angles that it has to settle.
 SAMPLES_PER_ENTRY = 256
-FEWEST_SAMPLES, MOST_SAMPLES = 1 << 21, 1 << 24
+FEWEST_SAMPLES, MOST_FITTED_SAMPLES = 1 << 21, 1 << 24
 NOUNS = {"image": "an image", "audio": "a sound"}
 
 
+class Sample:
+    """A seeded random choice of the rows that it is given, in their order. Every row has the same chance."""
+
+    def __init__(self, most_samples: int) -> None:
+        self._most, self._chance, self._size = most_samples, 1.0, 0
+        self._parts: list[np.ndarray] = []
+        self._random = np.random.default_rng(0)
+
+    def add(self, rows: np.ndarray) -> None:
+        self._parts.append(self._thinned(rows, self._chance))
+        self._size += self._parts[-1].size
+        if self._size > self._most:
+            share = SURVIVING_SHARE * self._most / self._size
+            self._parts = [self._thinned(self.rows(), share)]
+            self._chance, self._size = self._chance * share, self._parts[0].size
+
+    def rows(self) -> np.ndarray:
+        return np.concatenate(self._parts) if self._parts else np.empty((0, 0))
+
+    def _thinned(self, rows: np.ndarray, share: float) -> np.ndarray:
+        return rows if share == 1 else rows[self._random.random(len(rows)) < share]
+
+
+def thinned(rows: np.ndarray, most_samples: int) -> np.ndarray:
+    sample = Sample(most_samples)
+    sample.add(rows)
+    return sample.rows()
+
+
 @dataclass(frozen=True)
-class Recipe:
+class FileBlocks:
+    name: str
+    medium: Medium
+    size: int
+    rows: np.ndarray  # of a long file, a random choice from all over it
+    digest: bytes
+
+
+def read_blocks(
+    path: str | os.PathLike[str],
+    block_size: int | None,
+    residual: bool,
+    frame: int | None,
+    progress: Callable[[float], object] | None = None,
+) -> FileBlocks:
+    """The blocks that `compare` would measure. An InputError names the file and says why it has none."""
+    source = open_source(path)
+    with about(source.name):
+        media = read_media(source, frame=frame)
+        medium: Medium = "audio" if isinstance(media, AudioContent) else "image"
+        size, sample, done = block_size or DEFAULT_BLOCK_SIZES[medium], Sample(MOST_SAMPLES), 0
+        for piece in pieces_of(source.name, media, max(PIECE_SAMPLES // media.form.channels, 4 * size)):
+            if (
+                piece.holds(size)
+                and (rows := residual_blocks(piece, size) if residual else piece.blocks(size)) is not None
+            ):
+                sample.add(rows)
+            if progress and isinstance(media, AudioContent):
+                progress(min((done := done + len(piece.array)) / max(media.form.frames, 1), 1))
+        if not len(rows := sample.rows()):
+            raise InputError(f"it has no block of {size}{' with samples before it to predict from' * residual}")
+        if gain.powers(rows).mean() < FLAT_POWER:
+            cause = "predicted exactly" if residual else "silent" if medium == "audio" else "flat"
+            raise InputError(f"it is {cause}: there is nothing to learn from")
+    return FileBlocks(source.name, medium, size, rows, hashlib.sha256(rows.data).digest())
+
+
+@dataclass(frozen=True)
+class LearnOptions:
     block_size: int | None = None
     separable: bool = False
     count: int = 1
@@ -69,8 +144,8 @@ class Learned:
 class Learner:
     """`total` is the number of files to come, so that those held back are spread over them all."""
 
-    def __init__(self, recipe: Recipe, total: int) -> None:
-        self._recipe, self._stride = recipe, max(HELD_ONE_IN, -(-total // MOST_HELD_FILES))
+    def __init__(self, options: LearnOptions, total: int) -> None:
+        self._options, self._stride = options, max(HELD_ONE_IN, -(-total // MOST_HELD_FILES))
         self._held_samples = HELD_SAMPLES // max(-(-total // self._stride), 1)
         self._names: dict[bytes, str] = {}
         self._held: list[FileBlocks] = []
@@ -93,10 +168,10 @@ class Learner:
         self._names[file.digest] = file.name
 
     def _start(self, file: FileBlocks) -> None:
-        size, count, is_image = file.size, self._recipe.count, file.medium == "image"
-        if self._recipe.separable and not is_image:
+        size, count, is_image = file.size, self._options.count, file.medium == "image"
+        if self._options.separable and not is_image:
             warn("--separable has no effect: a sound's blocks have one axis")
-        self._first, self._layout = file, Layout(size, 2 if is_image else 1, self._recipe.separable and is_image)
+        self._first, self._layout = file, Layout(size, 2 if is_image else 1, self._options.separable and is_image)
         shape = self._layout.shape
         if shape[0] > MOST_BLOCK_SAMPLES:
             raise UsageError(
@@ -107,7 +182,7 @@ class Learner:
             most = MOST_WEIGHT // entries
             raise UsageError(f"--count {count} is over the limit for a file, which holds {most} members of size {size}")
         self._sums = np.zeros((len(shape), shape[0], shape[0]))
-        self._sample = Sample(min(max(SAMPLES_PER_ENTRY * count * entries, FEWEST_SAMPLES), MOST_SAMPLES))
+        self._sample = Sample(min(max(SAMPLES_PER_ENTRY * count * entries, FEWEST_SAMPLES), MOST_FITTED_SAMPLES))
 
     def _train(self, rows: np.ndarray) -> None:
         blocks = self._layout.cosines(rows)
@@ -115,7 +190,7 @@ class Learner:
             powers = gain.powers(blocks) + FLAT_POWER
             blocks /= np.exp(np.log(powers + gain.VARIANCE_FLOOR * powers.mean()).mean() / 2)
         self._sums += fitting.moments(blocks)
-        if self._recipe.count > 1:
+        if self._options.count > 1:
             self._sample.add(blocks)
         self._files, self._blocks = self._files + 1, self._blocks + len(rows)
 
@@ -132,12 +207,12 @@ class Learner:
         members = [self._layout.on_samples(member) for member in self._fit(progress)]
         data = transform_file(self._transform(members))
         stored = len(make_basis(parse_transform(path, data), [first.size]).pack())
-        judged, shares = self._judge(members, held)
-        lead = gain_difference(BASELINE, [file.coding_gain_db - file.dct_coding_gain_db for file in judged])
-        return Learned(data, first.medium, first.size, self._files, self._blocks, stored, judged, lead, shares)
+        scores, shares = self._evaluate(members, held)
+        lead = gain_difference(BASELINE, [file.coding_gain_db - file.dct_coding_gain_db for file in scores])
+        return Learned(data, first.medium, first.size, self._files, self._blocks, stored, scores, lead, shares)
 
     def _fit(self, progress: Callable[[float], object]) -> list[Member]:
-        count, shape = self._recipe.count, self._layout.shape
+        count, shape = self._options.count, self._layout.shape
         blocks = self._sample.rows()
         number = len(blocks) if count > 1 else self._blocks
         if number < 2 * count:
@@ -159,17 +234,19 @@ class Learner:
 
         return make_choice(NAME, map(made, members)) if len(members) > 1 else made(members[0])
 
-    def _judge(self, members: list[Member], held: list[FileBlocks]) -> tuple[tuple[HeldBack, ...], tuple[float, ...]]:
+    def _evaluate(
+        self, members: list[Member], held: list[FileBlocks]
+    ) -> tuple[tuple[HeldBack, ...], tuple[float, ...]]:
         def paired(down: np.ndarray, across: np.ndarray | None = None) -> BlockTransform:
             return (
                 BlockTransform(down, down.T, 1) if across is None else BlockTransform(down, down.T, 2, paired(across))
             )
 
         learned, dct = [paired(*member) for member in members], [paired(*self._layout.dct)]
-        judged, uses = [], np.zeros(len(members))
+        scores, uses = [], np.zeros(len(members))
         for file in held:
             if gain.powers(file.rows).mean() >= FLAT_POWER:  # a part of a file may be silent
                 selection, own = best_gain(learned, file.rows, BlockTransform.forward)
-                judged.append(HeldBack(file.name, own, best_gain(dct, file.rows, BlockTransform.forward)[1]))
+                scores.append(HeldBack(file.name, own, best_gain(dct, file.rows, BlockTransform.forward)[1]))
                 uses += selection.shares
-        return tuple(judged), tuple((uses / max(len(judged), 1)).tolist())
+        return tuple(scores), tuple((uses / max(len(scores), 1)).tolist())
