@@ -123,5 +123,10 @@ def _shared(first: Sequence[int], second: Sequence[int]) -> Sequence[int]:
 
 
 def _joined(lists: Iterable[Sequence[int]]) -> Sequence[int]:
-    sizes = sorted(set().union(*set(lists)))
+    distinct = set(lists)
+    longest = max(distinct, key=len)
+    # A built-in has 65,536 sizes, which are slow to list and usually include all the others.
+    if isinstance(longest, range) and all(sizes[0] in longest and sizes[-1] in longest for sizes in distinct):
+        return longest
+    sizes = sorted(set().union(*distinct))
     return range(sizes[0], sizes[-1] + 1) if len(sizes) == sizes[-1] - sizes[0] + 1 > 2 else tuple(sizes)

@@ -10,16 +10,19 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from sctcodec.base.errors import SctWarning, UsageError
 from sctcodec.base.lazy import cached_property, lazy_names
+from sctcodec.base.threads import ForkSafeLock
 from sctcodec.transforms import hooks
 from sctcodec.transforms.hooks import describe_failure
 
 BUILT_IN, PYTHON = "built-in", "Python"
+DISCOVERY = "discovery"
 T = TypeVar("T")
 
 _in_force: ContextVar["Registry | None"] = ContextVar("in_force", default=None)
@@ -102,12 +105,11 @@ class Registry:
     """The offers of all plugins. Packages claim names first, then SCTCODEC_PLUGINS, then files and Python code."""
 
     def __init__(self) -> None:
-        self._lock = threading.RLock()  # re-entrant, because a plugin may look up a name while it loads
+        self._lock = ForkSafeLock()  # re-entrant, because a plugin may look up a name while it loads
         self._entries: dict[tuple[str, str], Offer] = {}
         self._waiting: list[Offer] = []  # until their catalogue is declared
-        self._files: set[Path] = set()
-        self._loading: Path | None = None
-        self._discovered = False
+        # Each file, entry point or discovery that was begun: the thread that is at it, or None once it is done.
+        self._begun: dict[Path | str, threading.Thread | None] = {}
         self.problems: list[str] = []
 
     def offers(self, catalogue: Catalogue[Any]) -> dict[str, Offer]:
@@ -124,18 +126,13 @@ class Registry:
     def load_file(self, path: Path) -> None:
         with self._lock:
             self._discover()
-            if (file := _real(path)) not in self._files:
-                self._files.add(file)
-                outer, self._loading = self._loading, file
-                try:
-                    self._load(str(path), lambda: hooks.import_file(file))
-                finally:
-                    self._loading = outer
+            file = _real(path)
+            self._once(file, lambda: self._load(str(path), lambda: hooks.import_file(file)))
 
     def unload_file(self, path: Path) -> None:
         with self._lock:
             if (file := _real(path)) not in map(_real, hooks.environment_files()):
-                self._files.discard(file)
+                self._begun.pop(file, None)
                 self._entries = {key: offer for key, offer in self._entries.items() if offer.file != file}
                 self._waiting = [offer for offer in self._waiting if offer.file != file]
 
@@ -144,19 +141,38 @@ class Registry:
         copy = Registry()
         with self._lock:
             self._discover()
-            copy._discovered = True
+            copy._begun[DISCOVERY] = None
             copy._entries = {key: offer for key, offer in self._entries.items() if not offer.file}
             copy._waiting = [offer for offer in self._waiting if not offer.file]
         return copy
 
+    def _once(self, job: Path | str, work: Callable[[], None]) -> None:
+        """Under the lock, a job that another thread is still at was cut short by a fork, and so is done again."""
+        thread = threading.current_thread()
+        if job not in self._begun or self._begun[job] not in (None, thread):
+            self._begun[job] = thread
+            try:
+                work()
+            finally:
+                self._begun[job] = None
+
+    @property
+    def _loading(self) -> Path | None:
+        """The innermost file that this thread is running."""
+        thread = threading.current_thread()
+        return next((job for job, by in reversed(self._begun.items()) if by is thread and isinstance(job, Path)), None)
+
     def _discover(self) -> None:
-        if not self._discovered:
-            self._discovered = True
-            for entry_point in hooks.installed_entry_points():
-                self._load(f"{entry_point.name} = {entry_point.value}", entry_point.load)
-            for path in hooks.environment_files():
-                self.load_file(path)
+        self._once(DISCOVERY, self._load_installed)
         self._admit()
+
+    def _load_installed(self) -> None:
+        for entry_point in hooks.installed_entry_points():
+            origin = f"{entry_point.name} = {entry_point.value}"
+            if origin not in self._begun:  # never again: an import that a fork cut short would hang
+                self._once(origin, partial(self._load, origin, entry_point.load))
+        for path in hooks.environment_files():
+            self.load_file(path)
 
     def _load(self, origin: str, importer: Callable[[], object]) -> None:
         known = list(map(id, self._entries.values()))

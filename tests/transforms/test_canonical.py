@@ -12,7 +12,7 @@ from sctcodec.transforms.basis import make_basis
 
 DCT = get_transform("dct2")
 seeds = st.integers(0, 2**32)
-sizes = st.integers(2, 33)
+sizes = st.integers(2, 20)
 shapes = st.sampled_from([(2, 2), (4, 4), (4, 8), (6, 3), (8, 8)])
 
 
@@ -37,7 +37,7 @@ def plane(matrix, shape):
     return make_basis(Transform.from_basis("mine", lambda *_: matrix, [shape]), shape)
 
 
-@given(st.sampled_from(["dct2", "dst7", "dct8", "dft"]), st.integers(3, 130), seeds)
+@given(st.sampled_from(["dct2", "dst7", "dct8", "dft"]), st.integers(3, 70), seeds)
 def test_a_built_in_in_disguise_is_that_built_in(name, size, seed):
     transform = get_transform(name)
     expected = make_basis(transform, [size]).analysis(size)

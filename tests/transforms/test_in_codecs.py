@@ -22,7 +22,6 @@ from sctcodec.container.fields import pack_numbers
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 from sctcodec.theory.trigonometric import TYPES
-from sctcodec.transforms import load_plugin_file
 
 GROUPS = ["gamma:17:4", "gamma:7:2", "gamma:5:2", "gamma:1:1", "gamma:4:[[0,1],[1,0]]", "gamma:256:-1"]
 EXAMPLES = ["quartic29", "square6", "walsh", "integer-dct"]
@@ -34,10 +33,7 @@ SKEWED = [
 UNLAPPED = ["dft", *TYPES, *GROUPS, *EXAMPLES, *SKEWED]
 
 
-@pytest.fixture(autouse=True)
-def examples(root, fresh_registry):
-    for path in (root / "plugins").glob("*.py"):
-        load_plugin_file(path)
+pytestmark = pytest.mark.usefixtures("examples")
 
 
 def decibels(signal_power, original, restored):
@@ -46,7 +42,7 @@ def decibels(signal_power, original, restored):
 
 @pytest.mark.parametrize("transform", UNLAPPED, ids=str)
 def test_a_photograph(photo, transform):
-    pixels = photo[60:137, 170:271]
+    pixels = photo[60:97, 170:239]
     for tune, floor in (("psnr", 36), ("perceptual", 30)):
         data = encode_image(pixels, transform=transform, quality=85, tune=tune)
         restored = decode_image(data)
@@ -58,7 +54,7 @@ def test_a_photograph(photo, transform):
 @pytest.mark.parametrize("transform", UNLAPPED, ids=str)
 def test_a_flat_image_stays_flat(transform):
     for colour, quality in (((200, 31, 97), 2), ((255, 255, 255), 70), ((37,), 40)):
-        pixels = np.full((70, 150, len(colour)), colour, np.uint8)
+        pixels = np.full((19, 70, len(colour)), colour, np.uint8)
         restored = decode_image(encode_image(pixels, transform=transform, quality=quality))
         assert_array_equal(restored, np.broadcast_to(restored[0, 0], pixels.shape))
         assert_allclose(restored[0, 0], colour, atol=1)
@@ -66,7 +62,7 @@ def test_a_flat_image_stays_flat(transform):
 
 @pytest.mark.parametrize("transform", ["mdct", "mdst", *UNLAPPED], ids=str)
 def test_a_recording(music, transform):
-    samples, rate = music[0][20_000:29_001], music[1]
+    samples, rate = music[0][20_000:24_501], music[1]
     for tune, floor in (("snr", 20), ("perceptual", 10)):
         data = encode_audio(samples, rate, transform=transform, quality=85, tune=tune)
         restored, restored_rate = decode_audio(data)

@@ -16,7 +16,7 @@ from scipy.signal import windows
 
 from sctcodec import SctError, SupercharacterTheory, Transform, check_transform, get_transform, register
 from sctcodec.container.fields import pack_blob, pack_numbers
-from sctcodec.transforms import load_plugin_file, make_choice, make_pair, save_transform, split_specs
+from sctcodec.transforms import make_choice, make_pair, save_transform, split_specs
 from sctcodec.transforms.basis import block_sizes, make_basis, unpack_basis
 from sctcodec.transforms.matrices import condition_number, unit_rows
 
@@ -73,12 +73,6 @@ STORED = [
 def reference(root, monkeypatch):
     monkeypatch.syspath_prepend(root / "tests" / "frozen")
     return importlib.import_module("reference.basis")
-
-
-@pytest.fixture
-def examples(root):
-    for name in ("steerable", "graph", "windows"):
-        load_plugin_file(root / "plugins" / f"{name}.py")
 
 
 @pytest.mark.parametrize(("spec", "sizes"), STORED, ids=str)

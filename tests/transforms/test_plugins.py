@@ -169,3 +169,26 @@ def test_the_listing_names_faults_and_succeeds_but_the_check_fails(plugin_file, 
     assert run(["transforms", "--check", "--plugin", str(plugin_file("crash", top="1 / 0"))]) == 1
     assert "crash.py is skipped" in capsys.readouterr().err
     assert run(["transforms", "--plugin", "missing.py"]) == 2
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_that_is_forked_while_a_plugin_loads_gets_the_plugin(plugin_file, python, monkeypatch):
+    path = plugin_file("slow", "__main__.pause() or Transform.from_matrix('slow', np.eye, 4)", top="import __main__")
+    monkeypatch.setenv("SCTCODEC_PLUGINS", str(path))
+    script = """
+import os, signal, threading, sctcodec
+parent, loading, forked = os.getpid(), threading.Event(), threading.Event()
+def pause():
+    if os.getpid() == parent:
+        loading.set()
+        forked.wait()
+threading.Thread(target=sctcodec.get_transform, args=["slow"]).start()
+loading.wait()
+if not os.fork():
+    signal.alarm(20)
+    print(sctcodec.get_transform("slow").name)
+else:
+    forked.set()
+    os.wait()
+"""
+    assert python("-c", script).stdout == "slow\n"
