@@ -9,7 +9,7 @@ from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.image.jpeg.storing import store
 from sctcodec.media.formats import stripped
 from sctcodec.media.image.formats.jpeg_reading import picked
-from sctcodec.media.image.jpeg_files import blank_picture, warn_of_faults, without_metadata
+from sctcodec.media.image.jpeg_files import blank_picture, main_image, warn_of_faults, without_metadata
 from sctcodec.media.image.request import Request
 from sctcodec.media.source import Source
 
@@ -23,7 +23,7 @@ def keep_jpeg(
     with collect_warnings():  # these would be about metadata that does not survive in pixels
         picture = blank_picture(jpeg)
     check_contents(picture.form, {} if strip else picture.metadata, limits)
-    jpeg = _stripped(jpeg) if strip else jpeg
+    jpeg = _stripped(jpeg, limits) if strip else jpeg
     if (stored := store(jpeg, picture.form, options, limits, stripped=strip, room=room)) is None:
         return None
     warn_of_faults(jpeg, limits, stored.tidy)
@@ -34,7 +34,7 @@ def keep_jpeg(
 
 def restore_jpeg(reader: Reader, strip: bool, threads: int | None) -> bytes | bytearray:
     jpeg = Restorer(reader).restore(threads)
-    return _stripped(bytes(jpeg)) if strip else jpeg
+    return _stripped(bytes(jpeg), reader.limits) if strip else jpeg
 
 
 def describe_losses(reader: Reader) -> str:
@@ -52,8 +52,8 @@ def describe_losses(reader: Reader) -> str:
     return f"damaged: the original JPEG cannot be restored exactly: {', and '.join(losses)}"
 
 
-def _stripped(jpeg: bytes) -> bytes:
+def _stripped(jpeg: bytes, limits: Limits) -> bytes:
     with collect_warnings():
         picture = blank_picture(jpeg)
     stripped(picture.form, picture.metadata)  # for its warning about colours
-    return without_metadata(jpeg)
+    return without_metadata(main_image(jpeg, limits))

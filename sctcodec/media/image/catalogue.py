@@ -28,7 +28,8 @@ HEIF_BOXES, HEIF_PROPERTIES, BMP_COLOUR, PFM_SCALE = "heif-boxes", "heif-propert
 DPI_UNIT, PROFILE_NAME, QOI_LINEAR = "dpi-unit", "profile-name", "qoi-linear"
 # These say how the source stored its samples, so stripping leaves them.
 WHITE, PREMULTIPLIED = "white", "premultiplied"
-OF_THE_SAMPLES = (WHITE, PREMULTIPLIED, NO_DATA, EXTRA_SAMPLES, PFM_SCALE, SOURCE)
+PALETTE, PALETTE_RANKS, TIFF_SAMPLES = "palette", "palette-ranks", "tiff-samples"
+OF_THE_SAMPLES = (WHITE, PREMULTIPLIED, PALETTE, PALETTE_RANKS, TIFF_SAMPLES, NO_DATA, EXTRA_SAMPLES, PFM_SCALE, SOURCE)
 
 HIGHEST_DPI = 1e6
 SRGB_CODE_POINTS = bytes([1, 13, 0, 1])
@@ -55,7 +56,7 @@ DESCRIPTIONS = {
     JXL_INTENSITY: "JPEG XL's peak brightness",
     JP2_BOXES: "JPEG 2000's other boxes",
     HEIF_BOXES: "the other boxes of AVIF or HEIC",
-    HEIF_PROPERTIES: "the other properties of AVIF or HEIC (such as a crop)",
+    HEIF_PROPERTIES: "the other properties of AVIF or HEIC",
     BMP_COLOUR: "BMP's gamma and primaries",
     PFM_SCALE: "PFM's scale",
 }

@@ -10,6 +10,7 @@ from sctcodec.media.image.catalogue import DPI, HIGHEST_DPI
 from sctcodec.media.metadata import SOURCE, pack_values
 
 MOST_DESCRIBED = 20
+PADDING_BYTES, LONGEST_PADDING = b"\0\xff\x1a \t\r\n", 4096
 VIDEO, GAIN_MAP, DEPTH_MAP = "the video of a motion photo", "a gain map", "a depth map"
 # Phones attach these in many ways, but each leaves one of these words in or about the attachment.
 ATTACHMENTS = {
@@ -20,10 +21,13 @@ ATTACHMENTS = {
 
 
 class Inventory:
+    """A reader enters every part of a file here. The image is `accounted` unless samples may have been left behind."""
+
     def __init__(self, source: str | None = None) -> None:
         """`source` is the extension of the file's format, if that can be written without loss."""
         self._kept: dict[str, list[bytes]] = {SOURCE: [source.encode()]} if source else {}
         self._unread: dict[str, None] = {}
+        self.accounted = True
 
     def __contains__(self, name: str) -> bool:
         return name in self._kept
@@ -31,6 +35,13 @@ class Inventory:
     @property
     def metadata(self) -> dict[str, bytes]:
         return {name: b"".join(parts) for name, parts in self._kept.items()}
+
+    @property
+    def unread(self) -> tuple[str, ...]:
+        unread = list(self._unread)
+        if len(unread) > MOST_DESCRIBED:
+            unread[MOST_DESCRIBED:] = [f"{len(unread) - MOST_DESCRIBED} more"]
+        return tuple(unread)
 
     def keep(self, name: str, value: bytes) -> None:
         """For what a file has one of."""
@@ -45,7 +56,14 @@ class Inventory:
             self._kept.setdefault(DPI, [pack_values(across, down)])
 
     def leave(self, description: str) -> None:
+        """For metadata and previews. Attached images and video count as samples."""
         self._unread[description] = None
+        self.accounted &= not description.startswith(tuple(ATTACHMENTS))
+
+    def leave_samples(self, description: str) -> None:
+        """For what is, or could be, samples."""
+        self.leave(description)
+        self.accounted = False
 
     def leave_attachment(self, content: bytes, otherwise: str) -> None:
         for description in attachments_in(content) or [otherwise]:
@@ -54,12 +72,10 @@ class Inventory:
     def leave_trailer(self, trailer: bytes) -> None:
         if trailer:
             self.leave_attachment(trailer, f"{counted(len(trailer), 'byte')} after the image")
+            self.accounted &= len(trailer) <= LONGEST_PADDING and not trailer.strip(PADDING_BYTES)
 
     def picture(self, pixels: np.ndarray, colour: Colour = Colour.PLAIN) -> ImageContent:
-        unread = list(self._unread)
-        if len(unread) > MOST_DESCRIBED:
-            unread[MOST_DESCRIBED:] = [f"{len(unread) - MOST_DESCRIBED} more"]
-        return ImageContent(pixels, self.metadata, colour, tuple(unread))
+        return ImageContent(pixels, self.metadata, colour, self.unread, self.accounted)
 
 
 def attachments_in(content: bytes) -> list[str]:

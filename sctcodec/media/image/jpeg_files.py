@@ -56,6 +56,19 @@ def warn_of_faults(data: bytes, limits: Limits, tidy: bool) -> None:
             warn(notice)
 
 
+def main_image(data: bytes, limits: Limits) -> bytes:
+    """Up to its end marker, which is added if it is missing. Warns of what follows, if that could be samples."""
+    if (end := jpeg_reading.unmarked_end(data, limits)) is not None:
+        data = data[:end] + jpeg_reading.END_MARKER + data[end:]
+    *_, last = segments_in(data)
+    if last.marker != END:
+        return data
+    (inventory := Inventory()).leave_trailer(data[last.end :])
+    if not inventory.accounted:
+        warn_of_samples(f"stripped: {', '.join(inventory.unread)}")
+    return data[: last.end]
+
+
 def without_metadata(data: bytes) -> bytes:
     """The main picture with its coded data untouched, and only what it needs to be upright and in its colours."""
     segments = list(segments_in(data))

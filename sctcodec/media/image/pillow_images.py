@@ -11,6 +11,8 @@ from PIL import Image
 from sctcodec.image.form import Colour, ImageForm
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, DPI, EXIF, HIGHEST_DPI, ICC, IPTC, XMP
+from sctcodec.media.image.inventory import Inventory
+from sctcodec.media.image.palettes import indexed, with_palette
 from sctcodec.media.image.pixels import gather, to_type
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
@@ -39,7 +41,7 @@ def samples_of(image: Image.Image) -> tuple[np.ndarray, Colour]:
         mode = ("L" if mode in ("1", "L", "LA", "La") else "RGB") + ("A" if image.has_transparency_data else "")
 
     def strip(rows: slice) -> np.ndarray:
-        part = image.crop((0, rows.start, image.width, rows.stop))
+        part = _rows_of(image, rows)
         return np.asarray(part if part.mode == mode else part.convert(mode))
 
     pixels = gather(image.height, image.width, strip)
@@ -48,20 +50,45 @@ def samples_of(image: Image.Image) -> tuple[np.ndarray, Colour]:
     return pixels, COLOURS.get(mode, Colour.PLAIN)
 
 
-def frame_samples(image: Image.Image, request: Request) -> tuple[np.ndarray, Colour]:
-    """Of the frame that is asked for. Callers open the image by its class, which skips Pillow's guard on the size."""
+def read_frame(image: Image.Image, request: Request, inventory: Inventory) -> ImageContent:
+    """The frame that is asked for. Callers open the image by its class, which skips Pillow's guard on the size."""
     request.check_size(image.height, image.width)
     if frame := request.pick_frame(getattr(image, "n_frames", 1)):
         image.seek(frame)
         request.check_size(image.height, image.width)
-    return samples_of(image)
+    picture = inventory.picture(*samples_of(image))
+    if image.mode != "P":
+        return picture
+    entries = Image.frombytes("P", (256, 1), bytes(range(256)))  # converted like the image, they give its table
+    entries.putpalette(image.getpalette("RGBA") or [], "RGBA")
+    entries.info = {key: value for key, value in image.info.items() if key == "transparency"}
+    table = np.asarray(entries.convert("RGBA"))[0, : len(image.getpalette() or []) // 3, : picture.channels]
+    indices = gather(image.height, image.width, lambda rows: np.asarray(_rows_of(image, rows)))
+    return with_palette(picture, indices, table, request)
+
+
+def _rows_of(image: Image.Image, rows: slice) -> Image.Image:
+    return image.crop((0, rows.start, image.width, rows.stop))
 
 
 def saved(picture: ImageContent, format: str, **options: Any) -> bytes:
     """The file that Pillow writes of the samples alone."""
     file = io.BytesIO()
-    to_pillow(picture).save(file, format, **options)
+    (to_indexed(picture, format) or to_pillow(picture)).save(file, format, **options)
     return file.getvalue()
+
+
+def to_indexed(picture: ImageContent, format: str) -> Image.Image | None:
+    """The source's indices and palette, if the source had this format and Pillow can write them."""
+    if format not in ("BMP", "GIF", "TGA") or not (found := indexed(picture, format.lower())):
+        return None
+    indices, table = found
+    image = Image.fromarray(indices)
+    image.putpalette(table[:, :3].tobytes())
+    if not len(clear := np.flatnonzero(table[:, 3:] != 255)):
+        return image
+    image.info["transparency"] = int(clear[0])
+    return image if format == "GIF" and len(clear) == 1 and not table[clear[0], 3] else None
 
 
 def pillow_mode(form: ImageForm) -> str:

@@ -10,7 +10,7 @@ from sctcodec.base.problems import library_errors, warn, warn_of_samples
 from sctcodec.base.samples import rounded, white_of
 from sctcodec.image.form import COLOUR_NAMES, Colour
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.catalogue import EXTRA_SAMPLES, ICC, NO_DATA, PREMULTIPLIED, WHITE
+from sctcodec.media.image.catalogue import EXTRA_SAMPLES, ICC, NO_DATA, PREMULTIPLIED, TIFF_SAMPLES, WHITE
 from sctcodec.media.metadata import pack_values, unpack_whole, without
 
 STRIP_PIXELS = 1 << 18
@@ -66,6 +66,21 @@ def extra_samples(picture: ImageContent) -> list[int]:
     if picture.colour == Colour.PLAIN and picture.channels - len(words) in (1, 3) and {*words} <= {b"0", b"2"}:
         return [int(word) for word in words]
     return [ALPHA] * picture.has_alpha
+
+
+def with_plain_band(picture: ImageContent) -> ImageContent:
+    """Mark a second or fourth channel as not being alpha, for a file that does not say that it is."""
+    return replace(picture, metadata={**picture.metadata, EXTRA_SAMPLES: b"0"}) if picture.has_alpha else picture
+
+
+def declares_alpha(picture: ImageContent) -> bool:
+    return extra_samples(picture) == [ALPHA]
+
+
+def packed_rows(samples: np.ndarray, bits: int) -> np.ndarray:
+    """Rows of bytes with `bits` for each unsigned sample, the high bits first, as in PNG and TIFF."""
+    wide = np.ascontiguousarray(samples, samples.dtype.newbyteorder(">")).reshape(len(samples), -1, 1)
+    return np.packbits(np.unpackbits(wide.view(np.uint8), axis=2)[..., -bits:].reshape(len(samples), -1), axis=1)
 
 
 def without_bands(picture: ImageContent, holder: str) -> ImageContent:
@@ -176,9 +191,8 @@ def to_rgb(picture: ImageContent) -> ImageContent:
         image = Image.frombytes(mode, strip.shape[1::-1], strip.tobytes())
         return np.asarray(transform.apply(image) if transform else image.convert("RGB"))
 
-    return ImageContent(
-        by_strips(pixels, convert), without(picture.metadata, ICC, WHITE, NO_DATA), unread=picture.unread
-    )
+    metadata = without(picture.metadata, ICC, WHITE, NO_DATA, TIFF_SAMPLES)
+    return replace(picture, pixels=by_strips(pixels, convert), metadata=metadata, colour=Colour.PLAIN)
 
 
 def with_matching_profile(picture: ImageContent) -> ImageContent:

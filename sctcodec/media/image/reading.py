@@ -35,7 +35,9 @@ def read_picture(source: Source, frame: int | None, limits: Limits, keep_colour:
     """None if the file is no image."""
     module = next(name for name, opening in READERS.items() if re.match(opening, source.opening, re.DOTALL))
     with source.path.open("rb") as file, library_errors("the image cannot be read"):
-        picture = import_module(f"sctcodec.media.image.formats.{module}").read(file, Request(frame, limits))
+        picture = import_module(f"sctcodec.media.image.formats.{module}").read(
+            file, Request(frame, limits, keep_colour)
+        )
     if picture is None:
         return None
     picture = upright(with_matching_profile(picture))

@@ -10,6 +10,7 @@ from sctcodec.image.form import ImageForm
 class Request(NamedTuple):
     frame: int | None
     limits: Limits
+    lossless: bool = False  # the stored values are wanted back, and not only their look
 
     def pick_frame(self, count: int, noun: str = "frame") -> int:
         choices = f"--frame 0 to {count - 1}" if count > 1 else "--frame 0"

@@ -18,6 +18,7 @@ from sctcodec.media.image.catalogue import (
     DESCRIPTIONS,
     EXIF,
     EXTENDED_XMP,
+    FORMATS,
     ICC,
     IPTC,
     LIGHT_LEVEL,
@@ -26,7 +27,15 @@ from sctcodec.media.image.catalogue import (
     XMP,
 )
 from sctcodec.media.image.orientation import upright
-from sctcodec.media.image.pixels import by_strips, flatten, to_rgb, to_type, with_matching_profile, without_bands
+from sctcodec.media.image.pixels import (
+    by_strips,
+    extra_samples,
+    flatten,
+    to_rgb,
+    to_type,
+    with_matching_profile,
+    without_bands,
+)
 from sctcodec.media.image.structures import xmp
 from sctcodec.media.image.structures.directories import OPENINGS
 from sctcodec.media.metadata import SOURCE, warn_of_losses, without
@@ -37,6 +46,7 @@ WRITERS = {
     "JPEG 2000": "jpeg_2000", "J2K": "jpeg_2000", "AVIF": "heif", "BMP": "bmp", "GIF": "gif", "TGA": "others",
     "QOI": "others", **dict.fromkeys(("PPM", "PGM", "PBM", "PNM", "PAM", "PFM"), "netpbm"),
 }  # fmt: skip
+WITH_A_PLAIN_BAND = ("BMP", "TGA", "PAM", "JPEG 2000", "J2K")  # they can have a last channel that is not alpha
 FIXED_LENGTHS = {CICP: 4, LIGHT_LEVEL: 8, MASTERING: 24}
 # JPEG has one segment for each of these, and 255 for the profile.
 LONGEST = {
@@ -58,7 +68,8 @@ def _fit_samples(picture: ImageContent, format: str) -> ImageContent:
     capacity = CAPACITIES[format]
     if max(picture.pixels.shape[:2]) > capacity.longest_side:
         raise InputError(f"{format} holds at most {capacity.longest_side:,} pixels a side; write TIFF")
-    if format != "TIFF":
+    own_format = FORMATS.get(picture.metadata.get(SOURCE, b"").decode("latin-1")) == format
+    if format != "TIFF" and not (own_format and format in WITH_A_PLAIN_BAND and extra_samples(picture) == [0]):
         picture = without_bands(picture, format)
     if picture.colour not in capacity.colours:
         warn_of_samples(f"{format} cannot hold {COLOUR_NAMES[picture.colour]}; converted to RGB")
@@ -70,7 +81,7 @@ def _fit_samples(picture: ImageContent, format: str) -> ImageContent:
         picture = to_type(picture, capacity.sample_types[-1], format)
     if picture.colour == Colour.PLAIN:
         # Many programs ignore a BMP's alpha, so only a BMP that had it gets it back.
-        opaque = format == "BMP" and picture.metadata.get(SOURCE) != b"bmp"
+        opaque = format == "BMP" and not own_format
         picture = _fit_channels(picture, format, (1, 3) if opaque else capacity.channels)
     return with_matching_profile(picture)
 

@@ -2,11 +2,17 @@ import json
 import shutil
 import struct
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import ImageCms
+
+
+@cache
+def is_imagemagick():
+    return subprocess.run(["convert", "-version"], capture_output=True).stdout.startswith(b"Version: ImageMagick")
 
 
 @pytest.fixture
@@ -16,6 +22,8 @@ def tool(here):
     def call(name, *arguments):
         if not shutil.which(name):
             pytest.skip(f"{name} is absent")
+        if name == "convert" and not is_imagemagick():
+            pytest.skip("the program named convert is not ImageMagick's")
         done = subprocess.run([name, *map(str, arguments)], capture_output=True, check=False)
         assert done.returncode == 0, done.stderr.decode()
         return done.stdout

@@ -108,7 +108,9 @@ def test_background_of_a_palette_keeps_its_colour(restore, crop):
     data = Path("in.png").read_bytes()
     place = data.index(b"IDAT") - 4
     Path("in.png").write_bytes(data[:place] + chunk(b"bKGD", b"\x02") + data[place:])
-    assert chunk(b"bKGD", struct.pack(">3H", *image.getpalette()[6:9])) in restore("in.png")[0].read_bytes()
+    lossy = restore("in.png", "-t", "dct2")[0].read_bytes()
+    assert chunk(b"bKGD", struct.pack(">3H", *image.getpalette()[6:9])) in lossy
+    assert chunk(b"bKGD", b"\x02") in restore("in.png")[0].read_bytes()
 
 
 def test_video_and_gain_map_are_named(restore, crop):

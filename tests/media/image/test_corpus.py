@@ -9,6 +9,10 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
+from sctcodec import decode_image
+from sctcodec.base.problems import collect_warnings
+from sctcodec.media import read_media
+
 FOLDER = Path(__file__).resolve().parents[4] / "shared" / "data" / "formats"
 SEVERAL_FRAMES = ("animated", "multipage")
 PILLOW_TRUNCATES = ("rgba16_premultiplied.tiff", "rgb16.tiff", "float32_rgb.tiff", "float64_grey.tiff")
@@ -40,6 +44,12 @@ def reference_pixels(path, frame, read_png):
     return np.asarray(image), 4095 if path.name == "grey12.tif" else None
 
 
+def stored_values(path, frame):
+    with tifffile.TiffFile(path) as file:
+        page = file.pages[frame]
+        return np.moveaxis(page.asarray(), 0, -1) if page.axes[0] == "S" else page.asarray()
+
+
 @files_in("pngsuite")
 def test_pngsuite(trip, read_png, psnr, path):
     expected = read_png(path)
@@ -60,9 +70,19 @@ def test_images(cli, trip, read_png, psnr, path):
     frame = int(path.name.startswith(SEVERAL_FRAMES))
     if frame:
         cli("encode", path, "-o", "out.sctc").refused(1, "--frame")
+    with collect_warnings() as notices:
+        assert read_media(path, frame=frame, keep_colour=True).accounted
+    assert not any(notice.about_samples for notice in notices)
     expected, white = reference_pixels(path, frame, read_png)
     trip(path, "out.tif", "--frame", frame, "--lossless", "-e", 1)
-    restored = tifffile.imread("out.tif")
+    restored = exact = decode_image(Path("trip.sctc").read_bytes())
+    if path.suffix in (".tif", ".tiff") and "orientation" not in path.name:  # the stored values come back
+        assert np.array_equal(tifffile.imread("out.tif").ravel(), stored_values(path, frame).ravel())
+    else:
+        written = Image.open("out.tif").convert("L") if "g4" in path.name else tifffile.imread("out.tif")
+        assert np.array_equal(written, exact)
+    if path.name == "rgba16_premultiplied.tiff":  # the reference is premultiplied too
+        restored = exact = tifffile.imread("out.tif")
     if white:
         expected = np.rint(expected / white * 65535)
     if path.name == "palette8.tiff":  # Pillow has only the high bytes of its 16-bit palette
@@ -73,6 +93,5 @@ def test_images(cli, trip, read_png, psnr, path):
     if path.name.startswith(("cmyk", "lab")):
         assert psnr(Image.open("lossy.tif"), Image.open(path).convert("RGB")) > 32
     else:
-        exact = tifffile.imread("out.tif")
         peak = np.iinfo(exact.dtype).max if exact.dtype.kind == "u" else np.ptp(exact.astype(float))
         assert psnr(tifffile.imread("lossy.tif"), exact, peak) > 32

@@ -314,7 +314,13 @@ def test_float_jpeg_xl(trip, dtype):
 def test_odd_depths_look_right_and_come_back(trip, read_png, noise, name, bits):
     samples = noise(4, bits)
     encode = partial(imagecodecs.jpegxl_encode, lossless=True) if name == "in.jxl" else imagecodecs.jpeg2k_encode
-    Path(name).write_bytes(encode(samples, bitspersample=bits))
+    data = bytes(encode(samples, bitspersample=bits))
+    if name == "in.jp2":  # imagecodecs does not declare the fourth channel as alpha
+        start = data.index(b"jp2h") - 4
+        end = start + int.from_bytes(data[start : start + 4])
+        roles = struct.pack(">I4s13H", 34, b"cdef", 4, 0, 0, 1, 1, 0, 2, 2, 0, 3, 3, 1, 0)
+        data = data[:start] + (end - start + len(roles)).to_bytes(4) + data[start + 4 : end] + roles + data[end:]
+    Path(name).write_bytes(data)
     trip(name, "out.png", "--lossless")
     assert np.array_equal(read_png("out.png"), np.rint(samples * (np.iinfo(samples.dtype).max / (2**bits - 1))))
     trip(name, f"out{name[2:]}", "--lossless")

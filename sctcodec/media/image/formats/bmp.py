@@ -11,10 +11,10 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.base.samples import rounded, white_of
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.catalogue import BMP_COLOUR, DPI, HIGHEST_DPI, ICC
+from sctcodec.media.image.catalogue import BMP_COLOUR, DPI, EXTRA_SAMPLES, HIGHEST_DPI, ICC
 from sctcodec.media.image.inventory import Inventory
-from sctcodec.media.image.pillow_images import frame_samples, saved
-from sctcodec.media.image.pixels import by_strips
+from sctcodec.media.image.pillow_images import read_frame, saved
+from sctcodec.media.image.pixels import by_strips, declares_alpha
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import unpack_values
 
@@ -46,13 +46,17 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         request.check_size(image.height, image.width)
         if compression not in RUN_LENGTHS and len(data) < (image.height - 1) * _row_bytes(image.width, bits):
             raise InputError("the BMP file is cut short")  # Pillow would first fill memory for all that it claims
-        start, pixels = image.tile[0].offset, frame_samples(image, request)[0]
+        start, picture = image.tile[0].offset, read_frame(image, request, Inventory())
+        pixels = picture.pixels
+        for name, value in picture.metadata.items():  # the palette
+            inventory.keep(name, value)
     if compression not in RUN_LENGTHS:
         size = pixels.shape[0] * _row_bytes(pixels.shape[1], bits)
     end = start + size if size else len(data)
     if bits == 32 and not compression:
         spare = np.frombuffer(data, np.uint8, size, start)[3::4].reshape(pixels.shape[:2])
-        if spare.any() and spare.min() < 255:  # FFmpeg and others put alpha here without declaring it
+        if spare.any() and spare.min() < 255:  # the header says that it is unused, but it holds something
+            inventory.keep(EXTRA_SAMPLES, b"0")
             pixels = np.dstack((pixels, spare if data[HEIGHT_SIGN] & 0x80 else spare[::-1]))
     space = data[SPACE] if header >= COLOUR_HEADER else SRGB
     if space == CALIBRATED and any(data[CALIBRATION]):
@@ -80,16 +84,17 @@ def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | Non
     if calibration and (profile or len(calibration) != CALIBRATION.stop - CALIBRATION.start):
         warn("left out of this BMP file: BMP's gamma and primaries")
         calibration = b""
-    if picture.has_alpha or profile or calibration:
+    alpha = declares_alpha(picture)
+    if alpha or profile or calibration:
         growth = LONG_HEADER - SHORT_HEADER
         place = len(data) + growth - START if profile else 0
         space = EMBEDDED if profile else CALIBRATED if calibration else SRGB
-        masks = MASKS * picture.has_alpha
+        masks = MASKS * alpha
         fields = struct.pack("<16s4s48sIII4x", masks, space, calibration, PERCEPTUAL, place, len(profile))
         data[START + SHORT_HEADER : START + SHORT_HEADER] = fields
         data += profile
         struct.pack_into("<I4xII", data, 2, len(data), int.from_bytes(data[10:START], "little") + growth, LONG_HEADER)
-        struct.pack_into("<I", data, 30, BIT_FIELDS * picture.has_alpha)
+        struct.pack_into("<I", data, 30, BIT_FIELDS * alpha)
     file.write(data)
 
 

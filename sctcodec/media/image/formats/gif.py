@@ -3,6 +3,7 @@
 import io
 import struct
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -14,7 +15,7 @@ from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, GIF_EXTENSIONS, ICC, XMP
 from sctcodec.media.image.inventory import Inventory
-from sctcodec.media.image.pillow_images import frame_samples, to_pillow
+from sctcodec.media.image.pillow_images import read_frame, to_indexed, to_pillow
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE
 
@@ -57,19 +58,19 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         inventory.leave("the shape of the pixels")
     # Pillow widens the canvas to hold every frame, and may fill it as soon as it opens the file.
     request.check_size(rows, columns)
-    pixels, _ = frame_samples(GifImageFile(io.BytesIO(data[:offset] + END)), request)
-    if ICC in inventory and pixels.ndim == 2:  # the profile is that of the palette
-        pixels = np.dstack([pixels] * 3)
-    if _indexed(pixels):  # frames laid over each other may have more colours than one can
-        inventory.keep(SOURCE, b"gif")
-    return inventory.picture(pixels)
+    picture = read_frame(GifImageFile(io.BytesIO(data[:offset] + END)), request, inventory)
+    if ICC in inventory and picture.channels == 1:  # the profile is that of the palette
+        picture = replace(picture, pixels=np.dstack([picture.pixels] * 3))
+    if _indexed(picture.pixels):  # frames laid over each other may have more colours than one can
+        return replace(picture, metadata={**picture.metadata, SOURCE: b"gif"})
+    return picture
 
 
 def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
-    if not (image := _indexed(picture.pixels)):
+    if not (image := to_indexed(picture, "GIF") or _indexed(picture.pixels)):
         warn_of_samples("GIF holds only 256 colours, and no partial transparency")
     plain = io.BytesIO()
-    (image or to_pillow(picture)).save(plain, "GIF")
+    (image or to_pillow(picture)).save(plain, "GIF", optimize=not image)  # optimising would renumber the entries
     data = plain.getvalue()
     start = _header_end(data)
     file.write(b"GIF89a" + data[6:start] + b"".join(_extensions(picture.metadata)) + data[start:])

@@ -1,7 +1,8 @@
-"""AVIF and HEIC. Pillow reads AVIF of 8 bits, imagecodecs reads deeper AVIF and writes all, and pi-heif reads HEIC."""
+"""AVIF and HEIC. Pillow reads AVIF of 8 bits, imagecodecs reads deeper AVIF and writes; pillow-heif reads HEIC."""
 
 import io
 import struct
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -21,6 +22,7 @@ from sctcodec.media.image.structures.items import pack_items, read_items
 from sctcodec.media.metadata import SOURCE
 
 AV1_DEPTHS = {0x40: 10, 0x60: 12}  # by two bits in the third byte of the av1C box
+LARGEST_BLOCK = 64  # encoders pad an image to whole blocks, and crop that off
 SAMPLE_ENTRY_BYTES = 78  # of a video track's description, before its boxes
 
 
@@ -53,7 +55,7 @@ def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | Non
             100 if exact else 95,
             speed=6,
             bitspersample=bits,
-            pixelformat="444" if picture.channels > 2 else None,
+            pixelformat=imagecodecs.AVIF.PIXEL_FORMAT.YUV444 if picture.channels > 2 else None,
             primaries=primaries,
             transfer=transfer,
         )
@@ -68,7 +70,7 @@ def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | Non
 
 def _read_avif(data: bytes, container: heif.Heif, request: Request) -> ImageContent:
     inventory, properties = container.inventory, container.properties(container.primary)
-    width, height, count = *struct.unpack(">4xII", find_box(properties, b"ispe").ljust(12, b"\0")), 1
+    (height, width), count = _coded_size(properties), 1
     if table := boxes_in(find_box(container.boxes, b"moov", b"trak", b"mdia", b"minf", b"stbl")):
         entry = boxes_in(find_box(table, b"stsd")[8:])[0].body
         track = boxes_in(entry[SAMPLE_ENTRY_BYTES:])
@@ -79,6 +81,7 @@ def _read_avif(data: bytes, container: heif.Heif, request: Request) -> ImageCont
     inventory.keep(SOURCE, b"avif")
     container.take_items(container.primary, [])
     heif.take_properties(properties, inventory)
+    crop = _crop(properties, height, width, inventory)
     if bits := AV1_DEPTHS.get(find_box(properties, b"av1C").ljust(3, b"\0")[2] & 0x60):
         import imagecodecs
 
@@ -90,29 +93,53 @@ def _read_avif(data: bytes, container: heif.Heif, request: Request) -> ImageCont
     else:
         from PIL.AvifImagePlugin import AvifImageFile
 
-        from sctcodec.media.image.pillow_images import frame_samples
+        from sctcodec.media.image.pillow_images import read_frame
 
-        picture = inventory.picture(*frame_samples(AvifImageFile(io.BytesIO(data)), request))
+        picture = read_frame(AvifImageFile(io.BytesIO(data)), request, inventory)
+    if picture.pixels.shape[:2] == (height, width):  # libavif leaves the crop to its callers, and these two ignore it
+        picture = replace(picture, pixels=picture.pixels[crop])
     return upright(picture, _orientation(properties))
 
 
 def _read_heic(data: bytes, container: heif.Heif, request: Request) -> ImageContent:
-    import pi_heif
+    import pillow_heif
 
     inventory, numbers = container.inventory, container.pictures()
     if find_box(container.boxes, b"moov"):
         if not numbers:
             raise InputError("is a HEIF video with no still image, which cannot be read")
-        inventory.leave("the video (an image sequence)")
-    images = pi_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+        inventory.leave_samples("the video (an image sequence)")
+    images = pillow_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     frame = request.pick_frame(len(images))
     image, number = images[frame], numbers[frame] if len(numbers) == len(images) else container.primary
     request.check_size(*image.size[::-1])
     container.take_items(number, numbers)
-    heif.take_properties([box for box in container.properties(number) if box.kind != b"clap"], inventory)
+    heif.take_properties(properties := container.properties(number), inventory)
+    _crop(properties, *_coded_size(properties), inventory)
     picture = widen(inventory.picture(np.array(image)), 2 ** image.info["bit_depth"] - 1)
     # libheif has cropped and turned it.
     return upright(unpremultiply(picture) if image.premultiplied_alpha else picture, 1)
+
+
+def _coded_size(properties: list[Box]) -> tuple[int, int]:
+    width, height = struct.unpack_from(">4xII", find_box(properties, b"ispe").ljust(12, b"\0"))
+    return height, width
+
+
+def _crop(properties: list[Box], height: int, width: int, inventory: Inventory) -> tuple[slice, slice]:
+    """The rows and columns of the clean aperture, which is a size and its centre's offset from the image's centre."""
+    if not (body := find_box(properties, b"clap")):
+        return np.s_[:, :]
+    fractions = struct.iter_unpack(">iI", body[:32].ljust(32, b"\0"))
+    columns, rows, right, down = (numerator / (denominator or np.inf) for numerator, denominator in fractions)
+    top, left = int(down + (height - rows) / 2), int(right + (width - columns) / 2)
+    rows, columns = round(rows), round(columns)
+    if not (0 <= top < top + rows <= height and 0 <= left < left + columns <= width):
+        inventory.leave("a crop that is damaged")
+        return np.s_[:, :]
+    if top or left or max(height - rows, width - columns) >= LARGEST_BLOCK:
+        inventory.leave_samples("the pixels outside the crop")
+    return np.s_[top : top + rows, left : left + columns]
 
 
 def _orientation(properties: list[Box]) -> int:

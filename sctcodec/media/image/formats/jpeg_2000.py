@@ -16,7 +16,7 @@ from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, DPI, EXIF, HIGHEST_DPI, ICC, IPTC, JP2_BOXES, XMP
 from sctcodec.media.image.inventory import Inventory, label
 from sctcodec.media.image.pillow_images import samples_of
-from sctcodec.media.image.pixels import narrow, widen
+from sctcodec.media.image.pixels import declares_alpha, narrow, widen, with_plain_band
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.boxes import Box, boxes_in, file_boxes, find_box, stored_boxes
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
@@ -32,6 +32,7 @@ UUIDS = {
     b"JpgTiffExif->JP2": EXIF,
 }
 CMYK, SRGB, GREY, YCC = 12, 16, 17, 18  # the numbers of colour spaces
+ALPHA_ROLES = {1, 2}  # in the box of channel definitions: straight and premultiplied
 CODERS = (b"Created by OpenJPEG", b"Kakadu-v", b"Kdu-Layer-Info", b"Creator: JasPer", b"Lavc")  # as they sign comments
 INCHES_PER_METRE = 1 / 0.0254
 
@@ -61,9 +62,14 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
             warn_of_samples("only 8 bits of each channel of this JPEG 2000 image can be read")
         if (image := Jpeg2KImageFile(io.BytesIO(data))).size != (right - left, bottom - top):
             raise InputError("the JPEG 2000 file is damaged: it states two different sizes")
-        return inventory.picture(*samples_of(image))
-    picture = inventory.picture(imagecodecs.jpeg2k_decode(data), Colour.CMYK if space == CMYK else Colour.PLAIN)
-    return widen(picture, 2 ** (max(depths) + 1) - 1) if picture.pixels.dtype.kind == "u" else picture
+        if request.lossless and find_box(header, b"pclr"):
+            warn_of_samples("only the colours are kept: a JPEG 2000 palette cannot be written back")
+        picture = inventory.picture(*samples_of(image))
+    else:
+        picture = inventory.picture(imagecodecs.jpeg2k_decode(data), Colour.CMYK if space == CMYK else Colour.PLAIN)
+        picture = widen(picture, 2 ** (max(depths) + 1) - 1) if picture.pixels.dtype.kind == "u" else picture
+    roles = {role for _, role, _ in struct.iter_unpack(">3H", find_box(header, b"cdef")[2:])}
+    return picture if roles & ALPHA_ROLES or channels not in (2, 4) else with_plain_band(picture)
 
 
 def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
@@ -120,7 +126,7 @@ def _take_header(header: list[Box], inventory: Inventory) -> int:
 
 def _take_boxes(boxes: list[Box], inventory: Inventory) -> None:
     if sum(box.kind == b"jp2c" for box in boxes) > 1:
-        inventory.leave("the images after the first")
+        inventory.leave_samples("the images after the first")
     for box in boxes:
         if box.kind == b"uuid" and box.body[:16] in UUIDS:
             inventory.keep(UUIDS[box.body[:16]], box.body[16:].removeprefix(EXIF_PREFIX))
@@ -135,7 +141,7 @@ def _header_boxes(picture: ImageContent, depth: int) -> Iterator[Box]:
     yield Box(b"ihdr", struct.pack(">IIHBB2x", *picture.pixels.shape[:2], picture.channels, depth, 7))
     space = b"\x01\0\0" + (GREY if colours == 1 else SRGB).to_bytes(4)
     yield Box(b"colr", b"\x02\0\0" + metadata[ICC] if ICC in metadata else space)
-    if picture.has_alpha:
+    if declares_alpha(picture):
         roles = [(index, 0, index + 1) for index in range(colours)] + [(colours, 1, 0)]
         yield Box(b"cdef", len(roles).to_bytes(2) + b"".join(struct.pack(">3H", *role) for role in roles))
     if dpi := _resolution(metadata):

@@ -1,54 +1,79 @@
 """Reading JPEG: through Pillow, or imagecodecs where samples do not have 8 bits."""
 
 import io
+import math
 import re
 import struct
 from collections import defaultdict
+from contextlib import suppress
+from itertools import islice
 from typing import BinaryIO
 
-import simplejpeg
+import imagecodecs
 from PIL.JpegImagePlugin import JpegImageFile
 
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn, warn_of_samples
+from sctcodec.container.limits import Limits
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, DPI_UNIT, EXIF, EXTENDED_XMP, ICC, IPTC, JPEG_SEGMENTS, XMP
 from sctcodec.media.image.inventory import GAIN_MAP, Inventory, attachments_in
+from sctcodec.media.image.library_logs import captured_logs
 from sctcodec.media.image.pillow_images import samples_of
 from sctcodec.media.image.pixels import widen
 from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures.directories import CENTIMETRE, INCH, OPENINGS, read_structure
+from sctcodec.media.image.structures.directories import (
+    CENTIMETRE,
+    INCH,
+    LONG,
+    OPENINGS,
+    SHORT,
+    Directory,
+    Tag,
+    begin_structure,
+    end_structure,
+    read_structure,
+)
 from sctcodec.media.image.structures.photoshop import IPTC_RESOURCE, resources_in
-from sctcodec.media.image.structures.segments import END, FRAMES, JPEG_LS, SCAN, Segment, Use, frame_size, segments_in
+from sctcodec.media.image.structures.segments import (
+    END,
+    FRAMES,
+    JPEG_LS,
+    SCAN,
+    Segment,
+    Use,
+    frame_size,
+    segments_in,
+)
 from sctcodec.media.image.structures.xmp import extension_digest
 
-PROGRESSIVE, LOSSLESS = (0xC2, 0xCA), (0xC3, 0xCB)
+PROGRESSIVE = (0xC2, 0xCA)
 PICTURE_LIST = 0xB002  # a tag in the index of a file with several pictures
 NO_IMAGE_DATA = "the JPEG file is cut short or damaged: it has no image data"
+COMPLAINT = re.compile("Corrupt JPEG data: (.*)|(Premature end.*|Inconsistent progression)")
+MOST_SEGMENTS = 1024  # before the last scan of a file whose end marker is missing
+END_MARKER = bytes([0xFF, END])
+END_OF_SCAN = re.compile(rb"\xff[^\0\xd0-\xd7\xff]|ftyp(?:mp4|iso|qt  )|\Z")  # a marker, a video, or the file's end
 SURPLUS = re.compile(r"(\d+) extraneous bytes before marker 0xd9")
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
     data, inventory = picked(file.read(), request), Inventory()
+    if (end := unmarked_end(data, request.limits)) is not None:
+        if not attachments_in(data[end:]):  # cameras leave the marker out before a panorama's video
+            warn_of_samples("the JPEG file has no end marker, and may be cut short")
+        data = data[:end] + END_MARKER + data[end:]
     segments = list(segments_in(data))
     spans = [] if request.frame else _attached_pictures(data, segments)
     if segments[-1].marker == END:
         _leave_attachments(data, segments[-1].end, spans, inventory, request)
     take_segments(segments, inventory)
-    header = next((segment for segment in segments if segment.marker in FRAMES), None)
-    scan = next((segment for segment in segments if segment.marker == SCAN), None)
-    if not (header and scan):
-        raise InputError(NO_IMAGE_DATA)
-    if header.marker == JPEG_LS:
-        raise InputError("this is a JPEG-LS file, whose pixels cannot be read")
-    (bits, channels), (height, width) = struct.unpack_from(">B4xB", header.body), frame_size(segments)
+    stream = _bare_stream(data, segments)
+    bits, height, width, channels = struct.unpack_from(">BHHB", _frame_header(stream).body)
     request.check_size(height, width)
-    # The libraries get no metadata, so that a fault in it cannot cost the pixels.
-    tables = [each for each in segments if each.start < scan.start and each.use in (None, Use.JFIF, Use.ADOBE)]
-    header = header._replace(body=header.body[:1] + height.to_bytes(2) + header.body[3:])  # libjpeg needs it at once
-    tables = [header if each.start == header.start else each for each in tables]
-    scans = memoryview(data)[scan.start : segments[-1].end if segments[-1].marker == END else None]
-    stream = b"".join(map(Segment.packed, tables)) + scans
+    fault = (
+        None if is_unfinished(segments) else fault_in(stream)
+    )  # first, so that its pixels are freed before ours come
     if bits == 8:
         try:
             picture = inventory.picture(*samples_of(_opened(stream)))
@@ -59,14 +84,10 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     elif channels == 4:
         raise InputError(f"this {bits}-bit CMYK JPEG cannot be read")
     else:
-        import imagecodecs
-
         picture = widen(inventory.picture(imagecodecs.jpeg8_decode(stream)), 2**bits - 1)
-        if header.marker not in LOSSLESS:  # the check knows only 8 bits, but the codes that it reads are the same
-            stream = stream.replace(header.packed(), header._replace(body=b"\x08" + header.body[1:]).packed(), 1)
     if is_unfinished(segments):
         warn_of_samples("the JPEG file is cut short or damaged, and what is missing is filled in")
-    elif fault := fault_in(stream, channels, header.marker in LOSSLESS):
+    elif fault:
         warn_of_samples(f"the JPEG file is damaged or cut short ({fault}), and part of the picture may be wrong")
     return picture
 
@@ -82,20 +103,112 @@ def is_unfinished(segments: list[Segment]) -> bool:
     return segments[-1].marker != END or (header.marker in PROGRESSIVE and _lacks_scans(segments, header.body[5]))
 
 
-def fault_in(stream: bytes, channels: int, lossless: bool) -> str | None:
-    """libjpeg fills in what it cannot read, and Pillow hides its complaints. A small second decoding hears them."""
-    size = 0 if lossless else 1
+def unmarked_end(data: bytes, limits: Limits) -> int | None:
+    """Where a whole image ends that has no end marker. Whatever follows would pass for more of its last scan."""
+    segments: list[Segment] = []
+    for segment in islice(segments_in(data), MOST_SEGMENTS):
+        segments.append(segment)
+        if segment.marker == SCAN and _has_every_scan(segments):
+            break
+    else:
+        return None
+    stop = next(END_OF_SCAN.finditer(data, segment.end)).start()
+    following = list(segments_in(data, stop))
+    adjoining = [stop, *(each.end for each in following)][:-1] == [each.start for each in following]
+    if following and following[0].start == stop and (following[0].marker == SCAN or adjoining):
+        return None
+    if not 0 < math.prod(frame_size(segments)) <= limits.pixels:
+        return None
+    complaint = _complaint(_bare_stream(data[:stop] + END_MARKER, [*segments, Segment(END, b"", stop)]))
+    if surplus := SURPLUS.search(complaint or ""):
+        return stop - int(surplus[1])
+    return stop if complaint == "" else None
+
+
+def fault_in(stream: bytes) -> str | None:
+    """What libjpeg had to fill in or skip. Neither Pillow nor imagecodecs tells, so this takes another decoding."""
+    if (complaint := _complaint(stream)) is None:
+        return "premature end of data segment" if _reads_past_its_end(stream) else None
+    surplus = SURPLUS.search(complaint)
+    if surplus and not stream[-2 - int(surplus[1]) : -2].strip(b"\0\xff"):  # some cameras pad the last scan
+        return None
+    return complaint or None
+
+
+def _complaint(stream: bytes) -> str | None:
+    """libjpeg's first warning; empty if it has none, and None if it cannot be asked.
+
+    libtiff passes libjpeg's warnings on, so the stream is decoded as the one strip of a TIFF file. TIFF allows only
+    the usual subsampling.
+    """
+    header = _frame_header(stream)
+    if len(header.body) < 9:
+        return None
+    height, width, channels = struct.unpack_from(">xHHB", header.body)
+    # The entropy coding is the same at any precision, and a single component's sampling factors mean nothing.
+    sampling = header.body[7] if channels > 1 else 0x11
+    plain = header._replace(body=b"\x08" + header.body[1:7] + bytes([sampling]) + header.body[8:])
+    tags: Directory = {
+        256: Tag.of(LONG, width),
+        257: Tag.of(LONG, height),
+        258: Tag.of(SHORT, *[8] * channels),
+        259: Tag.of(SHORT, 7),  # compression: JPEG
+        262: Tag.of(SHORT, {3: 2 if sampling == 0x11 else 6, 4: 5}.get(channels, 1)),  # RGB or YCbCr, CMYK, grey
+        273: Tag.of(LONG, 8),  # the strip follows the header
+        277: Tag.of(SHORT, channels),
+        279: Tag.of(LONG, len(stream)),
+        530: Tag.of(SHORT, *divmod(sampling, 16)),
+    }
+    begin_structure(file := io.BytesIO(), tags, "<")
+    file.writelines((stream[: header.start], plain.packed(), memoryview(stream)[header.end :]))
+    end_structure(file, tags, "<")
+    decoded = False
+    with captured_logs() as messages, suppress(imagecodecs.TiffError, ValueError, IndexError):
+        imagecodecs.tiff_decode(file.getvalue(), verbose=True)
+        decoded = True
+    if found := next(filter(None, map(COMPLAINT.search, messages)), None):
+        return (found[1] or found[2]).lower()
+    return "" if decoded else None
+
+
+def _reads_past_its_end(stream: bytes) -> bool:
+    """For streams that libtiff refuses: the pixels of a whole one do not depend on what follows its last scan."""
     try:
-        simplejpeg.decode_jpeg(
-            stream, "CMYK" if channels == 4 else "GRAY", min_height=size, min_width=size, strict=True
-        )
-    except ValueError as error:
-        surplus = SURPLUS.search(str(error))
-        if surplus and not stream[-2 - int(surplus[1]) : -2].strip(b"\0\xff"):  # some cameras pad the last scan
-            return None
-        if complaint := re.search("Corrupt JPEG data: (.*)|(Premature end.*|Inconsistent progression)", str(error)):
-            return (complaint[1] or complaint[2]).lower()
-    return None
+        plain, padded = (_opened(stream[:-2] + filler + END_MARKER).tobytes() for filler in (b"", b"U" * 256))
+    except (OSError, SyntaxError):
+        return False
+    return plain != padded
+
+
+def _frame_header(stream: bytes) -> Segment:
+    return next((segment for segment in segments_in(stream) if segment.marker in FRAMES), Segment(0, b""))
+
+
+def _bare_stream(data: bytes, segments: list[Segment]) -> bytes:
+    """What the libraries get: no metadata, so that a fault in it cannot cost the pixels."""
+    header = next((segment for segment in segments if segment.marker in FRAMES), None)
+    scan = next((segment for segment in segments if segment.marker == SCAN), None)
+    if not (header and scan and header.start < scan.start):
+        raise InputError(NO_IMAGE_DATA)
+    if header.marker == JPEG_LS:
+        raise InputError("this is a JPEG-LS file, whose pixels cannot be read")
+    height = frame_size(segments)[0].to_bytes(2)  # libjpeg needs it in the header, and not after the first scan
+    tables = [
+        header._replace(body=header.body[:1] + height + header.body[3:]) if each is header else each
+        for each in segments
+        if each.start < scan.start and each.use in (None, Use.JFIF, Use.ADOBE)
+    ]
+    scans = memoryview(data)[scan.start : segments[-1].end if segments[-1].marker == END else None]
+    return b"".join(map(Segment.packed, tables)) + scans
+
+
+def _has_every_scan(segments: list[Segment]) -> bool:
+    header = next((each for each in segments if each.marker in FRAMES and each.marker != JPEG_LS), None)
+    if not header or len(header.body) < 6:
+        return False
+    if header.marker in PROGRESSIVE:
+        return not _lacks_scans(segments, header.body[5])
+    return sum(each.body[0] for each in segments if each.marker == SCAN and each.body) >= header.body[5]
 
 
 def _opened(stream: bytes) -> JpegImageFile:
@@ -131,6 +244,7 @@ def _leave_attachments(data: bytes, end: int, spans: list[slice], inventory: Inv
         for kind in kinds:
             inventory.leave(f"{kind} (--frame {frame})")
         unknown |= not kinds
+        inventory.accounted &= request.frame is not None
         rest.append(data[end : span.start].strip(b"\0\xff"))  # pictures are padded apart
         end = max(end, span.stop)
     inventory.leave_trailer(b"".join(rest) + data[end:])

@@ -29,7 +29,8 @@ from sctcodec.media.image.structures.boxes import Box, boxes_in, stored_boxes
 from sctcodec.media.metadata import unpack_values
 
 SAME_TRANSFERS = {2: 13, 6: 1, 14: 1, 15: 1}  # the first is "unspecified"
-EFFORT, KEEP_INVISIBLE, OWN_RANGE = 0, 12, 1
+EFFORT, KEEP_INVISIBLE, COLOUR_TRANSFORM, PREDICTOR = 0, 12, 25, 27  # the numbers of frame settings
+OWN_RANGE = 1
 
 
 def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
@@ -76,12 +77,17 @@ def _add_image(encoder: jxl.Coder, picture: ImageContent) -> None:
     _set_colour(encoder, picture.metadata, info.colours == 1, inks)
     settings = jxl.Coder("JxlEncoder", encoder("FrameSettingsCreate", None))
     settings.must("SetFrameLossless", 1)
-    settings.must("FrameSettingsSetOption", EFFORT, c_int64(3))
-    settings.must("FrameSettingsSetOption", KEEP_INVISIBLE, c_int64(1))
     if not exponent_bits:
         settings.must("SetFrameBitDepth", (c_uint32 * 3)(OWN_RANGE, bits, 0))
     if inks:
         pixels = (1 if exponent_bits else 2**bits - 1) - pixels
+    options = {EFFORT: 3, KEEP_INVISIBLE: 1}
+    if exponent_bits and np.signbit(pixels).any():
+        # Since version 0.12, libjxl fails if a residual overflows, as it does between floats of different signs.
+        # Efforts below 4 ignore the choice of no predictor.
+        options |= {EFFORT: 4, COLOUR_TRANSFORM: 0, PREDICTOR: 0}
+    for option, value in options.items():
+        settings.must("FrameSettingsSetOption", option, c_int64(value))
     colours = np.ascontiguousarray(pixels[..., :3] if inks else pixels)
     settings.must("AddImageFrame", *jxl.buffer(colours))
     if inks:

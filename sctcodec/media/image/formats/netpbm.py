@@ -10,9 +10,9 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.base.samples import rounded, white_of
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.catalogue import COMMENT, PFM_SCALE, WHITE
+from sctcodec.media.image.catalogue import COMMENT, EXTRA_SAMPLES, PFM_SCALE, WHITE
 from sctcodec.media.image.inventory import Inventory, counted, label
-from sctcodec.media.image.pixels import strips, widen
+from sctcodec.media.image.pixels import declares_alpha, strips, widen
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import pack_values, unpack_values, unpack_whole
 
@@ -72,6 +72,8 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         rb"^TUPLTYPE\s+(?!(?:BLACKANDWHITE|GRAYSCALE|RGB)(?:_ALPHA)?\s)(.*)", header.text, re.MULTILINE
     ):
         inventory.leave(f"the tuple type {label(meaning)}")
+    if header.shape[2] in (2, 4) and not re.search(rb"^TUPLTYPE.*ALPHA", header.text, re.MULTILINE):
+        inventory.keep(EXTRA_SAMPLES, b"0")
     pixels = _typed_samples(text, header, inventory) if header.kind in TYPED else _binary_samples(file, header)
     pixels = pixels.reshape(header.shape if header.shape[2] > 1 else header.shape[:2])
     if header.kind in b"fF":
@@ -97,7 +99,9 @@ def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | Non
         kind, fields = "f" if grey else "F", f"{width} {height}\n{-level}"
         pixels, scale, dtype = pixels[::-1], 1 / full, np.dtype("<f4")
     elif format == "PAM":
-        depth = f"DEPTH {picture.channels}\nMAXVAL {white}\nTUPLTYPE {PAM_TYPES[picture.channels - 1]}"
+        depth = f"DEPTH {picture.channels}\nMAXVAL {white}"
+        if declares_alpha(picture) or not picture.has_alpha:
+            depth += f"\nTUPLTYPE {PAM_TYPES[picture.channels - 1]}"
         kind, fields = "7", f"WIDTH {width}\nHEIGHT {height}\n{depth}\nENDHDR"
     elif format == "PBM":
         kind, fields = "4", f"{width} {height}"
@@ -134,7 +138,7 @@ def _typed_samples(text: bytes, header: Header, inventory: Inventory) -> np.ndar
     if samples.size < count:
         raise InputError("the Netpbm file is cut short")
     if samples.size > count:
-        inventory.leave(f"{counted(samples.size - count, 'value')} after the image")
+        inventory.leave_samples(f"{counted(samples.size - count, 'value')} after the image")
     return samples[:count]
 
 

@@ -12,9 +12,10 @@ from PIL import Image, ImageFile
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn_of_samples
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.catalogue import COMMENT, QOI_LINEAR
+from sctcodec.media.image.catalogue import COMMENT, PALETTE, QOI_LINEAR
 from sctcodec.media.image.inventory import Inventory, counted
-from sctcodec.media.image.pillow_images import frame_samples, from_info, saved
+from sctcodec.media.image.pillow_images import from_info, read_frame, saved
+from sctcodec.media.image.pixels import declares_alpha, with_plain_band
 from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE
 
@@ -26,6 +27,8 @@ NOT_THIS_FORMAT = (SyntaxError, IndexError, TypeError, struct.error)  # as in Im
 SHORTEST = 12  # no image file has fewer bytes
 QOI_SPACE, QOI_END = 13, bytes(7) + b"\x01"
 TGA_HEADER, TGA_FOOTER, TGA_SIGNATURE = 18, 26, b"TRUEVISION-XFILE.\0"
+TGA_DESCRIPTOR, TGA_ALPHA_BITS = 17, 0x0F
+DDS_CODING, DDS_MASKS = slice(84, 88), 92
 SGI_NAME = slice(24, 104)
 ICON_HEADER, ICON_ENTRY = 6, struct.Struct("<8xII")
 ICON_OPENING, BITMAP_HEADER = b"\0\0\1\0", b"\x28\0\0\0"
@@ -81,12 +84,17 @@ def read(file: BinaryIO, request: Request) -> ImageContent | None:
         request.pick_frame(1)
         return _read_qoi(data, inventory)
     several = getattr(image, "n_frames", 1) > 1
-    pixels, colour = frame_samples(image, request)
-    for key, value in from_info(image.info).items():
+    picture = read_frame(image, request, Inventory())
+    pixels = picture.pixels
+    for key, value in (from_info(image.info) | picture.metadata).items():
         inventory.keep(key, value)
     for format, pattern, doubt in DOUBTS:
         if image.format == format and re.match(pattern, data, re.DOTALL):
             warn_of_samples(doubt)
+    if not _is_read_whole(image.format, data):
+        inventory.accounted = False
+        if request.lossless:
+            warn_of_samples(f"cannot check that Pillow reads every sample of this {image.format} file unchanged")
     if image.format == "XBM":  # whose 1 is the ink
         pixels = ~pixels
     if image.format == "FITS":
@@ -96,21 +104,37 @@ def read(file: BinaryIO, request: Request) -> ImageContent | None:
     elif image.format == "TGA":
         _take_tga(data, image.width * image.height, inventory)
     elif image.format == "ICNS" and len(image.info["sizes"]) > 1:
-        inventory.leave("the icon's other sizes")
+        inventory.leave_samples("the icon's other sizes")
     elif not several:
         inventory.leave_trailer(data[max(watched.farthest, watched.tell() if not watched.closed else 0) :])
-    return inventory.picture(pixels, colour)
+    picture = inventory.picture(pixels, picture.colour)
+    if image.format == "TGA" and PALETTE in inventory and picture.has_alpha:
+        warn_of_samples("only the colours are kept: a TGA palette with alpha cannot be written back")
+    elif image.format == "TGA" and image.mode != "P" and not data[TGA_DESCRIPTOR] & TGA_ALPHA_BITS:
+        return with_plain_band(picture)
+    return picture
 
 
 def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     if format == "TGA":
-        file.write(saved(picture, format, id_section=picture.metadata.get(COMMENT, b"")))
+        data = bytearray(saved(picture, format, id_section=picture.metadata.get(COMMENT, b"")))
+        if not declares_alpha(picture):
+            data[TGA_DESCRIPTOR] &= ~TGA_ALPHA_BITS
+        file.write(data)
         return
     import imagecodecs
 
     data = bytearray(imagecodecs.qoi_encode(np.ascontiguousarray(picture.pixels)))
     data[QOI_SPACE] = QOI_LINEAR in picture.metadata
     file.write(data)
+
+
+def _is_read_whole(format: str | None, data: bytes) -> bool:
+    """Whether Pillow is known to keep every bit of such a file. The tests compare these with ImageMagick."""
+    if format == "DDS":  # it cuts deeper masks and the HDR coding, which needs the DX10 header, to 8 bits
+        masks = struct.unpack_from("<4I", data, DDS_MASKS)
+        return data[DDS_CODING] != b"DX10" and max(mask.bit_count() for mask in masks) <= 8
+    return format in ("TGA", "ICO", "CUR", "PCX", "SGI", "XBM")
 
 
 def _read_qoi(data: bytes, inventory: Inventory) -> ImageContent:
@@ -151,7 +175,7 @@ def _take_icons(data: bytes, inventory: Inventory) -> None:
     if end > len(data):
         warn_of_samples("the icon file is cut short")
     if count > 1:
-        inventory.leave(f"the icon's {counted(count - 1, 'other size')}")
+        inventory.leave_samples(f"the icon's {counted(count - 1, 'other size')}")
     inventory.leave_trailer(data[end:])
 
 

@@ -4,6 +4,8 @@ import io
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import takewhile
 from typing import BinaryIO
 
 import numpy as np
@@ -29,6 +31,8 @@ from sctcodec.media.image.catalogue import (
     XMP,
 )
 from sctcodec.media.image.inventory import GAIN_MAP, Inventory, label
+from sctcodec.media.image.palettes import indexed, look_up, with_palette
+from sctcodec.media.image.pixels import by_strips, packed_rows
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures import photoshop
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
@@ -53,12 +57,14 @@ INCHES_PER_METRE = 1 / 0.0254
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
-    import imagecodecs
-
     data = file.read()
     if len(data) < HEADER_END:
         raise InputError("the PNG file is cut short")
-    width, height, bits = struct.unpack_from(">IIB", data, len(SIGNATURE) + 8)
+    first, width, height, bits, colour_type = struct.unpack_from(">4x4sIIBB", data, len(SIGNATURE))
+    if first == b"CgBI":
+        raise InputError("is in Apple's CgBI variant of PNG, which cannot be read; export it as a standard PNG")
+    if first != b"IHDR":
+        raise InputError("the PNG file is damaged: it does not open with its header")
     request.check_size(height, width)
     inventory, chunks = Inventory(), []
     for kind, body, end in _chunks(memoryview(data), len(SIGNATURE)):
@@ -71,27 +77,77 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     _take_chunks(chunks, inventory, request)
     if b"acTL" not in dict(chunks):
         request.pick_frame(1)
-        return inventory.picture(imagecodecs.png_decode(data))
+        if colour_type != PALETTE:
+            return inventory.picture(_decoded(data))
+        indices, table = _indices_and_table(data, dict(chunks))
+        return with_palette(inventory.picture(look_up(indices, table)), indices, table, request)
+    import imagecodecs
     from PIL.PngImagePlugin import PngImageFile
 
-    from sctcodec.media.image.pillow_images import frame_samples
+    from sctcodec.media.image.pillow_images import read_frame
 
     image = PngImageFile(io.BytesIO(data))
     if bits < 16:
-        return inventory.picture(*frame_samples(image, request))
+        return read_frame(image, request, inventory)
     frame = request.pick_frame(image.n_frames)  # Pillow would keep only 8 bits
-    return inventory.picture(imagecodecs.apng_decode(data, frame) if frame else imagecodecs.png_decode(data))
+    return inventory.picture(imagecodecs.apng_decode(data, frame) if frame else _decoded(data))
 
 
 def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     pixels = np.atleast_3d(picture.pixels)
-    height, width, channels = pixels.shape
-    header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, COLOUR_TYPES[channels])
-    early, late = _other_chunks(picture)
+    (height, width, channels), bits = pixels.shape, 8 * pixels.itemsize
+    colour_type, (early, late) = COLOUR_TYPES[channels], _other_chunks(picture)
+    if found := indexed(picture, "png"):
+        indices, table = found
+        colour_type, bits = PALETTE, next(bits for bits in (1, 2, 4, 8) if len(table) <= 1 << bits)
+        pixels = np.atleast_3d(indices if bits == 8 else by_strips(indices, partial(packed_rows, bits=bits)))
+        early = _with_palette_chunks(early, table)
+    header = struct.pack(">IIBB3x", width, height, bits, colour_type)
     file.write(SIGNATURE)
     file.writelines(_pack_chunk(*chunk) for chunk in ((b"IHDR", header), *_metadata_chunks(picture.metadata), *early))
     file.writelines(_pack_chunk(b"IDAT", piece) for piece in deflated_rows(pixels, threads))
     file.writelines(_pack_chunk(*chunk) for chunk in (*late, (b"IEND", b"")))
+
+
+def _decoded(data: bytes) -> np.ndarray:
+    import imagecodecs
+
+    from sctcodec.media.image.library_logs import captured_logs
+
+    with captured_logs() as messages:
+        pixels = imagecodecs.png_decode(data)
+    for message in messages:
+        if "IDAT" in message:  # the rest are about metadata, which we read ourselves
+            warn_of_samples(f"the PNG file is damaged ({message.rpartition(': ')[2].lower()})")
+    return pixels
+
+
+def _indices_and_table(data: bytes, found: Mapping[bytes, bytes]) -> tuple[np.ndarray, np.ndarray]:
+    """libpng expands every palette, so it is given the indices as a grey image."""
+    header, colours = found[b"IHDR"], found.get(b"PLTE", b"")
+    if not colours or len(colours) % 3 or header[8] > 8:
+        raise InputError("the PNG file is damaged: it has no usable palette")
+    table = np.frombuffer(colours, np.uint8).reshape(-1, 3)[: 1 << header[8]]
+    if alphas := found.get(b"tRNS"):
+        table = np.column_stack((table, np.frombuffer(alphas.ljust(len(table), b"\xff"), np.uint8, len(table))))
+    chunks = takewhile(lambda chunk: chunk[0] != b"IEND", _chunks(memoryview(data), HEADER_END))
+    stream = b"".join(body for kind, body, _ in chunks if kind == b"IDAT")
+    grey = (b"IHDR", header[:9] + b"\0" + header[10:]), (b"IDAT", stream), (b"IEND", b"")
+    indices = _decoded(SIGNATURE + b"".join(_pack_chunk(*chunk) for chunk in grey))
+    indices //= 255 // (2 ** header[8] - 1)  # shallow greys come stretched to 8 bits
+    return indices, table
+
+
+def _with_palette_chunks(chunks: list[Chunk], table: np.ndarray) -> list[Chunk]:
+    """The chunks before the image data, for an indexed image. This undoes `_expanded`."""
+    found, colours = dict(chunks), table[:, :3]
+    own = {b"sBIT": found.get(b"sBIT", b"")[:3], b"PLTE": colours.tobytes(), b"tRNS": table[:, 3:].tobytes()}
+    if len(found.get(b"hIST", b"")) == 2 * len(table):
+        own[b"hIST"] = found[b"hIST"]
+    if b"bKGD" in found:
+        own[b"bKGD"] = bytes(np.flatnonzero((colours == np.frombuffer(found[b"bKGD"], ">u2")).all(1))[:1].tolist())
+    others = [chunk for chunk in chunks if chunk[0] not in (b"sBIT", b"PLTE", b"hIST", b"bKGD")]
+    return [chunk for chunk in own.items() if chunk[1]] + others
 
 
 def _chunks(data: memoryview, offset: int = 0) -> Iterator[tuple[bytes, memoryview, int]]:

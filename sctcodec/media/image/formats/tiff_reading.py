@@ -1,23 +1,29 @@
 """Reading TIFF through tifffile, which keeps every depth and sample type."""
 
+import json
 import math
+import re
 import struct
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, SAMPLEFORMAT
 
 from sctcodec.base.errors import InputError, SctError
 from sctcodec.base.problems import warn, warn_of_samples
+from sctcodec.base.samples import rounded, white_of
 from sctcodec.image.form import MOST_IMAGE_CHANNELS, Colour
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.catalogue import EXTRA_SAMPLES, NO_DATA
+from sctcodec.media.image.catalogue import EXTRA_SAMPLES, NO_DATA, TIFF_SAMPLES
 from sctcodec.media.image.inventory import Inventory, counted
-from sctcodec.media.image.pixels import ALPHA, by_strips, inks_with_alpha, unpremultiply, widen
+from sctcodec.media.image.library_logs import captured_logs
+from sctcodec.media.image.palettes import look_up, with_palette
+from sctcodec.media.image.pixels import ALPHA, by_strips, inks_with_alpha, unpremultiply, widen, with_plain_band
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.directories import SUB_IMAGES, Structure, read_structure
 from sctcodec.media.image.structures.segments import frame_size, segments_in
@@ -34,6 +40,13 @@ MODELS = {
     PHOTOMETRIC.SEPARATED: (Colour.CMYK, 4),
     PHOTOMETRIC.CIELAB: (Colour.LAB, 3),
 }
+FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
+ABOUT_SAMPLES = re.compile(r"(?:incorrect|missing|invalid) \w*(?:Strip|Tile|ByteCounts|data offset)\w*", re.IGNORECASE)
+LIBTIFF_COMPLAINT = re.compile("Bad code word|Premature EO[FL]|Line length mismatch|Corrupt JPEG data|Not enough data")
+LOG_NOISE = re.compile(r"<[^<>]*> *| @ .*")  # tifffile opens a message with the page, and ends it with indices
+STACK_TAGS = (33628, 33629, 33630, 33631, 50838, 50839)  # MetaMorph's and ImageJ's, with a value for each slice
+MOST_SAMPLES = 64  # for each pixel, with spot inks and masks
+SMALLEST_GAP = 1024  # fewer unreferenced bytes are an editor's old directory, unless they could hold the whole image
 BUFFER_BYTES = 1 << 24
 SPARE_PIXELS = 1 << 24  # a tile may overhang a small picture
 ALIGNMENT = 16  # writers pad to this
@@ -41,11 +54,20 @@ ALIGNMENT = 16  # writers pad to this
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
     try:
-        return _read_page(file, request)
+        with captured_logs() as messages:
+            picture = _read_page(file, request)
     except (ValueError, TypeError, LookupError, RuntimeError, struct.error) as error:
         if not isinstance(error, SctError) and read_structure(file).damaged:  # the library names only a consequence
             raise InputError("the TIFF file is cut short or damaged: its tags cannot be read") from error
         raise
+    for message in messages:
+        if found := ABOUT_SAMPLES.search(message):  # the rest are about tags, which we read ourselves
+            _warn_of_damage(found[0])
+    return picture
+
+
+def _warn_of_damage(cause: str) -> None:
+    warn_of_samples(f"the TIFF file is damaged ({cause}), and part of the image may be wrong")
 
 
 def _read_page(file: BinaryIO, request: Request) -> ImageContent:
@@ -55,18 +77,55 @@ def _read_page(file: BinaryIO, request: Request) -> ImageContent:
         pages = [page for page in every if not (page.is_reduced or page.is_mask)] or every[:1]
         if pages[0].is_dng or (pages[0].is_reduced and pages[0].subifds) or _is_canon_raw(file):
             raise InputError("raw camera files cannot be read; develop it to TIFF or PNG first")
-        page = pages[request.pick_frame(len(pages), "page")]
+        slices = _slices(pages[0]) if len(pages) == 1 else 1
+        frame = request.pick_frame(slices, "frame") if slices > 1 else request.pick_frame(len(pages), "page")
+        page = pages[0 if slices > 1 else frame]
+        if PHOTOMETRIC_TAG not in page.tags:
+            _assume_photometric(page)
         request.check_size(page.imagelength, page.imagewidth)
-        _check_layout(page)
+        _check_layout(page, request)
         inventory, structure = Inventory("tiff"), read_structure(file, page.offset)
-        _account(every, page, structure, file, inventory)
+        _account(every, page, slices, structure, file, inventory)
         take_tags(structure, inventory)
         if NO_DATA in inventory and page.sampleformat == SAMPLEFORMAT.IEEEFP:
             # Empty strips are filled with this. tifffile does not believe the lowest float, which is a common choice.
             page.nodata = float(inventory.metadata[NO_DATA])
         if page.compression == COMPRESSION.JPEG:
             _check_jpeg(page, file)
-        return _interpret(page, _read_samples(page, file), inventory)
+        elif page.compression in FAX:
+            _check_fax(page, file)
+        if slices > 1:
+            page.dataoffsets = tuple(start + frame * page.nbytes for start in page.dataoffsets)
+            if page.dataoffsets[0] + page.nbytes > tiff.filehandle.size:
+                raise InputError("the TIFF file is cut short")
+        return _interpret(page, _read_samples(page, file), inventory, request)
+
+
+def _slices(page: tifffile.TiffPage) -> int:
+    """ImageJ, MetaMorph and tifffile may write a stack with one directory: the other slices follow the first."""
+    if not page.is_contiguous:
+        return 1
+    with suppress(ValueError, TypeError, LookupError, ArithmeticError):
+        if page.is_imagej and (found := re.search(r"^images=(\d+)", page.description, re.MULTILINE)):
+            planes = page.samplesperpixel if page.planarconfig != 1 else 1  # which some writers count as images
+            return 1 if int(found[1]) == planes else max(1, int(found[1]))
+        if page.is_stk:
+            return max(1, page.tags["UIC2tag"].count)
+        if page.is_shaped and (notes := json.loads(page.description)).get("truncated"):
+            return max(1, math.prod(map(int, notes["shape"])) // page.size)
+    return 1
+
+
+def _assume_photometric(page: tifffile.TiffPage) -> None:
+    """As libtiff does where the tag is missing. Fax has white at zero by its own standard."""
+    if page.compression in FAX:
+        page.photometric = PHOTOMETRIC.MINISWHITE
+    elif page.samplesperpixel < 3:
+        page.photometric = PHOTOMETRIC.MINISBLACK
+        if page.sampleformat != SAMPLEFORMAT.IEEEFP:
+            warn("the TIFF file does not say whether zero is black or white; it is taken for black")
+    elif page.compression != COMPRESSION.OJPEG:
+        page.photometric = PHOTOMETRIC.RGB
 
 
 def _opened(file: BinaryIO) -> tifffile.TiffFile:
@@ -95,16 +154,17 @@ def _is_canon_raw(file: BinaryIO) -> bool:
     return file.read(3) == b"CR\x02"
 
 
-def _check_layout(page: tifffile.TiffPage) -> None:
+def _check_layout(page: tifffile.TiffPage, request: Request) -> None:
     if page.photometric not in MODELS or page.imagedepth > 1:
         kind = "volumes" if page.imagedepth > 1 else getattr(page.photometric, "name", "unknown") + " colour"
         raise InputError(f"TIFF files with {kind} cannot be read")
     count = MODELS[PHOTOMETRIC(page.photometric)][1]
-    most = 2 if page.photometric == PHOTOMETRIC.PALETTE else max(MOST_IMAGE_CHANNELS, count + 1)
+    most = 2 if page.photometric == PHOTOMETRIC.PALETTE else MOST_IMAGE_CHANNELS if count == 1 else MOST_SAMPLES
     if not count <= page.samplesperpixel <= most:
         raise InputError(
             f"has {page.samplesperpixel} samples a pixel, and this kind of image can have {count} to {most}"
         )
+    request.check_size(page.imagelength * max(1, page.samplesperpixel // MOST_IMAGE_CHANNELS), page.imagewidth)
     spans = list(zip(page.dataoffsets, page.databytecounts, strict=False))
     if any(start + size > page.parent.filehandle.size for start, size in spans):
         raise InputError("the TIFF file is cut short")
@@ -113,10 +173,22 @@ def _check_layout(page: tifffile.TiffPage) -> None:
         len(spans) < math.prod(page.chunked) or any(bool(start) != bool(size) for start, size in spans)
     ):
         warn_of_samples("the TIFF file is damaged: some of its strips or tiles are missing, and are filled in")
+    elif page.compression == COMPRESSION.NONE and page.is_contiguous and not page.is_subsampled:
+        # tifffile reads these in one piece, whatever the strips' lengths say.
+        stored, row = sum(page.databytecounts), page.nbytes // page.imagelength
+        if stored < page.nbytes:
+            _warn_of_damage("its strips are too short")
+        elif stored >= page.nbytes + row * (-page.imagelength % page.chunks[0] + 1) and len(spans) == 1:
+            _warn_of_damage("its strip holds more rows than the image has")
 
 
 def _account(
-    pages: list[tifffile.TiffPage], page: tifffile.TiffPage, structure: Structure, file: BinaryIO, inventory: Inventory
+    pages: list[tifffile.TiffPage],
+    page: tifffile.TiffPage,
+    slices: int,
+    structure: Structure,
+    file: BinaryIO,
+    inventory: Inventory,
 ) -> None:
     """Of all but the page's own tags. Those that would not be true of the samples as we have them are taken out."""
     last = structure if page is pages[-1] else read_structure(file, pages[-1].offset)
@@ -125,43 +197,75 @@ def _account(
     elif structure.damaged:
         warn_of_samples("the TIFF file is cut short or damaged: some of its tags cannot be read")
     if any(each.is_mask and each is not page for each in pages):
-        inventory.leave("a transparency mask")
+        inventory.leave_samples("a transparency mask")
     if any(each.is_reduced and each is not page for each in pages):
         inventory.leave("smaller copies of the image")
     if SUB_IMAGES in structure.tags:
-        inventory.leave("the images in SubIFDs")
-    elif len(pages) == 1 and page.compression != COMPRESSION.OJPEG and not structure.damaged:
-        file.seek(max(structure.end, *map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))))
-        if len(trailer := file.read()) >= ALIGNMENT or any(trailer):
-            inventory.leave_trailer(trailer)
-    if (page.is_imagej or page.is_ome) and (len(pages) > 1 or page.planarconfig != 1):
-        del structure.tags[DESCRIPTION]
+        previews = all(each.aspage().is_reduced for each in page.pages or ())
+        (inventory.leave if previews else inventory.leave_samples)("the images in SubIFDs")
+    elif page.compression != COMPRESSION.OJPEG and not structure.damaged:
+        _leave_unreferenced(pages, slices, file, inventory)
+    if (page.is_imagej or page.is_ome) and (len(pages) > 1 or slices > 1 or page.planarconfig != 1):
+        structure.tags.pop(DESCRIPTION, None)
         inventory.leave("the description of the stack")
+    if slices > 1 and [code for code in STACK_TAGS if structure.tags.pop(code, None)]:
+        inventory.leave("the tags of the stack")
     if page.bitspersample not in (8, 16, 32, 64) or page.photometric == PHOTOMETRIC.PALETTE:
         for code in [code for code in RANGE_TAGS if structure.tags.pop(code, None)]:
             inventory.leave(f"the {tifffile.TIFF.TAGS[code]} tag")
+
+
+def _leave_unreferenced(pages: list[tifffile.TiffPage], slices: int, file: BinaryIO, inventory: Inventory) -> None:
+    """Name the bytes that no directory points to. They may be slices or pages whose directories are lost."""
+    spans = []
+    for page in pages:
+        spans += read_structure(file, page.offset).spans
+        spans += [(start, start + size) for start, size in zip(page.dataoffsets, page.databytecounts, strict=False)]
+    if slices > 1:
+        spans.append((first := pages[0].dataoffsets[0], first + slices * pages[0].nbytes))
+    end, unreferenced = 16, 0  # the longest header
+    for start, stop in sorted(spans):
+        if start - end >= ALIGNMENT:
+            file.seek(end)
+            unreferenced += len(file.read(start - end).strip(b"\0"))
+        end = max(end, stop)
+    if unreferenced >= min(SMALLEST_GAP, max(pages[0].nbytes, 256)):
+        inventory.leave_samples(f"{counted(unreferenced, 'byte')} that no tag points to")
+    if end > file.seek(0, 2):
+        warn_of_samples("the TIFF file is cut short in a later page")
+    file.seek(end)
+    if len(trailer := file.read()) >= ALIGNMENT or any(trailer):
+        inventory.leave_trailer(trailer)
+
+
+def _check_fax(page: tifffile.TiffPage, file: BinaryIO) -> None:
+    """libtiff complains of bad codes and short lines, and tifffile's decoder does not."""
+    file.seek(0)
+    with captured_logs() as messages, suppress(imagecodecs.TiffError, ValueError, IndexError):
+        imagecodecs.tiff_decode(file.read(), index=page.index, verbose=True)
+    if found := next(filter(None, map(LIBTIFF_COMPLAINT.search, messages)), None):
+        _warn_of_damage(found[0].lower())
 
 
 def _check_jpeg(page: tifffile.TiffPage, file: BinaryIO) -> None:
     """Each strip or tile is a JPEG stream, whose tables may be shared."""
     from sctcodec.media.image.formats.jpeg_reading import fault_in
 
-    channels, fault = page.samplesperpixel if page.planarconfig == 1 else 1, None
+    fault = None
     for start, size in zip(page.dataoffsets, page.databytecounts, strict=False):
         file.seek(start)
         stream = page.jpegtables[:-2] + file.read(size)[2:] if page.jpegtables else file.read(size)
         if math.prod(frame_size(list(segments_in(stream)))) > 2 * page.imagelength * page.imagewidth + SPARE_PIXELS:
             raise InputError("the TIFF file is damaged: a strip or tile is far larger than the picture")
-        if size and not fault and (fault := fault_in(stream, channels, lossless=False)):
-            warn_of_samples(f"the TIFF file is damaged ({fault}), and part of the picture may be wrong")
+        if size and not fault and (fault := fault_in(stream)):
+            _warn_of_damage(fault)
 
 
 def _read_samples(page: tifffile.TiffPage, file: BinaryIO) -> np.ndarray:
     """(height, width, samples), with YCbCr made RGB."""
     jpeg, planar = page.compression == COMPRESSION.JPEG, page.planarconfig != 1 and page.samplesperpixel > 1
     if page.compression == COMPRESSION.OJPEG or (page.photometric == PHOTOMETRIC.YCBCR and (planar or not jpeg)):
-        import imagecodecs  # libtiff converts these, and tifffile does not
-
+        # libtiff converts these, and tifffile does not.
         if page.samplesperpixel > 3 or page.bitspersample != 8:
             raise InputError("YCbCr TIFF files with alpha or more than 8 bits cannot be read")
         if page.compression not in (COMPRESSION.JPEG, COMPRESSION.OJPEG):
@@ -170,31 +274,51 @@ def _read_samples(page: tifffile.TiffPage, file: BinaryIO) -> np.ndarray:
         data = bytearray(file.read())
         if tag := page.tags.get(ORIENTATION):  # or libtiff would do half of the turn
             struct.pack_into(page.parent.byteorder + "H", data, tag.valueoffset, 1)
-        return imagecodecs.tiff_decode(data, index=page.index, asrgb=True)[..., :3]
+        with captured_logs() as messages:
+            pixels = imagecodecs.tiff_decode(data, index=page.index, asrgb=True, verbose=True)
+        if found := next(filter(None, map(LIBTIFF_COMPLAINT.search, messages)), None):
+            _warn_of_damage(found[0].lower())
+        return pixels[..., :3]
     if jpeg and planar:  # each plane is a grey JPEG, which tifffile would take for colour
         page = copy(page)
         page.photometric = PHOTOMETRIC.MINISBLACK
-    planes = page.asarray(squeeze=False, buffersize=BUFFER_BYTES)[:, 0]
+    decode, complaints = page.decode, []
+
+    def decode_and_listen(*arguments: Any, **options: Any) -> Any:
+        with captured_logs() as messages:  # on tifffile's own threads
+            segment = decode(*arguments, **options)
+        complaints.extend(messages)
+        return segment
+
+    vars(page)["decode"] = decode_and_listen
+    with captured_logs() as messages:
+        planes = page.asarray(squeeze=False, buffersize=BUFFER_BYTES)[:, 0]
+    for message in (complaints + messages)[:1]:
+        _warn_of_damage(LOG_NOISE.sub("", message))
     return np.moveaxis(planes[..., 0], 0, -1) if len(planes) > 1 else planes[0]
 
 
-def _interpret(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventory) -> ImageContent:
+def _interpret(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventory, request: Request) -> ImageContent:
     colour, count = MODELS[PHOTOMETRIC(page.photometric)]
     if samples.dtype.kind == "c" or (samples.dtype.kind in "iu" and samples.itemsize > 4):
         raise InputError(f"{samples.dtype} samples cannot be coded")
     if samples.dtype.kind == "b" or samples.dtype == np.float16:
         samples = samples.astype(np.uint8 if samples.dtype.kind == "b" else np.float32)
+    if request.lossless:
+        _keep_sample_layout(page, samples, inventory)
     if page.photometric == PHOTOMETRIC.PALETTE:
-        if NO_DATA in inventory:
-            inventory.leave("the no-data value of the palette")
-        picture = inventory.picture(_look_up(samples, page.colormap))
-        return replace(picture, metadata=without(picture.metadata, NO_DATA))
-    picture = _to_full_range(page, inventory.picture(samples if samples.shape[2] > 1 else samples[..., 0], colour))
+        return _from_palette(page, samples, inventory, request)
     extras = samples.shape[2] - count
-    if extras and colour != Colour.PLAIN:
+    kinds = [*page.extrasamples, *[EXTRASAMPLE.UNSPECIFIED] * extras][:extras]
+    if extras and (colour != Colour.PLAIN or samples.shape[2] > MOST_IMAGE_CHANNELS):
+        # There is room for one more channel: the first alpha, or else the first band of an RGB image.
+        kept = [index for index, kind in enumerate(kinds) if kind][:1] or [0] * (colour == Colour.PLAIN)
+        if lost := extras - len(kept):
+            warn_of_samples(f"cannot keep {counted(lost, 'extra band')} (such as a spot ink or a mask)")
+        samples, kinds = samples[..., [*range(count), *(count + index for index in kept)]], [kinds[i] for i in kept]
+    picture = _to_full_range(page, inventory.picture(samples if samples.shape[2] > 1 else samples[..., 0], colour))
+    if kinds and colour != Colour.PLAIN:
         return inks_with_alpha(picture)
-    # One extra sample that is not declared has always been taken for alpha.
-    kinds = [*page.extrasamples, *[ALPHA if extras == 1 else 0] * extras][:extras]
     if kinds == [EXTRASAMPLE.ASSOCALPHA]:
         return unpremultiply(picture)
     if EXTRASAMPLE.ASSOCALPHA in kinds:
@@ -208,7 +332,7 @@ def _interpret(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventor
 def _to_full_range(page: tifffile.TiffPage, picture: ImageContent) -> ImageContent:
     """From black at 0 to white at the top of the type. The no-data value goes the way of the samples."""
     pixels = picture.pixels
-    inverted = page.photometric == PHOTOMETRIC.MINISWHITE and PHOTOMETRIC_TAG in page.tags
+    inverted = page.photometric == PHOTOMETRIC.MINISWHITE
     if pixels.dtype.kind == "f":
         if inverted:
             warn("its floats run from white to black; the values are kept, and will look inverted")
@@ -226,14 +350,30 @@ def _to_full_range(page: tifffile.TiffPage, picture: ImageContent) -> ImageConte
     return picture
 
 
-def _look_up(samples: np.ndarray, colormap: Any) -> np.ndarray:
-    """A palette has 16 bits, but most hold 8-bit colours: at the top, at the bottom, or in both bytes."""
-    palette = np.asarray(colormap, np.uint16).T
-    if not (palette % 257).any() or not (palette % 256).any():
-        palette = (palette >> 8).astype(np.uint8)
-    elif palette.max() < 256:
-        palette = palette.astype(np.uint8)
-    scale = np.iinfo(palette.dtype).max / np.iinfo(samples.dtype).max
-    return by_strips(
-        samples, lambda strip: np.dstack((palette[strip[..., 0]], (strip[..., 1:] * scale).astype(palette.dtype)))
-    )
+def _keep_sample_layout(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventory) -> None:
+    """Note what the writer needs to give the stored values back, where they are stretched, inverted or looked up."""
+    bits, photometric = page.bitspersample, page.photometric
+    if not isinstance(bits, int):
+        return
+    packed = samples.dtype.kind == "u" and bits < 8 * samples.itemsize
+    if packed or photometric in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE):
+        no_data = inventory.metadata.get(NO_DATA, b"")
+        inventory.keep(TIFF_SAMPLES, (pack_values(bits, photometric) + b" " + no_data).strip())
+
+
+def _from_palette(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventory, request: Request) -> ImageContent:
+    indices, table = samples[..., 0], np.asarray(page.colormap, np.uint16).T
+    if indices.dtype.kind != "u" or indices.itemsize > 2 or table.shape[1:] != (3,):
+        raise InputError("the TIFF file is damaged: it has no usable palette")
+    if NO_DATA in inventory and not request.lossless:
+        inventory.leave("the no-data value of the palette")
+    picture = inventory.picture(look_up(indices, table))
+    picture = replace(picture, metadata=without(picture.metadata, NO_DATA))
+    if samples.shape[2] == 1:
+        return with_palette(picture, indices, table, request)
+    if request.lossless:
+        warn_of_samples("only the colours are kept: a TIFF palette with an extra band cannot be written back")
+    dtype = picture.pixels.dtype
+    band = by_strips(samples[..., 1], lambda strip: rounded(strip * (white_of(dtype) / white_of(strip.dtype)), dtype))
+    picture = replace(picture, pixels=np.dstack((picture.pixels, band)))
+    return picture if any(page.extrasamples) else with_plain_band(picture)

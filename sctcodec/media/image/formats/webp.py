@@ -11,7 +11,7 @@ from sctcodec.base.problems import warn
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import EXIF, ICC, WEBP_CHUNKS, XMP
 from sctcodec.media.image.inventory import Inventory
-from sctcodec.media.image.pillow_images import frame_samples, saved
+from sctcodec.media.image.pillow_images import read_frame, saved
 from sctcodec.media.image.request import Request
 from sctcodec.media.image.structures.directories import EXIF_PREFIX
 
@@ -36,7 +36,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         elif kind not in CODING_CHUNKS:
             inventory.append(WEBP_CHUNKS, _pack(kind, body))
     inventory.leave_trailer(rest + data[end:])
-    return inventory.picture(*frame_samples(WebPImageFile(io.BytesIO(data)), request))
+    return read_frame(WebPImageFile(io.BytesIO(data)), request, inventory)
 
 
 def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:

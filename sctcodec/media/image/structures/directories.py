@@ -49,7 +49,7 @@ class Structure:
     tags: Directory = field(default_factory=dict)
     order: str = "<"
     following: int = 0  # the offset of the next directory
-    end: int = 0  # of the last byte that was read
+    spans: list[tuple[int, int]] = field(default_factory=list)  # the starts and ends of all that was read
     damaged: bool = False  # some tags could not be read
 
     def tag(self, code: int) -> Tag | None:
@@ -147,7 +147,7 @@ class _Reader:
         if offset + count > self.size or count > self.budget:
             raise EOFError
         self.budget -= count
-        self.found.end = max(self.found.end, offset + count)
+        self.found.spans.append((offset, offset + count))
         self.file.seek(offset)
         return self.file.read(count)
 

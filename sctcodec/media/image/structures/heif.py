@@ -91,6 +91,8 @@ class Heif:
                 self.inventory.keep(EXIF, item.content[start:].removeprefix(EXIF_PREFIX))
             elif item.kind == b"mime" and XMP_TYPE in item.name and not item.name.split(XMP_TYPE)[1].strip(b"\0"):
                 self.inventory.keep(XMP, item.content)
+            elif item.kind in IMAGES and b"thmb" not in item.references:
+                self.inventory.leave_samples(_describe(item))
             else:
                 self.inventory.leave(_describe(item))
 
@@ -107,7 +109,7 @@ def take_properties(properties: list[Box], inventory: Inventory) -> None:
             inventory.keep(LIGHT_LEVEL, struct.pack(">II", *(LIGHT_UNITS * n for n in struct.unpack(">HH", body))))
         elif kind == b"mdcv" and len(body) == 24:
             inventory.keep(MASTERING, body[8:12] + body[:8] + body[12:])  # red comes last here, and first in PNG
-        elif kind in CODING_PROPERTIES or (kind == b"pasp" and body[:4] == body[4:]):
+        elif kind in (*CODING_PROPERTIES, b"clap") or (kind == b"pasp" and body[:4] == body[4:]):
             continue
         elif kind == b"colr" or (kind in GEOMETRY and turned):
             inventory.leave(f"the {label(kind)} property")
