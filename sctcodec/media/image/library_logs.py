@@ -11,7 +11,8 @@ _messages: ContextVar[list[str] | None] = ContextVar("messages", default=None)
 @contextmanager
 def captured_logs() -> Iterator[list[str]]:
     """The warnings and errors that the libraries log on this thread. They do not reach the program's own handlers."""
-    token = _messages.set(messages := [])
+    messages: list[str] = []
+    token = _messages.set(messages)
     try:
         yield messages
     finally:

@@ -65,7 +65,7 @@ def indexed(picture: ImageContent, extension: str) -> tuple[np.ndarray, np.ndarr
         except (zlib.error, ValueError):
             return None
     order, keys = _sorted_entries(table)
-    for rows in strips(*indices.shape):
+    for rows in strips(*indices.shape[:2]):
         wanted = _keys(pixels[rows])
         places = np.searchsorted(keys, wanted) + indices[rows]
         if places.max() >= len(keys) or not np.array_equal(keys[places], wanted):
@@ -98,7 +98,7 @@ def _index_type(table: np.ndarray) -> str:
 
 def _keys(colours: np.ndarray) -> np.ndarray:
     """One number for each colour."""
-    return colours @ (np.uint64(1) << np.arange(0, 16 * colours.shape[-1], 16, np.uint64))
+    return colours @ (np.uint64(1) << np.arange(0, 16 * colours.shape[-1], 16, dtype=np.uint64))
 
 
 def _sorted_entries(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
