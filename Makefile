@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# A file's tests stay in one process, so that its reports, browser and cluster are made once. Sorted by their
+# number of tests, the longest files would come last.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 COMPILED := $(shell find sctcodec -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 # Prints the requirements that an expression picks from pyproject.toml, whose tables are in `t`.
 listed = $(BIN)/python -c 'import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); print(*$(1), sep="\n")'
@@ -9,15 +12,17 @@ listed = $(BIN)/python -c 'import tomllib; t = tomllib.load(open("pyproject.toml
 # pip is spared compiling whole libraries, so Python must be free to keep the bytecode of what it does import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-extended lint clean
 
 demo: $(VENV)/built
 	@$(BIN)/python tools/demo.py build/demo
 
-# A file's tests stay in one process, so that its reports, browser and cluster are made once. Sorted by their
-# number of tests, the longest files would come last.
 test: $(VENV)/built $(VENV)/tools
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not extended" $(PYTEST_ARGUMENTS)
+
+# The tests that need a browser, a cluster, other compilers or the fuzzer.
+test-extended: $(VENV)/built $(VENV)/tools
+	$(PYTEST) -m extended $(PYTEST_ARGUMENTS)
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

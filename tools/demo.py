@@ -24,8 +24,8 @@ def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     images = [np.asarray(Image.open(path)) for path in round_trip("astronaut.png", folder / "astronaut.png")]
     print(f"image quality: PSNR {psnr(*images):.1f} dB, SSIM {ssim(*images):.3f}\n", flush=True)
-    sounds = [soundfile.read(path)[0] for path in round_trip("guitar.flac", folder / "guitar.wav")]
-    print(f"sound quality: SNR {snr(*sounds):.1f} dB")
+    clips = [soundfile.read(path)[0] for path in round_trip("guitar.flac", folder / "guitar.wav")]
+    print(f"audio quality: SNR {snr(*clips):.1f} dB")
 
 
 if __name__ == "__main__":

@@ -104,7 +104,7 @@ def test_memory_does_not_grow_with_the_number_of_files(folder):
         finally:
             tracemalloc.stop()
 
-    peak(1)  # imports and caches
+    compare(*["crop.png"] * 80, transforms="dct2", jobs=1)  # imports and caches; only many files need the statistics
     assert peak(80) < peak(8) + 500_000  # each file has 37,000 bytes of pixels; the threads add noise
 
 

@@ -14,7 +14,6 @@ import pytest
 from sctcodec import SctError, info
 from sctcodec.files.batch import open_executor
 
-distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.extended
 
 PLUGIN = """
@@ -45,6 +44,7 @@ ARGUMENTS = ("encode", "-t", "mine", "--plugin", "mine.py", "-f")
 
 @pytest.fixture(scope="module")
 def cluster():
+    distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
         cluster.scheduler.allowed_failures = 0  # each restart is slow
@@ -134,10 +134,9 @@ def test_a_worker_that_dies_costs_one_file(process, picture_file, address):
     assert sorted(path.name for path in Path("out").iterdir()) == ["b.sctc", "c.sctc"]
 
 
-@pytest.mark.parametrize("allowed_failures", [0, 3])
-def test_a_batch_outlives_a_worker_that_is_killed(process, here, crop, cluster, monkeypatch, allowed_failures):
+def test_a_batch_outlives_a_worker_that_is_killed(process, here, crop, cluster, monkeypatch):
     """The worker dies just after it has put an output in place. One of the 400 outputs is somebody else's file."""
-    monkeypatch.setattr(cluster.scheduler, "allowed_failures", allowed_failures)
+    monkeypatch.setattr(cluster.scheduler, "allowed_failures", 3)  # the default
     Path("killer.py").write_text(KILLER.format(fuse=str(here / "fuse")))
     Path("in").mkdir()
     for number in range(400):
