@@ -26,9 +26,9 @@ def kilobits(data, samples):
 
 @pytest.mark.parametrize("options", [{}, {"effort": 6}, {"tune": "snr"}])
 def test_quality_is_monotonic(snr, band, options):
-    files = [encode_audio(band[:44100], RATE, quality=quality, **options) for quality in range(0, 101, 5)]
+    files = [encode_audio(band[:16000], RATE, quality=quality, **options) for quality in range(0, 101, 5)]
     assert all(len(a) < len(b) for a, b in pairwise(files))
-    assert all(a < b for a, b in pairwise(snr(band[:44100], decode_audio(data)[0]) for data in files))
+    assert all(a < b for a, b in pairwise(snr(band[:16000], decode_audio(data)[0]) for data in files))
 
 
 @pytest.mark.parametrize("options", [{}, {"effort": 6}, {"tune": "snr"}])

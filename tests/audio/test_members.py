@@ -127,12 +127,16 @@ def test_a_useless_member_costs_under_one_percent(snr, music, extent, pipeline, 
 
 
 @pytest.mark.parametrize("tune", ["perceptual", "snr"])
-@pytest.mark.parametrize("tempting", ["haar", "hadamard", "dst2", "hadamard+haar"])
-def test_a_member_that_only_the_estimates_favour_does_no_harm(snr, music, pipeline, tune, tempting):
-    samples, options = music[0][20_000:60_000], {"pipeline": pipeline, "tune": tune, "quality": 50, "block_size": 1024}
-    alone, both = (encode(samples, transform=spec, **options) for spec in ("dct4", f"{tempting}+dct4"))
-    lost = snr(samples, decode_audio(alone)[0]) - snr(samples, decode_audio(both)[0])
-    assert len(both) / len(alone) * 1.05**lost < 1.01  # a decibel is worth about 5% of the bytes
+def test_a_member_that_only_the_estimates_favour_does_no_harm(snr, music, pipeline, tune):
+    samples = music[0][20_000:60_000]  # on much less, the harm would not show
+
+    def cost(transform):
+        data = encode(samples, transform=transform, pipeline=pipeline, tune=tune, quality=50, block_size=1024)
+        return len(data) / 1.05 ** snr(samples, decode_audio(data)[0])  # a decibel is worth about 5% of the bytes
+
+    alone = cost("dct4")
+    for tempting in ("haar", "hadamard", "dst2", "hadamard+haar"):
+        assert cost(f"{tempting}+dct4") < 1.01 * alone, tempting
 
 
 @pytest.mark.parametrize("frames", [2000, 10_000])
@@ -171,8 +175,9 @@ def test_only_the_allowed_sizes_are_used(band, pipeline):
 
 
 def test_silence_and_nothing_under_a_choice(pipeline):
+    transform = choice(RAGGED, "mdct")
     for frames in (0, 1, 3000):
-        data = encode_audio(np.zeros(frames, np.int16), RATE, transform=choice(RAGGED, "mdct"), pipeline=pipeline)
+        data = encode_audio(np.zeros(frames, np.int16), RATE, transform=transform, pipeline=pipeline)
         assert np.array_equal(decode_audio(data)[0], np.zeros(frames))
 
 

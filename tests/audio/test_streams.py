@@ -128,8 +128,9 @@ def test_impossible_segments_are_damage(band, frames):
 @pytest.mark.parametrize("options", [{}, {"effort": 6}, {"tune": "snr"}, {"block_size": 5}, {"transform": "dct2"}])
 def test_mangled_parts_give_finite_samples_or_an_error(band, options):
     data, random, refused = encode_audio(band[:2000, [0, 1, 0]] / 1.0, RATE, **options), np.random.default_rng(0), 0
+    intact = parts_of(data)[0]
     for _ in range(150):
-        part = bytearray(parts_of(data)[0])
+        part = bytearray(intact)
         part[random.integers(random.choice([8, len(part)]))] = random.integers(256)
         try:
             assert np.isfinite(decode_audio(rebuilt(data, [bytes(part[: random.choice([3, 40, len(part)])])]))[0]).all()
