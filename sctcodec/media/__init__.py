@@ -1,6 +1,6 @@
 """Reading and writing PNG, WAV and the rest. An input is known by its content, an output by its extension.
 
-`image/` and `sound/` have the formats. Of the rest of sctcodec, this package imports only `base` and `container`.
+`image/` and `audio/` have the formats. Of the rest of sctcodec, this package imports only `base` and `container`.
 """
 
 import re
@@ -10,7 +10,7 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import Place, about, name_of, warn
 from sctcodec.container.chunks import SIGNATURE
 from sctcodec.container.limits import Limits, chosen_limits
-from sctcodec.media.audio import catalogue as sounds
+from sctcodec.media.audio import catalogue as audio_formats
 from sctcodec.media.content import AudioContent, ImageContent
 from sctcodec.media.formats import choose_format, extension_of
 from sctcodec.media.output import atomic_output
@@ -27,7 +27,7 @@ UNREADABLE = {
 def read_media(
     place: Place | Source, *, frame: int | None = None, limits: Limits | None = None, keep_colour: bool = False
 ) -> ImageContent | AudioContent:
-    """The picture or sound in a file. Errors and warnings name the file.
+    """The image or audio in a file. Errors and warnings name the file.
 
     CMYK and Lab become RGB of the same look, unless `keep_colour`. An image with several frames needs `frame`.
     """
@@ -42,7 +42,7 @@ def read_media(
 
 
 def warn_of_unread(media: ImageContent | AudioContent) -> None:
-    """For those who write a copy that is meant to have all the metadata."""
+    """Name what the source holds that no output will, for a caller whose copy is meant to be complete."""
     if media.unread:
         warn(f"cannot keep {' or '.join(media.unread)}")
 
@@ -69,23 +69,23 @@ def write_media(
 
                 write_picture(media, file, chosen, threads)
             else:
-                from sctcodec.media.audio.writing import write_sound
+                from sctcodec.media.audio.writing import write_audio_file
 
-                write_sound(media, file, chosen)
+                write_audio_file(media, file, chosen)
             return file.seek(0, 2)
 
 
 def _read(source: Source, frame: int | None, limits: Limits, keep_colour: bool) -> ImageContent | AudioContent:
-    if not sounds.OPENING.match(source.opening):
+    if not audio_formats.OPENING.match(source.opening):
         from sctcodec.media.image.reading import read_picture
 
-        if picture := read_picture(source, frame, limits, keep_colour):
-            return picture
+        if image := read_picture(source, frame, limits, keep_colour):
+            return image
         for opening, cause in UNREADABLE.items():
             if re.match(opening, source.opening, re.DOTALL):
                 raise InputError(cause)
-    from sctcodec.media.audio.reading import read_sound
+    from sctcodec.media.audio.reading import read_audio_file
 
-    if sound := read_sound(source, limits):
-        return sound
+    if audio := read_audio_file(source, limits):
+        return audio
     raise InputError("not an image or a sound in any format that sctcodec reads")

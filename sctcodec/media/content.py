@@ -1,4 +1,4 @@
-"""A picture or a sound, apart from the format of the file that it came from."""
+"""An image or an audio signal, apart from the format of the file that it came from."""
 
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
@@ -13,7 +13,7 @@ from sctcodec.image.form import Colour, ImageForm
 if TYPE_CHECKING:
     from sctcodec.audio.form import AudioForm
 
-OnProgress = Callable[[float], object]  # gets the share of a sound that is done, from 0 to 1
+OnProgress = Callable[[float], object]  # gets the share of the audio that is done, from 0 to 1
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from sctcodec.base.errors import UsageError
 from sctcodec.base.problems import Place, name_of
 from sctcodec.container.header import Form
 from sctcodec.image.form import ImageForm
-from sctcodec.media.audio import catalogue as sounds
+from sctcodec.media.audio import catalogue as audio
 from sctcodec.media.image import catalogue as images
 
-FORMATS = images.FORMATS | sounds.FORMATS
+FORMATS = images.FORMATS | audio.FORMATS
 MEDIA_SUFFIXES = frozenset(
-    f".{name}" for name in (*FORMATS, *images.OTHER_EXTENSIONS.split(), *sounds.OTHER_EXTENSIONS.split())
+    f".{name}" for name in (*FORMATS, *images.OTHER_EXTENSIONS.split(), *audio.OTHER_EXTENSIONS.split())
 )
 DEFAULT_EXTENSIONS = ("png", "tiff", "wav")
 ORIGINAL = "original"  # in place of an extension: the source's own format
@@ -23,8 +23,8 @@ def default_extension(form: Form) -> str:
     return str(_catalogue(form).default_extension(form))
 
 
-def original_extension(form: Form, metadata: Mapping[str, bytes], exact: bool) -> str:
-    return str(_catalogue(form).original_extension(form, metadata, exact))
+def original_extension(form: Form, metadata: Mapping[str, bytes], lossless: bool) -> str:
+    return str(_catalogue(form).original_extension(form, metadata, lossless))
 
 
 def stripped(form: Form, metadata: Mapping[str, bytes]) -> dict[str, bytes]:
@@ -33,7 +33,7 @@ def stripped(form: Form, metadata: Mapping[str, bytes]) -> dict[str, bytes]:
 
 def choose_format(form: Form, extension: str) -> str:
     extension = extension.lower().removeprefix(".") or default_extension(form)
-    medium, formats = ("an image", images.FORMATS) if isinstance(form, ImageForm) else ("a sound", sounds.FORMATS)
+    medium, formats = ("an image", images.FORMATS) if isinstance(form, ImageForm) else ("a sound", audio.FORMATS)
     if extension not in formats:
         raise UsageError(f"{medium} cannot be written as .{extension}; use one of {', '.join(formats)}")
     return formats[extension]
@@ -49,4 +49,4 @@ def extension_of(target: Place) -> str:
 
 
 def _catalogue(form: Form) -> ModuleType:
-    return images if isinstance(form, ImageForm) else sounds
+    return images if isinstance(form, ImageForm) else audio

@@ -23,7 +23,7 @@ def pack_values(*values: float) -> bytes:
 
 
 def unpack_values(metadata: Mapping[str, bytes], name: str, count: int, high: float) -> list[float] | None:
-    """The `count` positive numbers under `name`. None if there are none, or if a stranger's file has nonsense."""
+    """The `count` positive numbers under `name`. None if there are none, or if the stored text is not such numbers."""
     try:
         values = [float(word) for word in metadata.get(name, b"").split()]
     except ValueError:

@@ -1,5 +1,6 @@
-"""Sound files, a block at a time.
+"""Audio files, read and written a block at a time.
 
-`reading` and `writing` choose among `containers`, which use `coders` for the samples and `tags` for the rest. Those
-three import the other modules here, but never `catalogue`, `reading` or `writing`.
+`reading` and `writing` choose one of the `containers`. A container finds the samples and has them decoded by `samples`
+(PCM), `sndfile` or `ffmpeg`, and puts all else in an `inventory`. Metadata is kept as the source had it (`storage`),
+and also in the common form of `tags`, into which `native_tags`, `id3` and `ilst` translate it.
 """

@@ -3,12 +3,12 @@
 import struct
 from dataclasses import replace
 
-from sctcodec.media.audio.names import APPLE_LAYOUT, LAYOUT, SPEAKERS
 from sctcodec.media.audio.samples import reordered
+from sctcodec.media.audio.storage import APPLE_LAYOUT, LAYOUT, SPEAKERS
 from sctcodec.media.content import AudioContent
 from sctcodec.media.metadata import pack_values, unpack_whole, without
 
-# Channels that are no speakers: unrelated ones, ambisonics in ACN order, and Furse-Malham ambisonics.
+# Channels that are not speaker feeds: unrelated ones, ambisonics in ACN order, and Furse-Malham ambisonics.
 DISCRETE, AMBISONIC, B_FORMAT = b"discrete", b"ambisonic", b"b-format"
 # FFmpeg's names for the bits of the mask. Core Audio's labels count the same speakers from 1.
 NAMES = ("FL", "FR", "FC", "LFE", "BL", "BR", "FLC", "FRC", "BC", "SL", "SR", "TC", "TFL", "TFC", "TFR", "TBL", "TBC", "TBR")  # fmt: skip  # noqa: E501
@@ -40,12 +40,12 @@ APPLE_REAR = {33: "BL", 34: "BR", 5: "SL", 6: "SR"}  # with rear speakers, the s
 APPLE_HEAD, APPLE_LABEL = struct.Struct(">HHII"), struct.Struct(">I16x")
 
 
-def mask_of(sound: AudioContent) -> int:
-    return unpack_whole(sound.metadata, SPEAKERS, 2**32 - 1) or 0
+def mask_of(audio: AudioContent) -> int:
+    return unpack_whole(audio.metadata, SPEAKERS, 2**32 - 1) or 0
 
 
-def kind_of(sound: AudioContent) -> bytes:
-    kind = sound.metadata.get(LAYOUT, b"")
+def kind_of(audio: AudioContent) -> bytes:
+    kind = audio.metadata.get(LAYOUT, b"")
     return kind if kind in APPLE_KINDS.values() else b""
 
 
@@ -59,33 +59,33 @@ def is_usual(mask: int, channels: int) -> bool:
     return mask in (0, USUAL_SPEAKERS.get(channels), {5: 0x37, 6: 0x3F}.get(channels))
 
 
-def apple_layout(sound: AudioContent) -> bytes:
+def apple_layout(audio: AudioContent) -> bytes:
     """The body of the chunk in which CAF and AIFF have their layout, if there is any."""
-    channels, stored = sound.form.channels, sound.metadata.get(APPLE_LAYOUT, b"")
+    channels, stored = audio.form.channels, audio.metadata.get(APPLE_LAYOUT, b"")
     if _is_layout(stored):
         return stored
     for tag, kind in APPLE_KINDS.items():
-        if kind == kind_of(sound):
+        if kind == kind_of(audio):
             return APPLE_HEAD.pack(tag, channels, 0, 0)
-    return APPLE_HEAD.pack(BY_MASK, 0, mask_of(sound), 0) if mask_of(sound) else b""
+    return APPLE_HEAD.pack(BY_MASK, 0, mask_of(audio), 0) if mask_of(audio) else b""
 
 
-def without_apple_layout(sound: AudioContent) -> AudioContent:
-    """With the same said in the common form, and the channels moved to suit. Unchanged if that cannot be done."""
-    channels, stored = sound.form.channels, sound.metadata.get(APPLE_LAYOUT, b"")
-    rest = without(sound.metadata, APPLE_LAYOUT)
+def without_apple_layout(audio: AudioContent) -> AudioContent:
+    """Turn Core Audio's layout into WAV's mask and channel order. Unchanged if that cannot be done."""
+    channels, stored = audio.form.channels, audio.metadata.get(APPLE_LAYOUT, b"")
+    rest = without(audio.metadata, APPLE_LAYOUT)
     tag, _, mask, _ = APPLE_HEAD.unpack_from(stored) if _is_layout(stored) else (APPLE_UNKNOWN, 0, 0, 0)
     if tag == APPLE_UNKNOWN:
-        return replace(sound, metadata=rest)
+        return replace(audio, metadata=rest)
     if tag in APPLE_KINDS:
-        return replace(sound, metadata=rest | {LAYOUT: APPLE_KINDS[tag]})
+        return replace(audio, metadata=rest | {LAYOUT: APPLE_KINDS[tag]})
     if tag != BY_MASK:
         names = _labelled(stored) if tag == BY_LABELS else APPLE_SPEAKERS.get(tag, "").split()
         if len(names) != channels or not (mask := mask_from(names)):
-            return sound
-        sound = reordered(sound, sorted(range(channels), key=lambda channel: NAMES.index(names[channel])))
+            return audio
+        audio = reordered(audio, sorted(range(channels), key=lambda channel: NAMES.index(names[channel])))
     plain = channels <= 2 and is_usual(mask, channels)
-    return replace(sound, metadata=rest if plain else rest | {SPEAKERS: pack_values(mask)})
+    return replace(audio, metadata=rest if plain else rest | {SPEAKERS: pack_values(mask)})
 
 
 def _is_layout(body: bytes) -> bool:

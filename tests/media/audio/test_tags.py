@@ -16,7 +16,7 @@ from sctcodec.audio.form import AudioForm
 from sctcodec.base.options import Options
 from sctcodec.base.problems import collect_warnings
 from sctcodec.media import read_media
-from sctcodec.media.audio import names
+from sctcodec.media.audio import storage
 
 TAGS = {"title": "声 <b>", "artist": "Zoë", "album": "Album", "date": "2020", "tracknumber": "7", "comment": "a=b"}
 
@@ -216,7 +216,7 @@ JUNK = [
 
 @pytest.mark.parametrize("extension", ["wav", "w64", "aiff", "caf", "au", "flac", "oga", "m4a", "opus", "ogg", "mp3"])
 def test_nonsense_in_a_strangers_metadata_does_not_stop_the_samples(ok, music, extension):
-    samples, stored = music[0][:100], [value for key, value in vars(names).items() if key.isupper()]
+    samples, stored = music[0][:100], [value for key, value in vars(storage).items() if key.isupper()]
     for junk in JUNK:
         metadata = {name: junk for name in stored if isinstance(name, str)} | {"source": extension.encode()}
         pieces = write_audio(AudioForm(100, 48000, 2, "int16"), lambda: [samples], Options(lossless=True), metadata)

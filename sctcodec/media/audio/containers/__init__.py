@@ -1,4 +1,1 @@
-"""Each format's structure. A `read` fills an Account and gives the samples; a `write` puts back what was kept.
-
-These import `coders` and `tags`.
-"""
+"""The container formats. A `read` fills an Inventory and gives the samples; a `write` puts back what was kept."""

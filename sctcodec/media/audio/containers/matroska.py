@@ -1,18 +1,17 @@
 """WebM, in which browsers record, and Matroska, of which it is a subset. They are only read.
 
-FFmpeg finds and decodes the packets. It passes over most damage, so the EBML elements are walked here as well.
-"""
+FFmpeg finds and decodes the packets. It passes over most damage, so the EBML elements are walked here as well."""
 
 import zlib
 from collections.abc import Iterator
 
 from sctcodec.base.errors import InputError
-from sctcodec.media.audio.account import Account
-from sctcodec.media.audio.coders.ffmpeg import Decoder
-from sctcodec.media.audio.names import TAGS
-from sctcodec.media.audio.tags import ends
-from sctcodec.media.audio.tags.common import pack_tags
-from sctcodec.media.audio.tags.native import KEYS
+from sctcodec.media.audio.ffmpeg import Decoder
+from sctcodec.media.audio.id3 import take_end_tags
+from sctcodec.media.audio.inventory import Inventory
+from sctcodec.media.audio.native_tags import KEYS
+from sctcodec.media.audio.storage import TAGS
+from sctcodec.media.audio.tags import pack_tags
 from sctcodec.media.content import AudioContent
 
 EBML, SEGMENT, CLUSTER, TRACKS, TRACK_ENTRY, AUDIO = 0x1A45DFA3, 0x18538067, 0x1F43B675, 0x1654AE6B, 0xAE, 0xE1
@@ -31,16 +30,16 @@ LONGEST_JITTER = 0.25  # seconds; a browser stamps packets by the clock
 CODING_TAGS = ("duration", "bps", "number_of_", "_statistics_")
 
 
-def read(account: Account) -> AudioContent:
-    account.extension = "webm"
+def read(inventory: Inventory) -> AudioContent:
+    inventory.extension = "webm"
     tracks, depths = [], []
-    for element, body in _elements(account):
+    for element, body in _elements(inventory):
         if element == TRACK_TYPE:
-            tracks.append(int.from_bytes(account.read(body.start, min(len(body), 8))))
+            tracks.append(int.from_bytes(inventory.read(body.start, min(len(body), 8))))
         elif element == BIT_DEPTH:
-            depths.append(int.from_bytes(account.read(body.start, min(len(body), 8))))
+            depths.append(int.from_bytes(inventory.read(body.start, min(len(body), 8))))
         elif element in NOT_KEPT:
-            account.unread.append(NOT_KEPT[element])
+            inventory.unread.append(NOT_KEPT[element])
     if AUDIO_TRACK not in tracks:
         if VIDEO_TRACK in tracks:
             raise InputError("is a video with no sound")
@@ -48,49 +47,49 @@ def read(account: Account) -> AudioContent:
     tracks.remove(AUDIO_TRACK)
     for track in tracks:
         if track in (VIDEO_TRACK, AUDIO_TRACK):
-            account.left_out.append("the video" if track == VIDEO_TRACK else "a second sound track")
+            inventory.lost_streams.append("the video" if track == VIDEO_TRACK else "a second sound track")
         else:
-            account.unread.append("the subtitles or other tracks")
-    decoder = Decoder(account.alone(), "matroska")
-    sound = decoder.open(account)
+            inventory.unread.append("the subtitles or other tracks")
+    decoder = Decoder(inventory.container_only(), "matroska")
+    audio = decoder.open(inventory)
     if decoder.failures:
-        account.harm("some of its packets cannot be decoded")
+        inventory.note_damage("some of its packets cannot be decoded")
     elif decoder.longest_gap > LONGEST_JITTER:
-        account.harm(f"its timestamps jump by {decoder.longest_gap:.2f} s")
-    account.speakers = decoder.speakers if sound.form.channels > 2 else 0
-    account.bits = max(depths, default=0)
+        inventory.note_damage(f"its timestamps jump by {decoder.longest_gap:.2f} s")
+    inventory.speakers = decoder.speakers if audio.form.channels > 2 else 0
+    inventory.bits = max(depths, default=0)
     tags = ((name.lower(), value) for name, value in decoder.tags.items())
-    account.kept[TAGS] = pack_tags(
+    inventory.metadata[TAGS] = pack_tags(
         [(KEYS.get(name, name), text) for name, text in tags if not name.startswith(CODING_TAGS)]
     )
-    return sound
+    return audio
 
 
-def _elements(account: Account) -> Iterator[tuple[int, range]]:
+def _elements(inventory: Inventory) -> Iterator[tuple[int, range]]:
     """The ID and the body of each element, in file order. A live recording leaves segments and clusters unsized."""
-    offset, parent, tracks_end, promised = account.start, range(0), 0, 0
-    while offset < account.end:
-        element, header_bytes, size = _header(account.read(offset, LONGEST_HEADER))
+    offset, parent, tracks_end, promised = inventory.start, range(0), 0, 0
+    while offset < inventory.end:
+        element, header_bytes, size = _header(inventory.read(offset, LONGEST_HEADER))
         body = range(offset + header_bytes, offset + header_bytes + (size or 0))
-        if element == EBML and offset > account.start:
-            account.left_out.append("the second recording that is joined to it")
-            account.end = offset
+        if element == EBML and offset > inventory.start:
+            inventory.lost_streams.append("the second recording that is joined to it")
+            inventory.end = offset
         elif (element not in KNOWN and offset >= tracks_end) or (size is None and element not in ENTERED):
             if offset < promised:
-                account.harm(f"it has no valid element at byte {offset:,}")
+                inventory.note_damage(f"it has no valid element at byte {offset:,}")
             else:
-                ends.take_end(account, offset)
-                account.leave(range(offset, account.end), "after the last element")
+                take_end_tags(inventory, offset)
+                inventory.note_stray_bytes(range(offset, inventory.end), "after the last element")
             break
         elif element in ENTERED:
             parent, offset, promised = body, body.start, max(promised, body.stop)
             tracks_end = body.stop if element == TRACKS else tracks_end
         else:
-            if element == CRC_32 and offset == parent.start and body.stop <= parent.stop <= account.end:
-                _check_crc(account, body, range(body.stop, parent.stop))
+            if element == CRC_32 and offset == parent.start and body.stop <= parent.stop <= inventory.end:
+                _check_crc(inventory, body, range(body.stop, parent.stop))
             yield element, body
             offset = body.stop
-    account.cut_short |= max(promised, offset) > account.end
+    inventory.cut_short |= max(promised, offset) > inventory.end
 
 
 def _header(data: bytes) -> tuple[int, int, int | None]:
@@ -106,9 +105,9 @@ def _header(data: bytes) -> tuple[int, int, int | None]:
     return int.from_bytes(data[:id_bytes]), id_bytes + size_bytes, None if size == unknown or size_bytes > 8 else size
 
 
-def _check_crc(account: Account, stated: range, covered: range) -> None:
+def _check_crc(inventory: Inventory, stated: range, covered: range) -> None:
     crc = 0
-    for piece in account.source.pieces([covered]):
+    for piece in inventory.source.pieces([covered]):
         crc = zlib.crc32(piece, crc)
-    if crc.to_bytes(4, "little") != account.read(stated.start, 4):
-        account.harm(f"the element at byte {stated.start:,} fails its checksum")
+    if crc.to_bytes(4, "little") != inventory.read(stated.start, 4):
+        inventory.note_damage(f"the element at byte {stated.start:,} fails its checksum")

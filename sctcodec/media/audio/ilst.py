@@ -1,11 +1,10 @@
-"""The tags of MP4 files: a list of items, deep among the boxes."""
+"""The tags of MP4 files: iTunes's item list, the box moov/udta/meta/ilst."""
 
 import struct
 from collections.abc import Callable, Iterator, Mapping
 
-from sctcodec.media.audio.chunks import MP4, Chunk, body_of, spelled, stored_chunks
-from sctcodec.media.audio.names import MP4_BOXES
-from sctcodec.media.audio.tags.common import Cover, Tags, joined, read_tags
+from sctcodec.media.audio.storage import MP4, MP4_BOXES, Chunk, body_of, quoted_kind, stored_chunks
+from sctcodec.media.audio.tags import Cover, Tags, joined, read_tags
 
 ITEMS = {
     "title": b"\xa9nam", "artist": b"\xa9ART", "album": b"\xa9alb", "albumartist": b"aART", "composer": b"\xa9wrt",
@@ -21,7 +20,7 @@ PARENTS = (b"moov", b"udta", b"meta", b"ilst")
 
 
 def leaves(data: bytes, parent: bytes = b"", depth: int = 0) -> Iterator[tuple[bytes, Chunk]]:
-    """Each box on the way to the items that leads no further, and each item, after the kind of its parent."""
+    """The leaves of the tree moov/udta/meta/ilst, each with the type of its parent."""
     for kind, body in MP4.unpack(data):
         if kind in PARENTS and depth < len(PARENTS):
             yield from leaves(body[_preamble(kind, body) :], kind, depth + 1)
@@ -52,9 +51,9 @@ def read_boxes(metadata: Mapping[str, bytes]) -> tuple[Tags, list[Cover], list[s
     for parent, (kind, body) in leaves(data):
         if parent == b"ilst":
             typed = int.from_bytes(body_of(MP4.unpack(body), b"data")[:4]) in (TEXT, INTEGER)
-            others += [] if typed or kind in COMMON_ITEMS else [f"the MP4 item {spelled(kind)}"]
+            others += [] if typed or kind in COMMON_ITEMS else [f"the MP4 item {quoted_kind(kind)}"]
         elif kind not in (b"hdlr", b"free", b"mvhd"):
-            others.append("the chapters" if kind == b"chpl" else f"the MP4 box {spelled(kind)}")
+            others.append("the chapters" if kind == b"chpl" else f"the MP4 box {quoted_kind(kind)}")
     return *read_tags(MP4.pack([(b"ftyp", b"M4A " + bytes(4))]) + data, "m4a"), others
 
 

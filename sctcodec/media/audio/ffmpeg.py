@@ -1,7 +1,5 @@
 """FFmpeg, through PyAV: AAC, ALAC, WebM, writing Opus, and what libsndfile cannot read. Imported on first use."""
 
-import os
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,8 +12,9 @@ import numpy as np
 from sctcodec.audio.form import AudioForm
 from sctcodec.base.errors import InputError
 from sctcodec.base.samples import unit_samples
-from sctcodec.media.audio.account import Account
-from sctcodec.media.audio.samples import BLOCK_SAMPLES, counted, form_of, regrouped, to_integers
+from sctcodec.base.threads import ForkSafeLock
+from sctcodec.media.audio.inventory import Inventory
+from sctcodec.media.audio.samples import BLOCK_SAMPLES, form_of, reblocked, to_integers, with_true_length
 from sctcodec.media.audio.speakers import mask_from
 from sctcodec.media.content import AudioContent
 from sctcodec.media.source import Source
@@ -41,10 +40,7 @@ class ErrorLog:
     def __init__(self) -> None:
         self.capturing = 0
         self.settings: tuple[int | None, bool] = None, True
-        self.renew_lock()
-
-    def renew_lock(self) -> None:
-        self.lock = threading.Lock()
+        self.lock = ForkSafeLock()
 
     @contextmanager
     def capture(self) -> Iterator[list[tuple[int, str, str]]]:
@@ -69,8 +65,6 @@ class ErrorLog:
 
 
 ERROR_LOG = ErrorLog()
-if hasattr(os, "register_at_fork"):  # another thread may hold the lock at that moment
-    os.register_at_fork(after_in_child=ERROR_LOG.renew_lock)
 
 
 @dataclass
@@ -90,13 +84,13 @@ class Decoder:
     speakers: int = 0
     tags: dict[str, str] = field(default_factory=dict)
 
-    def check(self, account: Account) -> None:
+    def check(self, inventory: Inventory) -> None:
         """One pass, for the counts alone."""
         for _ in self._frames():
             pass
-        account.logged = account.logged or self.first_error
+        inventory.logged = inventory.logged or self.first_error
 
-    def open(self, account: Account) -> AudioContent:
+    def open(self, inventory: Inventory) -> AudioContent:
         """The samples, after one pass that gives the length and the counts."""
         first = next(self._frames(), None)
         if first is None:
@@ -104,9 +98,9 @@ class Decoder:
         form = _form(first)
         self.speakers = mask_from([channel.name for channel in first.layout.channels])
         frames = max(1, BLOCK_SAMPLES // form.channels)
-        sound = counted(AudioContent(form, lambda: regrouped(self._arrays(form), frames)), account.limits)
-        account.logged = account.logged or self.first_error
-        return sound
+        audio = with_true_length(AudioContent(form, lambda: reblocked(self._arrays(form), frames)), inventory.limits)
+        inventory.logged = inventory.logged or self.first_error
+        return audio
 
     def _arrays(self, form: AudioForm) -> Iterator[np.ndarray]:
         import av
@@ -190,12 +184,12 @@ def differing(parts: str, first: AudioForm, second: AudioForm) -> str:
     return f"its chained {parts} differ in sample rate, channels or type ({one}, then {other}); split the file first"
 
 
-def write_alac(sound: AudioContent, file: BinaryIO, bits: int) -> None:
+def write_alac(audio: AudioContent, file: BinaryIO, bits: int) -> None:
     """An MP4 file that ends with its index."""
     import av
 
-    layout, rate = ALAC_LAYOUTS[sound.form.channels], sound.form.sample_rate
-    blocks = (to_integers(block, bits) for block in regrouped(sound.blocks(), FED_FRAMES))
+    layout, rate = ALAC_LAYOUTS[audio.form.channels], audio.form.sample_rate
+    blocks = (to_integers(block, bits) for block in reblocked(audio.blocks(), FED_FRAMES))
     if bits == 16:
         blocks = ((block >> 16).astype(np.int16) for block in blocks)
     with av.open(file, "w", "ipod", container_options={"use_editlist": "0"}) as output:
@@ -204,20 +198,20 @@ def write_alac(sound: AudioContent, file: BinaryIO, bits: int) -> None:
             output.mux(stream.encode(frame))
 
 
-def encode_opus(sound: AudioContent, rate: int) -> tuple[bytes, Iterator[bytes]]:
+def encode_opus(audio: AudioContent, rate: int) -> tuple[bytes, Iterator[bytes]]:
     """The header, and packets of 20 ms. More than two channels are coded apart."""
     import av
 
-    channels = sound.form.channels
+    channels = audio.form.channels
     layout = ALAC_LAYOUTS[channels] if channels <= 2 else f"{channels} channels"
     encoder: Any = av.CodecContext.create("libopus", "w")
     encoder.sample_rate, encoder.layout, encoder.format = rate, layout, "flt"
     encoder.options = {"mapping_family": "255" if channels > 2 else "0", "frame_duration": "20"}
     encoder.open()
     # Silence at the end carries the last samples through the resampler and the encoder's delay.
-    silence = np.zeros((sound.form.sample_rate // 10, channels))
-    blocks = regrouped(chain(map(unit_samples, sound.blocks()), [silence]), FED_FRAMES)
-    frames = _to_frames((block.astype(np.float32) for block in blocks), layout, sound.form.sample_rate)
+    silence = np.zeros((audio.form.sample_rate // 10, channels))
+    blocks = reblocked(chain(map(unit_samples, audio.blocks()), [silence]), FED_FRAMES)
+    frames = _to_frames((block.astype(np.float32) for block in blocks), layout, audio.form.sample_rate)
     packets = (bytes(packet) for frame in chain(frames, [None]) for packet in encoder.encode(frame))
     return bytes(encoder.extradata), packets
 

@@ -13,12 +13,12 @@ import numpy as np
 import soundfile
 
 from sctcodec.base.samples import unit_samples
-from sctcodec.media.audio.account import Account
-from sctcodec.media.audio.samples import BLOCK_SAMPLES, counted, form_of, regrouped, to_integers
+from sctcodec.media.audio.inventory import Inventory
+from sctcodec.media.audio.samples import BLOCK_SAMPLES, form_of, reblocked, to_integers, with_true_length
 from sctcodec.media.content import AudioContent
 from sctcodec.media.source import Source
 
-Refusal = soundfile.LibsndfileError
+LibsndfileError = soundfile.LibsndfileError
 UNRECOGNISED = 1  # the code of a Refusal
 WRITTEN_FRAMES = 1 << 13  # libvorbis puts a whole block on the stack
 DISK_BLOCK_BYTES = 4096
@@ -69,12 +69,12 @@ def open_pipe(pieces: Iterable[bytes]) -> Iterator[Stream]:
         feeder.join()
 
 
-def opened(account: Account, opener: Callable[[], AbstractContextManager[Stream]]) -> AudioContent:
-    """With the length that libsndfile expects."""
+def open_audio(inventory: Inventory, opener: Callable[[], AbstractContextManager[Stream]]) -> AudioContent:
+    """The samples, with the length that libsndfile expects, which may be wrong."""
     with opener() as stream:
         form = form_of(stream.frames, stream.samplerate, stream.channels, SAMPLE_TYPES.get(stream.subtype, "int16"))
         if stream.subtype in BITS_24:
-            account.bits = 24
+            inventory.bits = 24
     narrow = form.sample_type in ("uint8", "int8")  # libsndfile gives these at the top of 16 bits
 
     def blocks() -> Iterator[np.ndarray]:
@@ -87,18 +87,18 @@ def opened(account: Account, opener: Callable[[], AbstractContextManager[Stream]
                 yield ((block >> 8) + 128 * (form.sample_type == "uint8")).astype(form.sample_type) if narrow else block
             # FLAC has a checksum, which is better evidence.
             if stream.format != "FLAC" and (found := LOGGED_DAMAGE.search(stream.extra_info, header_log)):
-                account.logged = account.logged or f"libsndfile: {found[0].strip('*. ')}"
-                account.harm("some of its samples cannot be decoded")
+                inventory.logged = inventory.logged or f"libsndfile: {found[0].strip('*. ')}"
+                inventory.note_damage("some of its samples cannot be decoded")
 
     return AudioContent(form, blocks)
 
 
-def read_file(account: Account, source: Source) -> AudioContent:
-    return counted(opened(account, lambda: open_stream(source)), account.limits)
+def read_file(inventory: Inventory, source: Source) -> AudioContent:
+    return with_true_length(open_audio(inventory, lambda: open_stream(source)), inventory.limits)
 
 
 def end_of_samples(source: Source) -> int:
-    """The offset after the last sample, which is where a seek to it leaves the file. For plain samples only."""
+    """The offset after the last sample, which is where a seek to it leaves the file. For PCM only."""
     with open_stream(source) as stream:
         if stream.format in ("SDS", "PAF", "XI") or not stream.subtype.startswith(PLAIN_SUBTYPES):
             return source.size  # coded in blocks, which libsndfile reads up to the end of the file
@@ -107,13 +107,13 @@ def end_of_samples(source: Source) -> int:
 
 
 @contextmanager
-def written(sound: AudioContent, beside: BinaryIO, container: str, subtype: str, bits: int = 0) -> Iterator[BinaryIO]:
+def encoded(audio: AudioContent, beside: BinaryIO, container: str, subtype: str, bits: int = 0) -> Iterator[BinaryIO]:
     """A temporary file with the samples and none of the metadata, most of which libsndfile cannot write."""
-    rate, channels = sound.form.sample_rate, sound.form.channels
+    rate, channels = audio.form.sample_rate, audio.form.channels
     with tempfile.TemporaryFile(dir=Path(beside.name).parent) as plain:
         try:
             with Stream(os.dup(plain.fileno()), "w", rate, channels, subtype, None, container) as stream:
-                for block in regrouped(sound.blocks(), WRITTEN_FRAMES):
+                for block in reblocked(audio.blocks(), WRITTEN_FRAMES):
                     stream.write(to_integers(block, bits) if bits else unit_samples(block))
         finally:
             _check_room(plain)

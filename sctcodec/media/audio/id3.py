@@ -1,12 +1,18 @@
-"""ID3v2 tags, which MP3 has in front and WAV and AIFF carry as a chunk."""
+"""ID3v2, and the other tags that taggers put around a file of any format.
 
+ID3v2 stands in front, or in a chunk of WAV or AIFF. ID3v1, APE, Lyrics3 and again ID3v2 may stand behind.
+"""
+
+import struct
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from sctcodec.base.problems import warn
-from sctcodec.media.audio import names
-from sctcodec.media.audio.chunks import spelled, stored_chunks
-from sctcodec.media.audio.tags.common import DAMAGED_TAGS, Cover, Tags, read_tags, unpack_covers, unpack_tags
+from sctcodec.media.audio import storage
+from sctcodec.media.audio.inventory import Inventory
+from sctcodec.media.audio.storage import END_TAGS, ID3V2, quoted_kind, stored_chunks
+from sctcodec.media.audio.tags import DAMAGED_TAGS, Cover, Tags, read_tags, unpack_covers, unpack_tags
+from sctcodec.media.metadata import decode_text
 
 ID3_FRAMES = {
     "title": b"TIT2", "artist": b"TPE1", "album": b"TALB", "albumartist": b"TPE2", "composer": b"TCOM", "date": b"TDRC",
@@ -23,11 +29,18 @@ HEADER_BYTES = 10
 UNSYNCHRONISED, EXTENDED, FOOTER = 0x80, 0x40, 0x10
 LARGEST_TAG = 2**28 - 1
 
+ID3V1_BYTES, APE_FOOTER_BYTES, LYRICS_FOOTER_BYTES = 128, 32, 15
+APE_NAMES = {"track": "tracknumber", "year": "date", "album artist": "albumartist", "disc": "discnumber"}
+APE_COVERS = {"cover art (front)": 3, "cover art (back)": 4}
+APE_BINARY = 2
+
+ReadBytes = Callable[[int, int], bytes]  # from an offset, so many bytes
+
 
 @dataclass(frozen=True)
 class Frame:
     kind: bytes
-    whole: bytes  # with its label
+    whole: bytes  # with its header
 
 
 def id3_bytes(opening: bytes) -> int:
@@ -48,9 +61,9 @@ def split_tags(data: bytes) -> list[bytes]:
 
 def stored_tags(metadata: Mapping[str, bytes]) -> list[bytes]:
     """Wherever the source had them."""
-    chunks = (stored_chunks(metadata, name) for name in (names.WAV_CHUNKS, names.RIFX_CHUNKS, names.AIFF_CHUNKS))
+    chunks = (stored_chunks(metadata, name) for name in (storage.WAV_CHUNKS, storage.RIFX_CHUNKS, storage.AIFF_CHUNKS))
     bodies = [body for found in chunks for kind, body in found if kind in CHUNK_KINDS]
-    return [tag for data in (*bodies, metadata.get(names.ID3V2, b"")) for tag in split_tags(data)]
+    return [tag for data in (*bodies, metadata.get(storage.ID3V2, b"")) for tag in split_tags(data)]
 
 
 def frames_of(tag: bytes) -> list[Frame]:
@@ -95,12 +108,12 @@ def _parse(tag: bytes) -> tuple[list[Frame], bytes, bool]:
 
 def _split_frames(body: bytes, version: int, *, syncsafe: bool) -> tuple[list[Frame], bytes]:
     """Each frame gets its size as `version` should have it."""
-    width, label_bytes = (3, 6) if version == 2 else (4, 10)
+    width, header_bytes = (3, 6) if version == 2 else (4, 10)
     frames, offset = [], 0
     while (kind := body[offset : offset + width]).rstrip(b"\0 ").isalnum():
         stated = body[offset + width : offset + 2 * width]
         size = _from_syncsafe(stated) if syncsafe else int.from_bytes(stated)
-        if (end := offset + label_bytes + size) > len(body):
+        if (end := offset + header_bytes + size) > len(body):
             break
         label = kind + (_syncsafe(size) if version == 4 else size.to_bytes(width))
         frames.append(Frame(kind, label + body[offset + 2 * width : end]))
@@ -108,15 +121,15 @@ def _split_frames(body: bytes, version: int, *, syncsafe: bool) -> tuple[list[Fr
     return frames, body[offset:] if body[offset:].strip(b"\0") else b""
 
 
-def is_of_old_coding(frame: Frame) -> bool:
+def describes_old_coding(frame: Frame) -> bool:
     gapless = frame.kind in (b"COMM", b"COM", b"TXXX") and b"iTunSMPB" in frame.whole.replace(b"\0", b"")
     return gapless or frame.kind in SEEK_TABLES
 
 
 def uncommon_frames(tag: bytes) -> Iterator[str]:
     for frame in frames_of(tag):
-        if not (frame.kind.startswith(b"T") or frame.kind in COMMON_FRAMES or is_of_old_coding(frame)):
-            yield DESCRIPTIONS.get(frame.kind, f"the ID3 frame {spelled(frame.kind)}")
+        if not (frame.kind.startswith(b"T") or frame.kind in COMMON_FRAMES or describes_old_coding(frame)):
+            yield DESCRIPTIONS.get(frame.kind, f"the ID3 frame {quoted_kind(frame.kind)}")
 
 
 def reusable_tag(metadata: Mapping[str, bytes]) -> bytes:
@@ -132,7 +145,7 @@ def pack_id3(metadata: Mapping[str, bytes]) -> bytes:
     had = {name for name, _ in had_tags}
     tags = [tag for tag in unpack_tags(metadata) if tag[0] not in had]
     covers = [cover for cover in unpack_covers(metadata) if all(cover.data != other.data for other in had_covers)]
-    frames = [frame.whole for frame in frames_of(base) if not is_of_old_coding(frame)] if base else []
+    frames = [frame.whole for frame in frames_of(base) if not describes_old_coding(frame)] if base else []
     for kind, body in _new_frames(tags, covers, version):
         frames.append(kind + (_syncsafe(len(body)) if version == 4 else len(body).to_bytes(4)) + b"\0\0" + body)
     return _tag(version, b"".join(frames))
@@ -170,3 +183,78 @@ def _from_syncsafe(data: bytes) -> int:
 
 def _syncsafe(size: int) -> bytes:
     return bytes(size >> shift & 127 for shift in (21, 14, 7, 0))
+
+
+def take_front_tags(inventory: Inventory) -> None:
+    """Move the inventory's start past any ID3v2 tags, and keep them."""
+    start = inventory.start
+    while size := id3_bytes(inventory.read(inventory.start, HEADER_BYTES)):
+        inventory.start += size
+    if start < inventory.start <= inventory.end:
+        inventory.metadata[ID3V2] = inventory.read_metadata(start, inventory.start - start)
+
+
+def take_end_tags(inventory: Inventory, floor: int) -> None:
+    """Move the inventory's end back over any tags that lie after `floor`."""
+    start = min((span.start for _, span in _end_tag_spans(inventory.read, floor, inventory.end)), default=inventory.end)
+    if start < inventory.end:
+        inventory.metadata[END_TAGS] = inventory.read_metadata(start, inventory.end - start)
+        inventory.end = start
+
+
+def split_end_tags(data: bytes) -> list[tuple[str, bytes]]:
+    """Each tag that `data` ends with, after the name of its kind, in their order."""
+    spans = _end_tag_spans(lambda offset, size: data[max(0, offset) :][:size], 0, len(data))
+    return [(kind, data[span.start : span.stop]) for kind, span in spans][::-1]
+
+
+def read_end_tags(data: bytes) -> Iterator[tuple[Tags, list[Cover], list[str]]]:
+    """For each tag: what it has in the common form, and what else."""
+    for kind, tag in split_end_tags(data):
+        if kind == "APE":
+            yield _read_ape(tag)
+        elif kind == "ID3v1":
+            yield *read_tags(bytes(HEADER_BYTES) + tag, "mp3"), []
+        else:
+            yield *(read_id3(tag) if kind == "ID3v2" else read_tags(tag, "mp3")), [f"the {kind} tag at the end"]
+
+
+def _end_tag_spans(read: ReadBytes, floor: int, end: int) -> Iterator[tuple[str, range]]:
+    """The kind and place of each tag at the end, from the last backwards. There is at most one of a kind."""
+    seen = set()
+    while True:
+        footer = read(end - APE_FOOTER_BYTES, APE_FOOTER_BYTES) if end - floor >= APE_FOOTER_BYTES else b""
+        if footer.startswith(b"APETAGEX"):
+            size, _, flags = struct.unpack_from("<III", footer, 12)
+            kind, size = "APE", max(size, APE_FOOTER_BYTES) + APE_FOOTER_BYTES * (flags >> 31)
+        elif footer.endswith(b"LYRICS200") and footer[-15:-9].isdigit():
+            kind, size = "Lyrics3", int(footer[-15:-9]) + LYRICS_FOOTER_BYTES
+        elif footer[-HEADER_BYTES:].startswith(b"3DI\4"):
+            kind, size = "ID3v2", id3_bytes(b"ID3" + footer[-7:])
+        elif read(end - ID3V1_BYTES, 3) == b"TAG":
+            kind, size = "ID3v1", ID3V1_BYTES
+        else:
+            return
+        if kind in seen or size > end - floor:
+            return
+        seen.add(kind)
+        yield kind, range(end - size, end)
+        end -= size
+
+
+def _read_ape(tag: bytes) -> tuple[Tags, list[Cover], list[str]]:
+    tags, covers, others = [], [], []
+    offset, end = APE_FOOTER_BYTES * (tag[-9] >> 7), len(tag) - APE_FOOTER_BYTES
+    while (stop := tag.find(b"\0", offset + 8, end)) > 0:
+        size, flags = struct.unpack_from("<II", tag, offset)
+        name, value = decode_text(tag[offset + 8 : stop]).lower(), tag[stop + 1 : stop + 1 + size]
+        offset = stop + 1 + size
+        if not flags & APE_BINARY:
+            tags += [(APE_NAMES.get(name, name), decode_text(text)) for text in value.split(b"\0")]
+        elif name.startswith("cover art"):
+            description, _, data = value.partition(b"\0")
+            mime_type = "image/png" if data.startswith(b"\x89PNG") else "image/jpeg"
+            covers.append(Cover(APE_COVERS.get(name, 0), mime_type, decode_text(description), data))
+        else:
+            others.append(f"the APE item {name[:40]!r}")
+    return tags, covers, others

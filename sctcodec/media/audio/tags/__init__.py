@@ -1,1 +1,0 @@
-"""What is not samples: each format's own tags, and their common form. This imports no container and no coder."""
