@@ -28,7 +28,7 @@ ALAC_LAYOUTS = {
 }  # fmt: skip
 OPUS_RATES = (8000, 12000, 16000, 24000, 48000)
 FED_FRAMES = 1 << 13
-ERROR_LEVEL = 16  # AV_LOG_ERROR. Warnings are about estimated durations and the like, and sound files have them too.
+ERROR_LEVEL = 16  # AV_LOG_ERROR. Warnings are about estimated durations and the like, and good files have them too.
 
 
 class ErrorLog:

@@ -115,8 +115,8 @@ def _split_frames(body: bytes, version: int, *, syncsafe: bool) -> tuple[list[Fr
         size = _from_syncsafe(stated) if syncsafe else int.from_bytes(stated)
         if (end := offset + header_bytes + size) > len(body):
             break
-        label = kind + (_syncsafe(size) if version == 4 else size.to_bytes(width))
-        frames.append(Frame(kind, label + body[offset + 2 * width : end]))
+        header = kind + (_syncsafe(size) if version == 4 else size.to_bytes(width))
+        frames.append(Frame(kind, header + body[offset + 2 * width : end]))
         offset = end
     return frames, body[offset:] if body[offset:].strip(b"\0") else b""
 

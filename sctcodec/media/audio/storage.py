@@ -51,12 +51,12 @@ class ChunkSyntax:
         field = (size + self.inclusive * self.header_bytes).to_bytes(self.size_bytes, self.order)
         return field + kind if self.size_first else kind + field
 
-    def parse_header(self, label: bytes) -> tuple[bytes, int]:
+    def parse_header(self, header: bytes) -> tuple[bytes, int]:
         """The kind, and the size of the body."""
         if self.size_first:
-            label = label[self.size_bytes :] + label[: self.size_bytes]
-        size = int.from_bytes(label[self.kind_bytes :], self.order)
-        return label[: self.kind_bytes], size - self.inclusive * self.header_bytes
+            header = header[self.size_bytes :] + header[: self.size_bytes]
+        size = int.from_bytes(header[self.kind_bytes :], self.order)
+        return header[: self.kind_bytes], size - self.inclusive * self.header_bytes
 
     def pack(self, chunks: Iterable[Chunk]) -> bytes:
         return b"".join(self.pack_header(kind, len(body)) + body + self.padding(len(body)) for kind, body in chunks)

@@ -67,12 +67,19 @@ def heard(tool):
     return read
 
 
+@pytest.fixture(scope="session")
+def noisy_tones(tones):
+    def make(channels, frames, rate):
+        return tones(channels, frames, rate) + np.random.default_rng(5).uniform(-0.05, 0.05, (frames, channels))
+
+    return make
+
+
 @pytest.fixture
-def noisy(here, tones):
+def noisy(here, noisy_tones):
     def write(channels=2, frames=12000, rate=8000):
         """Writes n.wav, whose samples use all of 32 bits."""
-        noise = np.random.default_rng(5).uniform(-0.05, 0.05, (frames, channels))
-        soundfile.write("n.wav", tones(channels, frames, rate) + noise, rate, "PCM_32")
+        soundfile.write("n.wav", noisy_tones(channels, frames, rate), rate, "PCM_32")
 
     return write
 
@@ -80,7 +87,7 @@ def noisy(here, tones):
 @pytest.fixture
 def restore(ok):
     def call(source, *options):
-        """Codes a file exactly and restores its format; gives the new file and the warnings about its content."""
+        """Codes a file losslessly and restores its format; gives the new file and the warnings about its content."""
         shutil.rmtree("restored", ignore_errors=True)
         Path("restored").mkdir()
         encoded = ok("encode", source, "-o", "restored/x.sctc", "--lossless", "--verify", "-e", 1, *options)

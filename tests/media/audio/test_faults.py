@@ -155,6 +155,12 @@ def test_id3_frame_sizes_of_either_kind(trip, tones, version, syncsafe, target):
     assert (found.title, found.artist, found.album, found.images.front_cover.data) == ("t" * 300, "One", "Album", cover)
 
 
+def test_only_chunks_may_be_missing_from_a_file_that_is_vouched_for(here, riff):
+    data = riff((b"data", b"\1\2" * 400), (b"LIST", b"INFOINAM\4\0\0\0abc\0"))
+    assert read(data[:-12])[1:] == (True, "the last chunks, of which 12 bytes are missing")
+    assert not read(data[:40] + struct.pack("<I", 600) + data[44:-100])[1]
+
+
 def test_id3_frames_that_cannot_be_followed_get_a_warning(here, tones):
     body = b"TIT2\0\0\0\2\0\0\0tTPE1\0\0\x7f\0\0\0\0One"
     assert "tags are damaged" in read(b"ID3\4\0\0\0\0\0" + bytes([len(body)]) + body + written(tones(1), "MP3"))[2]

@@ -99,6 +99,11 @@ def test_piped_files_are_whole(tool, noisy, line):
     assert np.abs(samples - soundfile.read("n.wav")[0]).max() < 0.02
 
 
+def test_sds_whose_last_block_is_not_full(here, tones):
+    soundfile.write("in", tones(1, 1234), 8000, format="SDS")
+    assert length_of("in") == (1234, [], ())
+
+
 def cuts_are_noticed(path):
     data = Path(path).read_bytes()
     assert length_of(path)[1:] == ([], ())

@@ -1,9 +1,11 @@
 """Files that other programs write, through us and back to their format, as other programs then read them."""
 
-import json
+import shutil
 import struct
+import subprocess
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -17,48 +19,59 @@ CHANNELS = {
     "mono": 1, "stereo": 2, "3.0": 3, "quad(side)": 4, "5.1": 6, "5.1(side)": 6, "hexagonal": 6, "7.1(wide)": 8,
 }  # fmt: skip
 TAGGED = "-metadata title=Zoë -metadata artist=One -metadata comment=a=b"
+LOSSLESS = [
+    ("wav", "mono", "-c:a pcm_u8"),
+    ("wav", "5.1(side)", "-c:a pcm_s24le -write_bext 1"),
+    ("wav", "stereo", "-c:a pcm_f64le -rf64 always"),
+    ("w64", "quad(side)", "-c:a pcm_f32le"),
+    ("w64", "mono", "-c:a pcm_mulaw"),
+    ("w64", "stereo", "-c:a pcm_s24le"),
+    ("aiff", "5.1", "-c:a pcm_s24be -write_id3v2 1"),
+    ("aifc", "stereo", "-c:a pcm_s16le"),
+    ("aifc", "mono", "-c:a pcm_f32be"),
+    ("caf", "3.0", "-c:a pcm_s32le"),
+    ("caf", "stereo", "-c:a alac"),
+    ("au", "stereo", "-c:a pcm_s24be"),
+    ("flac", "hexagonal", "-sample_fmt s16"),
+    ("flac", "stereo", "-ar 96010"),
+    ("oga", "5.1(side)", "-c:a flac"),
+    ("m4a", "stereo", "-c:a alac"),
+    ("m4a", "5.1", "-c:a alac -sample_fmt s16p"),
+    ("m4a", "7.1(wide)", "-c:a alac -ar 96000"),
+]
+LOSSY = [("m4a", 2), ("m4a", 6), ("m4a", 8), ("aac", 1), ("mp3", 2), ("mp2", 1), ("ogg", 6)]
 
 
-@pytest.fixture
-def probe(tool):
-    def call(path):
-        """The layout, and the tags."""
-        found = json.loads(tool(f"ffprobe -v error -of json -show_streams -show_format {path}"))
-        stream = found["streams"][0]
-        tags = found["format"].get("tags", {}) | stream.get("tags", {})
+@pytest.fixture(scope="module")
+def made(tmp_path_factory, noisy_tones):
+    """A folder with the files of LOSSLESS and LOSSY. FFmpeg is slow to start, so it runs once."""
+    if not shutil.which("ffmpeg"):
+        pytest.skip("ffmpeg is absent")
+    folder, inputs, outputs = tmp_path_factory.mktemp("made"), "-i n.wav", ""
+    soundfile.write(folder / "n.wav", noisy_tones(8, 5001, 8000), 8000, "PCM_32")
+    for index, (extension, layout, options) in enumerate(LOSSLESS):
+        routes = "|".join(f"c{channel}=c{channel}" for channel in range(CHANNELS[layout]))
+        outputs += f" -map 0 -af pan={layout}|{routes} {options} {TAGGED} {index}.{extension}"
+    for index, (extension, channels) in enumerate(LOSSY, 1):
+        soundfile.write(folder / f"n{index}.wav", noisy_tones(channels, 9001, 44100), 44100, "PCM_32")
+        inputs += f" -i n{index}.wav"
+        outputs += f" -map {index} {TAGGED} lossy{channels}.{extension}"
+    subprocess.run(f"ffmpeg -nostdin -v error {inputs}{outputs}".split(), cwd=folder, check=True)
+    return folder
+
+
+def probe(path):
+    """The layout and the tags as FFmpeg reads them. Our readers of these formats take neither from it."""
+    with av.open(str(path)) as container:
+        stream = container.streams.audio[0]
+        tags = container.metadata | stream.metadata
         coding = ("major_brand", "minor_version", "compatible_brands")
-        return stream.get("channel_layout"), {name: text for name, text in tags.items() if name not in coding}
-
-    return call
+        return stream.layout.name, {name: text for name, text in tags.items() if name not in coding}
 
 
-@pytest.mark.parametrize(
-    ("extension", "layout", "options"),
-    [
-        ("wav", "mono", "-c:a pcm_u8"),
-        ("wav", "5.1(side)", "-c:a pcm_s24le -write_bext 1"),
-        ("wav", "stereo", "-c:a pcm_f64le -rf64 always"),
-        ("w64", "quad(side)", "-c:a pcm_f32le"),
-        ("w64", "mono", "-c:a pcm_mulaw"),
-        ("w64", "stereo", "-c:a pcm_s24le"),
-        ("aiff", "5.1", "-c:a pcm_s24be -write_id3v2 1"),
-        ("aifc", "stereo", "-c:a pcm_s16le"),
-        ("aifc", "mono", "-c:a pcm_f32be"),
-        ("caf", "3.0", "-c:a pcm_s32le"),
-        ("caf", "stereo", "-c:a alac"),
-        ("au", "stereo", "-c:a pcm_s24be"),
-        ("flac", "hexagonal", "-sample_fmt s16"),
-        ("flac", "stereo", "-ar 96010"),
-        ("oga", "5.1(side)", "-c:a flac"),
-        ("m4a", "stereo", "-c:a alac"),
-        ("m4a", "5.1", "-c:a alac -sample_fmt s16p"),
-        ("m4a", "7.1(wide)", "-c:a alac -ar 96000"),
-    ],
-)
-def test_lossless_formats(tool, noisy, restore, heard, probe, extension, layout, options):
-    noisy(8, 5001)
-    routes = "|".join(f"c{channel}=c{channel}" for channel in range(CHANNELS[layout]))
-    tool(f"ffmpeg -i n.wav -af pan={layout}|{routes} {options} {TAGGED} in.{extension}")
+@pytest.mark.parametrize(("extension", "layout", "options"), LOSSLESS)
+def test_lossless_formats(made, restore, heard, extension, layout, options):
+    shutil.copy(made / f"{LOSSLESS.index((extension, layout, options))}.{extension}", f"in.{extension}")
     path, warnings = restore(f"in.{extension}")
     assert (path.suffix, warnings, path.read_bytes()[:4]) == (
         f".{extension}",
@@ -69,13 +82,9 @@ def test_lossless_formats(tool, noisy, restore, heard, probe, extension, layout,
     assert probe(path) == probe(f"in.{extension}")
 
 
-@pytest.mark.parametrize(
-    ("extension", "channels", "options"),
-    [("m4a", 2, ""), ("m4a", 6, ""), ("m4a", 8, ""), ("aac", 1, ""), ("mp3", 2, ""), ("mp2", 1, ""), ("ogg", 6, "")],
-)
-def test_lossy_formats(tool, noisy, restore, heard, probe, extension, channels, options):
-    noisy(channels, 9001, 44100)
-    tool(f"ffmpeg -i n.wav {options} {TAGGED} in.{extension}")
+@pytest.mark.parametrize(("extension", "channels"), LOSSY)
+def test_lossy_formats(made, restore, heard, extension, channels):
+    shutil.copy(made / f"lossy{channels}.{extension}", f"in.{extension}")
     path, warnings = restore(f"in.{extension}")
     samples = soundfile.read(path, always_2d=True)[0]
     assert (path.suffix, warnings) == (".wav", "")

@@ -45,7 +45,8 @@ STREAM_START = re.compile(rb"fLaC[\0\x80]\0\0\x22")  # the marker, and the heade
 SEARCHED_BYTES = 1 << 20
 CUE_SHEET_HEAD, CUE_TRACK_BYTES, CUE_POINT_BYTES = 396, 36, 12
 
-FRAME_LENGTH = 4096
+# The syntax of frames.
+FRAME_LENGTH = 4096  # of those that we write
 PARTITION_ORDER = 4
 DEPTH_CODES = {8: 1, 12: 2, 16: 4, 20: 5, 24: 6, 32: 7}  # 0 refers to STREAMINFO
 RATE_CODES = {
@@ -118,10 +119,10 @@ def _read_blocks(inventory: Inventory) -> tuple[list[Chunk], int]:
     """The metadata blocks, and the offset of the first frame."""
     blocks, offset, last = [], inventory.start + 4, False
     while not last:
-        label, size = FLAC.parse_header(inventory.read(offset, 4))
+        header, size = FLAC.parse_header(inventory.read(offset, 4))
         if offset + 4 + size > inventory.end:
             raise InputError("the file is cut short or damaged before its first samples")
-        kind, last = bytes([label[0] & ~LAST_BLOCK]), label[0] >= LAST_BLOCK
+        kind, last = bytes([header[0] & ~LAST_BLOCK]), header[0] >= LAST_BLOCK
         inventory.count_metadata(4)
         if kind not in (PADDING, SEEK_TABLE):
             blocks.append((kind, inventory.read_metadata(offset + 4, size)))
@@ -178,7 +179,8 @@ def read_frames(inventory: Inventory, stream_info: bytes, source: Source, span: 
 
     intact = False
     # libsndfile stops at the stated length. The checksum confirms what it read; the frame numbers, that it is all.
-    has_more = last_header and position_after(last_header, int.from_bytes(stream_info[2:4])) != stated
+    block_size = int.from_bytes(stream_info[2:4])
+    has_more = stated and last_header and position_after(last_header, block_size) != stated
     if bits in SUBTYPES and any(checksum) and not has_more and not _starts_again(source, span):
         plain = source if source is inventory.source and not inventory.start else source.spliced(bare)
         with suppress(sndfile.LibsndfileError):

@@ -93,10 +93,10 @@ def write(audio: AudioContent, file: BinaryIO, bits: int) -> None:
     file.truncate()
 
 
-def _box_header(label: bytes, room: int) -> tuple[bytes, int, int]:
+def _box_header(header: bytes, room: int) -> tuple[bytes, int, int]:
     """The type of a box, the size of its header, and its whole size."""
-    size = int.from_bytes(label[:4])
-    return (label[4:8], 16, int.from_bytes(label[8:16])) if size == 1 else (label[4:8], 8, size or room)
+    size = int.from_bytes(header[:4])
+    return (header[4:8], 16, int.from_bytes(header[8:16])) if size == 1 else (header[4:8], 8, size or room)
 
 
 def _top_boxes(inventory: Inventory) -> tuple[list[Chunk], int]:

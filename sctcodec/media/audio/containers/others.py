@@ -132,11 +132,11 @@ def _with_one_header(inventory: Inventory) -> Source:
 def _voc_blocks(inventory: Inventory) -> int:
     """The number of blocks that have samples."""
     offset, count = inventory.start + int.from_bytes(inventory.read(inventory.start + 20, 2), "little"), 0
-    while len(label := inventory.read(offset, 4)) == 4 and 1 <= label[0] <= 9:
-        offset += 4 + int.from_bytes(label[1:], "little")
+    while len(header := inventory.read(offset, 4)) == 4 and 1 <= header[0] <= 9:
+        offset += 4 + int.from_bytes(header[1:], "little")
         if offset > inventory.end and count:
             # Some writers state a few bytes too few, so that the last samples look like a block header.
             inventory.cut_short |= count > 1
             break
-        count += label[0] in VOC_AUDIO
+        count += header[0] in VOC_AUDIO
     return count
