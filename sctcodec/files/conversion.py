@@ -143,7 +143,7 @@ def encode_file(
         with atomic_output(target, force, [opened.place]) as file:
             if not (may_keep and settings.lossless):
                 media = read_media(opened, frame=frame, limits=limits, keep_colour=settings.lossless)
-                accounted = media.accounted or str(media.form.medium) == "image"  # PENDING
+                accounted = media.accounted
                 if not (strip and accounted):
                     warn_of_unread(media)
                 _write_samples(file, media, settings, strip, limits, progress)

@@ -89,7 +89,7 @@ def test_samples_that_change_are_blamed_on_the_source(sound_file, meanwhile):
     assert not Path("out.sctc").exists()
 
 
-@pytest.mark.parametrize("name", ["s.wav"])
+@pytest.mark.parametrize("name", ["s.wav", "a.png"])
 def test_a_reader_must_vouch_for_the_source(sound_file, picture_file, monkeypatch, name):
     media = replace(conversion.read_media(name), accounted=False)
     monkeypatch.setattr(conversion, "read_media", lambda *_, **__: media)
