@@ -76,21 +76,21 @@ class _Decoder(ImageFile.PyDecoder):
         with _as_os_errors():
             reader = Reader(file)
             form: Any = reader.header.form
-            image = to_pillow(ImageContent(read_image(reader), colour=form.colour))
+            pil_image = to_pillow(ImageContent(read_image(reader), colour=form.colour))
         assert self.im is not None
-        self.im.paste(image.im, (0, 0, *image.size))
+        self.im.paste(pil_image.im, (0, 0, *pil_image.size))
         return -1, 0  # done, with no error
 
 
-def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
+def _save(pil_image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
     from sctcodec.image.encoding import write_image
 
-    given = image.encoderinfo
+    given = pil_image.encoderinfo
     options = Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})
-    picture = with_matching_profile(from_pillow(image, {**image.info, **given}))
+    image = with_matching_profile(from_pillow(pil_image, {**pil_image.info, **given}))
     if not options.lossless:
-        picture = to_rgb(picture)
-    file.write(write_image(picture.pixels, options, picture.metadata, picture.colour))
+        image = to_rgb(image)
+    file.write(write_image(image.pixels, options, image.metadata, image.colour))
 
 
 Image.register_open(FORMAT, SctcImageFile, lambda opening: opening.startswith(SIGNATURE))

@@ -8,9 +8,9 @@ from sctcodec.container.writer import check_contents
 from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.image.jpeg.storing import store
 from sctcodec.media.formats import stripped
-from sctcodec.media.image.formats.jpeg_reading import picked
-from sctcodec.media.image.jpeg_files import blank_picture, main_image, warn_of_faults, without_metadata
-from sctcodec.media.image.request import Request
+from sctcodec.media.image.inventory import Request
+from sctcodec.media.image.jpeg import chosen_image
+from sctcodec.media.image.jpeg_files import blank_image, main_image, warn_of_faults, without_metadata
 from sctcodec.media.source import Source
 
 
@@ -19,12 +19,12 @@ def keep_jpeg(
 ) -> bytes | None:
     """The bytes of the .sctc file, or None if they are more than `room`."""
     with errors_about(source.name):
-        jpeg = picked(source.path.read_bytes(), Request(frame, limits))
+        jpeg = chosen_image(source.path.read_bytes(), Request(frame, limits))
     with collect_warnings():  # these would be about metadata that does not survive in pixels
-        picture = blank_picture(jpeg)
-    check_contents(picture.form, {} if strip else picture.metadata, limits)
+        image = blank_image(jpeg)
+    check_contents(image.form, {} if strip else image.metadata, limits)
     jpeg = _stripped(jpeg, limits) if strip else jpeg
-    if (stored := store(jpeg, picture.form, options, limits, stripped=strip, room=room)) is None:
+    if (stored := store(jpeg, image.form, options, limits, stripped=strip, room=room)) is None:
         return None
     warn_of_faults(jpeg, limits, stored.tidy)
     if stored.reason:
@@ -54,6 +54,6 @@ def describe_losses(reader: Reader) -> str:
 
 def _stripped(jpeg: bytes, limits: Limits) -> bytes:
     with collect_warnings():
-        picture = blank_picture(jpeg)
-    stripped(picture.form, picture.metadata)  # for its warning about colours
+        image = blank_image(jpeg)
+    stripped(image.form, image.metadata)  # for its warning about colours
     return without_metadata(main_image(jpeg, limits))

@@ -27,12 +27,11 @@ from sctcodec.media import AudioContent, ImageContent, read_media, write_media
 from sctcodec.media.audio.catalogue import for_excerpt
 from sctcodec.media.audio.containers.ogg_pages import CAPTURE, HEADER, Page
 from sctcodec.media.formats import original_extension, stripped
+from sctcodec.media.image import heif
 from sctcodec.media.image import reading as images
 from sctcodec.media.image.inventory import Inventory
-from sctcodec.media.image.jpeg_files import blank_picture, without_metadata
-from sctcodec.media.image.structures import heif
-from sctcodec.media.image.structures.directories import pack_structure, read_structure
-from sctcodec.media.image.structures.tiff_tags import take_tags
+from sctcodec.media.image.jpeg_files import blank_image, without_metadata
+from sctcodec.media.image.tiff_tags import pack_structure, read_structure, take_tags
 from sctcodec.media.image.writing import WRITERS
 from sctcodec.transforms.matrix_files import from_arrays
 from tools.fuzz.target import LIMITS, SEPARATOR, Skip, Target, pick
@@ -135,7 +134,7 @@ def _run_jpeg_segments(data: bytes) -> None:
         with suppress(NotModelled):
             read_frame(data, 0, b"")
     else:
-        blank_picture(data)
+        blank_image(data)
         without_metadata(data)
 
 
@@ -149,7 +148,7 @@ def _run_tiff_tags(data: bytes) -> None:
 def _run_heif_items(data: bytes) -> None:
     with library_errors("the image cannot be read"):
         container = heif.Heif(data, inventory := Inventory())
-        for number in (pictures := container.pictures())[:2]:
+        for number in (pictures := container.images())[:2]:
             container.take_items(number, pictures)
             heif.take_properties(container.properties(number), inventory)
 
@@ -221,7 +220,7 @@ def _table_seeds(file: bytes) -> Iterator[bytes]:
 def import_readers() -> None:
     """Once, and not again in the process of each target."""
     formats = {*images.READERS, *WRITERS.values()}
-    for name in ("sound.reading", "sound.writing", *(f"image.formats.{each}" for each in formats)):
+    for name in ("sound.reading", "sound.writing", *(f"image.{each}" for each in formats)):
         import_module(f"sctcodec.media.{name}")
 
 

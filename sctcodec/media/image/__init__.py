@@ -1,5 +1,7 @@
-"""Image files: `reading` and `writing` are the doors, and `catalogue` says what each format holds.
+"""Image files. `reading` and `writing` are the entry points, and `catalogue` says what each format holds.
 
-`formats/` has a reader and a writer for each format, and `structures/` the layouts of bytes that several share. The
-other modules here work on a ImageContent, whatever its format, and import neither `formats/` nor the doors.
+Each format has a module, imported only when a file needs it. A library decodes the samples; the reader walks the
+container itself, checks the library against it, and enters all else in an `Inventory`. A writer gets an image that
+fits its format, but trusts none of the metadata. `boxes`, `tiff_tags` and `jpeg_segments` are structures that several
+formats share; `pixels`, `palettes` and `orientation` work on an `ImageContent` of any format.
 """

@@ -31,7 +31,7 @@ WHITE, PREMULTIPLIED = "white", "premultiplied"
 PALETTE, PALETTE_RANKS, TIFF_SAMPLES = "palette", "palette-ranks", "tiff-samples"
 OF_THE_SAMPLES = (WHITE, PREMULTIPLIED, PALETTE, PALETTE_RANKS, TIFF_SAMPLES, NO_DATA, EXTRA_SAMPLES, PFM_SCALE, SOURCE)
 
-HIGHEST_DPI = 1e6
+HIGHEST_DPI, INCHES_PER_METRE = 1e6, 1 / 0.0254
 SRGB_CODE_POINTS = bytes([1, 13, 0, 1])
 DESCRIPTIONS = {
     ICC: "the colour profile",
@@ -77,7 +77,7 @@ class Capacity(NamedTuple):
 
 
 DEEP = ("uint8", "uint16")
-WITH_INKS = (Colour.PLAIN, Colour.CMYK)
+WITH_CMYK = (Colour.PLAIN, Colour.CMYK)
 COMMON = (ICC, EXIF, XMP, EXTENDED_XMP)
 HDR = (CICP, LIGHT_LEVEL, MASTERING)
 CAPACITIES = {
@@ -91,9 +91,9 @@ CAPACITIES = {
     "PNM": Capacity(DEEP, (1, 3), (COMMENT,)),
     "PAM": Capacity(DEEP, metadata=(COMMENT,)),
     "PFM": Capacity(SAMPLE_TYPES, (1, 3), (PFM_SCALE,)),
-    "JPEG": Capacity(("uint8",), (1, 3), (*COMMON, IPTC, DPI, COMMENT, JPEG_SEGMENTS), WITH_INKS, 65_500),
+    "JPEG": Capacity(("uint8",), (1, 3), (*COMMON, IPTC, DPI, COMMENT, JPEG_SEGMENTS), WITH_CMYK, 65_500),
     "JPEG XL": Capacity(
-        ("uint8", "float32", "uint16"), metadata=(*COMMON, CICP, JXL_BOXES, JXL_INTENSITY), colours=WITH_INKS
+        ("uint8", "float32", "uint16"), metadata=(*COMMON, CICP, JXL_BOXES, JXL_INTENSITY), colours=WITH_CMYK
     ),
     "JPEG 2000": Capacity(("int8", "int16", *DEEP), metadata=(*COMMON, IPTC, DPI, COMMENT, JP2_BOXES)),
     "J2K": Capacity(("int8", "int16", *DEEP), metadata=(COMMENT,)),
@@ -110,17 +110,17 @@ FEW_COLOURS = ("GIF", "PBM")  # lossy coding makes more than these hold
 
 
 def default_extension(form: ImageForm) -> str:
-    """That of a common format which holds these samples as they are."""
+    """The extension of a common format which holds these samples as they are."""
     return "png" if form.sample_type in ("uint8", "uint16") and form.colour == Colour.PLAIN else "tiff"
 
 
-def original_extension(form: ImageForm, metadata: Mapping[str, bytes], exact: bool) -> str:
-    """That of the source's format if writing it loses nothing more. `exact` is whether the samples are the source's."""
+def original_extension(form: ImageForm, metadata: Mapping[str, bytes], lossless: bool) -> str:
+    """The extension of the source's format, if writing it loses nothing more. `lossless`: so was the coding."""
     extension = metadata.get(SOURCE, b"").decode("latin-1")
     format = FORMATS.get(extension)
     loses = (
         format in (None, "JPEG")
-        or (format in FEW_COLOURS and not exact)
+        or (format in FEW_COLOURS and not lossless)
         or (format == "AVIF" and form.sample_type == "uint16" and metadata.get(WHITE) not in (b"1023", b"4095"))
         or (format == "JPEG XL" and form.colour == Colour.CMYK and ICC not in metadata)
     )

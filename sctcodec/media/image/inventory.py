@@ -1,10 +1,13 @@
-"""What a file holds beside its samples. Each piece is kept under a name, or else described for the warning."""
+"""What every image reader works with: the request that it checks, and the inventory of the file that it fills in."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
-from sctcodec.image.form import Colour
+from sctcodec.base.errors import InputError
+from sctcodec.container.limits import Limits
+from sctcodec.image.form import Colour, ImageForm
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import DPI, HIGHEST_DPI
 from sctcodec.media.metadata import SOURCE, pack_values
@@ -74,7 +77,7 @@ class Inventory:
             self.leave_attachment(trailer, f"{counted(len(trailer), 'byte')} after the image")
             self.accounted &= len(trailer) <= LONGEST_PADDING and not trailer.strip(PADDING_BYTES)
 
-    def picture(self, pixels: np.ndarray, colour: Colour = Colour.PLAIN) -> ImageContent:
+    def image(self, pixels: np.ndarray, colour: Colour = Colour.PLAIN) -> ImageContent:
         return ImageContent(pixels, self.metadata, colour, self.unread, self.accounted)
 
 
@@ -89,3 +92,22 @@ def counted(count: int, noun: str) -> str:
 def label(kind: bytes) -> str:
     """A name from a file, fit for a message."""
     return re.sub(rb"[^ -~]", b"?", kind[:60]).decode().strip()
+
+
+class Request(NamedTuple):
+    frame: int | None
+    limits: Limits
+    lossless: bool = False  # the stored values are wanted back, and not only their look
+
+    def pick_frame(self, count: int, noun: str = "frame") -> int:
+        choices = f"--frame 0 to {count - 1}" if count > 1 else "--frame 0"
+        if self.frame is None and count > 1:
+            raise InputError(f"has {count} {noun}s, and sctcodec takes one; pick it with {choices}")
+        if self.frame is not None and self.frame >= count:
+            raise InputError(f"has no {noun} {self.frame}, only {choices}")
+        return self.frame or 0
+
+    def check_size(self, height: int, width: int) -> None:
+        if height < 1 or width < 1:
+            raise InputError("the image has no pixels")
+        ImageForm(height, width, 1, "uint8").check_limits(self.limits)

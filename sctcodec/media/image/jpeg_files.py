@@ -10,23 +10,22 @@ from sctcodec.base.problems import collect_warnings, library_errors, warn, warn_
 from sctcodec.container.limits import Limits
 from sctcodec.image.form import MOST_IMAGE_CHANNELS, Colour
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.formats import jpeg_reading
-from sctcodec.media.image.inventory import Inventory
+from sctcodec.media.image import jpeg
+from sctcodec.media.image.inventory import Inventory, Request
+from sctcodec.media.image.jpeg_segments import END, FRAMES, SCAN, Segment, Use, frame_size, segments_in
 from sctcodec.media.image.orientation import ORIENTATION_TAG, orientation_of, upright
 from sctcodec.media.image.pixels import with_matching_profile
-from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures.segments import END, FRAMES, SCAN, Segment, Use, frame_size, segments_in
 
 BARE_JFIF = Use.JFIF.segment(bytes([1, 1, 0, 0, 1, 0, 1, 0, 0]))  # which also says that the colours are YCbCr
 
 
-def picture_in(data: bytes, limits: Limits) -> ImageContent:
+def decode_jpeg(data: bytes, limits: Limits) -> ImageContent:
     with library_errors("the image cannot be read"):
-        return upright(with_matching_profile(jpeg_reading.read(io.BytesIO(data), Request(0, limits))))
+        return upright(with_matching_profile(jpeg.read(io.BytesIO(data), Request(0, limits))))
 
 
-def blank_picture(data: bytes) -> ImageContent:
-    """Like `picture_in`, from the segments alone: the pixels have their shape and type, and take no memory.
+def blank_image(data: bytes) -> ImageContent:
+    """Like `decode_jpeg`, from the segments alone: the pixels have their shape and type, and take no memory.
 
     A file that does not tell its form counts as one grey pixel.
     """
@@ -36,16 +35,16 @@ def blank_picture(data: bytes) -> ImageContent:
     shape = [max(side, 1) for side in frame_size(segments)] + [channels] * (channels > 1)
     pixels = np.broadcast_to(np.zeros((), np.uint8 if header[0] <= 8 else np.uint16), shape)
     colour = Colour.CMYK if channels == 4 else Colour.PLAIN
-    return upright(with_matching_profile(_inventory(segments).picture(pixels, colour)))
+    return upright(with_matching_profile(_inventory(segments).image(pixels, colour)))
 
 
-def warn_of_faults(data: bytes, limits: Limits, tidy: bool) -> None:
-    """A copy may be exact and its source still broken. The pixels are decoded, unless the scans are `tidy`."""
-    if tidy and not jpeg_reading.is_unfinished(list(segments_in(data))):
+def warn_of_faults(data: bytes, limits: Limits, regular: bool) -> None:
+    """A copy may be exact and its source still broken. The pixels are decoded, unless the scans are `regular`."""
+    if regular and not jpeg.is_unfinished(list(segments_in(data))):
         return
     try:
         with collect_warnings() as notices:
-            picture_in(data, limits)
+            decode_jpeg(data, limits)
     except LimitError:
         raise
     except InputError as error:
@@ -58,8 +57,8 @@ def warn_of_faults(data: bytes, limits: Limits, tidy: bool) -> None:
 
 def main_image(data: bytes, limits: Limits) -> bytes:
     """Up to its end marker, which is added if it is missing. Warns of what follows, if that could be samples."""
-    if (end := jpeg_reading.unmarked_end(data, limits)) is not None:
-        data = data[:end] + jpeg_reading.END_MARKER + data[end:]
+    if (end := jpeg.unmarked_end(data, limits)) is not None:
+        data = data[:end] + jpeg.END_MARKER + data[end:]
     *_, last = segments_in(data)
     if last.marker != END:
         return data
@@ -70,7 +69,7 @@ def main_image(data: bytes, limits: Limits) -> bytes:
 
 
 def without_metadata(data: bytes) -> bytes:
-    """The main picture with its coded data untouched, and only what it needs to be upright and in its colours."""
+    """The main image with its coded data untouched, and only what it needs to be upright and in its colours."""
     segments = list(segments_in(data))
     pieces, scanning = [], False
     for segment, stop in zip(segments, [*(each.start for each in segments[1:]), len(data)], strict=True):
@@ -89,5 +88,5 @@ def without_metadata(data: bytes) -> bytes:
 
 def _inventory(segments: list[Segment]) -> Inventory:
     with library_errors("the image cannot be read"):
-        jpeg_reading.take_segments(segments, inventory := Inventory())
+        jpeg.take_segments(segments, inventory := Inventory())
     return inventory

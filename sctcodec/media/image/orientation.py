@@ -1,4 +1,4 @@
-"""Turning a picture upright, once: afterwards its EXIF and XMP say that no turn is needed."""
+"""Turning an image upright, once: afterwards its EXIF and XMP say that no turn is needed."""
 
 import re
 import struct
@@ -14,18 +14,18 @@ ENTRY_BYTES = 12
 VALUE_CODES = {3: "H", 4: "I"}  # by TIFF's number for the type
 XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>))([1-8])""")
 # For each orientation: whether to transpose, and then the steps along rows and along columns.
-TURNS = {
+ORIENTATIONS = {
     2: (False, 1, -1), 3: (False, -1, -1), 4: (False, -1, 1),
     5: (True, 1, 1), 6: (True, 1, -1), 7: (True, -1, -1), 8: (True, -1, 1),
 }  # fmt: skip
 
 
-def upright(picture: ImageContent, overruling: int | None = None) -> ImageContent:
+def upright(image: ImageContent, overruling: int | None = None) -> ImageContent:
     """The pixels are a view. EXIF is patched in place, since writing it anew would break makers' notes.
 
     Where a format has an orientation of its own, that is `overruling`, and the metadata's only repeats it.
     """
-    metadata = dict(picture.metadata)
+    metadata = dict(image.metadata)
     orientation = overruling or orientation_of(metadata)
     if XMP in metadata:
         metadata[XMP] = XMP_ORIENTATION.sub(rb"\g<1>1", metadata[XMP])
@@ -34,19 +34,19 @@ def upright(picture: ImageContent, overruling: int | None = None) -> ImageConten
         exif = bytearray(metadata[EXIF])
         struct.pack_into(code, exif, offset, 1)
         metadata[EXIF] = bytes(exif)
-    if orientation in TURNS and TURNS[orientation][0] and DPI in metadata:
+    if orientation in ORIENTATIONS and ORIENTATIONS[orientation][0] and DPI in metadata:
         metadata[DPI] = b" ".join(metadata[DPI].split()[::-1])
-    return replace(picture, pixels=turned(picture.pixels, orientation), metadata=metadata)
+    return replace(image, pixels=oriented(image.pixels, orientation), metadata=metadata)
 
 
 def orientation_of(metadata: dict[str, bytes]) -> int:
     in_xmp, in_exif = XMP_ORIENTATION.search(metadata.get(XMP, b"")), _find_orientation(metadata.get(EXIF, b""))
     stated = in_exif[2] if in_exif else int(in_xmp[2]) if in_xmp else 1
-    return stated if stated in TURNS else 1
+    return stated if stated in ORIENTATIONS else 1
 
 
-def turned(pixels: np.ndarray, orientation: int) -> np.ndarray:
-    transpose, row_step, column_step = TURNS.get(orientation, (False, 1, 1))
+def oriented(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    transpose, row_step, column_step = ORIENTATIONS.get(orientation, (False, 1, 1))
     return (pixels.swapaxes(0, 1) if transpose else pixels)[::row_step, ::column_step]
 
 

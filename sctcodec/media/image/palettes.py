@@ -12,9 +12,9 @@ import numpy as np
 from sctcodec.base.problems import warn_of_samples
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import PALETTE, PALETTE_RANKS
-from sctcodec.media.image.orientation import orientation_of, turned
+from sctcodec.media.image.inventory import Request
+from sctcodec.media.image.orientation import orientation_of, oriented
 from sctcodec.media.image.pixels import by_strips, strips
-from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE
 
 ENTRY_TYPES = {8: "u1", 16: ">u2"}
@@ -29,31 +29,31 @@ def look_up(indices: np.ndarray, table: np.ndarray) -> np.ndarray:
     return by_strips(indices, lambda strip: colours[strip])
 
 
-def with_palette(picture: ImageContent, indices: np.ndarray, table: np.ndarray, request: Request) -> ImageContent:
+def with_palette(image: ImageContent, indices: np.ndarray, table: np.ndarray, request: Request) -> ImageContent:
     """An image that is not upright yet, with the metadata from which `indexed` recovers `indices` and `table`."""
     if indices.max() >= len(table):
         warn_of_samples("the file is damaged: some pixels lie beyond its palette")
-        return picture
+        return image
     if not request.lossless:
-        return picture
+        return image
     header = bytes([8 * table.itemsize, table.shape[1]])
-    metadata = {**picture.metadata, PALETTE: header + table.astype(ENTRY_TYPES[header[0]]).tobytes()}
+    metadata = {**image.metadata, PALETTE: header + table.astype(ENTRY_TYPES[header[0]]).tobytes()}
     order, keys = _sorted_entries(table)
     entry_ranks = np.empty(len(table), _index_type(table))
     entry_ranks[order] = np.arange(len(table)) - np.searchsorted(keys, keys)
-    ranks = by_strips(turned(indices, orientation_of(metadata)), lambda strip: entry_ranks[strip])
+    ranks = by_strips(oriented(indices, orientation_of(metadata)), lambda strip: entry_ranks[strip])
     if ranks.any():
         metadata[PALETTE_RANKS] = zlib.compress(ranks.astype(entry_ranks.dtype, copy=False).data)
     if sum(map(len, metadata.values())) > request.limits.metadata_bytes:
         warn_of_samples("only the colours are kept: the palette and its indices are over the limit on metadata")
-        return picture
-    return replace(picture, metadata=metadata)
+        return image
+    return replace(image, metadata=metadata)
 
 
-def indexed(picture: ImageContent, extension: str) -> tuple[np.ndarray, np.ndarray] | None:
+def indexed(image: ImageContent, extension: str) -> tuple[np.ndarray, np.ndarray] | None:
     """The source's indices and table, if it had this extension and they give exactly these pixels."""
-    metadata, pixels = picture.metadata, picture.pixels
-    if metadata.get(SOURCE, b"png") != extension.encode() or (table := _stored_table(picture)) is None:
+    metadata, pixels = image.metadata, image.pixels
+    if metadata.get(SOURCE, b"png") != extension.encode() or (table := _stored_table(image)) is None:
         return None
     if extension != "tiff" and (table.itemsize > 1 or len(table) > 256):
         return None
@@ -74,15 +74,15 @@ def indexed(picture: ImageContent, extension: str) -> tuple[np.ndarray, np.ndarr
     return indices, table
 
 
-def _stored_table(picture: ImageContent) -> np.ndarray | None:
-    stored = picture.metadata.get(PALETTE, b"")
+def _stored_table(image: ImageContent) -> np.ndarray | None:
+    stored = image.metadata.get(PALETTE, b"")
     try:
         entries = np.frombuffer(stored[2:], ENTRY_TYPES[stored[0]]).reshape(-1, stored[1])
     except (LookupError, ValueError):
         return None
     table = entries.astype(entries.dtype.newbyteorder("="))
-    fits = 0 < len(table) <= 1 << 16 and table.shape[1] == picture.channels > 2
-    return table if fits and _colours(table).dtype == picture.pixels.dtype else None
+    fits = 0 < len(table) <= 1 << 16 and table.shape[1] == image.channels > 2
+    return table if fits and _colours(table).dtype == image.pixels.dtype else None
 
 
 def _colours(table: np.ndarray) -> np.ndarray:

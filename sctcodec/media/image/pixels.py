@@ -38,43 +38,43 @@ def by_strips(pixels: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) 
     return gather(pixels.shape[0], pixels.shape[1], lambda rows: function(pixels[rows]))
 
 
-def widen(picture: ImageContent, white: int) -> ImageContent:
+def widen(image: ImageContent, white: int) -> ImageContent:
     """Stretch samples that run from 0 to `white` over their whole type. Scaling back gives them exactly."""
-    pixels = picture.pixels
+    pixels = image.pixels
     if white == white_of(pixels.dtype):
-        return picture
+        return image
     for rows in strips(*pixels.shape[:2]):
         pixels[rows] = rounded(pixels[rows] * (white_of(pixels.dtype) / white), pixels.dtype)
     if white == 1:  # two levels would spoil a filtered or lossy result
-        return picture
-    return replace(picture, metadata={**picture.metadata, WHITE: pack_values(white)})
+        return image
+    return replace(image, metadata={**image.metadata, WHITE: pack_values(white)})
 
 
-def narrow(picture: ImageContent, depths: Container[int] = range(1, 17)) -> tuple[np.ndarray, int]:
+def narrow(image: ImageContent, depths: Container[int] = range(1, 17)) -> tuple[np.ndarray, int]:
     """The samples in the source's range and its count of bits, if that is one of `depths`; else as they are."""
-    pixels = picture.pixels
+    pixels = image.pixels
     full, bits = int(white_of(pixels.dtype)), 8 * pixels.itemsize
-    white = unpack_whole(picture.metadata, WHITE, full - 1) if pixels.dtype.kind == "u" else None
+    white = unpack_whole(image.metadata, WHITE, full - 1) if pixels.dtype.kind == "u" else None
     if not white or white & (white + 1) or white.bit_length() not in depths or white.bit_length() <= bits - 8:
         return pixels, bits
     return by_strips(pixels, lambda strip: rounded(strip * (white / full), pixels.dtype)), white.bit_length()
 
 
-def extra_samples(picture: ImageContent) -> list[int]:
+def extra_samples(image: ImageContent) -> list[int]:
     """For each channel after the grey or the colours: TIFF's 2 if it is alpha, and 0 if it is some other band."""
-    words = picture.metadata.get(EXTRA_SAMPLES, b"").split()
-    if picture.colour == Colour.PLAIN and picture.channels - len(words) in (1, 3) and {*words} <= {b"0", b"2"}:
+    words = image.metadata.get(EXTRA_SAMPLES, b"").split()
+    if image.colour == Colour.PLAIN and image.channels - len(words) in (1, 3) and {*words} <= {b"0", b"2"}:
         return [int(word) for word in words]
-    return [ALPHA] * picture.has_alpha
+    return [ALPHA] * image.has_alpha
 
 
-def with_plain_band(picture: ImageContent) -> ImageContent:
+def with_plain_band(image: ImageContent) -> ImageContent:
     """Mark a second or fourth channel as not being alpha, for a file that does not say that it is."""
-    return replace(picture, metadata={**picture.metadata, EXTRA_SAMPLES: b"0"}) if picture.has_alpha else picture
+    return replace(image, metadata={**image.metadata, EXTRA_SAMPLES: b"0"}) if image.has_alpha else image
 
 
-def declares_alpha(picture: ImageContent) -> bool:
-    return extra_samples(picture) == [ALPHA]
+def declares_alpha(image: ImageContent) -> bool:
+    return extra_samples(image) == [ALPHA]
 
 
 def packed_rows(samples: np.ndarray, bits: int) -> np.ndarray:
@@ -83,26 +83,26 @@ def packed_rows(samples: np.ndarray, bits: int) -> np.ndarray:
     return np.packbits(np.unpackbits(wide.view(np.uint8), axis=2)[..., -bits:].reshape(len(samples), -1), axis=1)
 
 
-def without_bands(picture: ImageContent, holder: str) -> ImageContent:
+def without_bands(image: ImageContent, holder: str) -> ImageContent:
     """Without the channels that are neither colour nor alpha."""
-    extras = extra_samples(picture)
+    extras = extra_samples(image)
     if extras in ([], [ALPHA]):
-        return picture
-    colours = picture.channels - len(extras)
+        return image
+    colours = image.channels - len(extras)
     kept = [*range(colours), *([colours + extras.index(ALPHA)] if ALPHA in extras else [])]
     warn_of_samples(f"{holder} cannot hold bands that are not colour or alpha; they are left out, and TIFF keeps them")
-    pixels = picture.pixels[..., kept if len(kept) > 1 else 0]
-    return replace(picture, pixels=pixels, metadata=without(picture.metadata, EXTRA_SAMPLES))
+    pixels = image.pixels[..., kept if len(kept) > 1 else 0]
+    return replace(image, pixels=pixels, metadata=without(image.metadata, EXTRA_SAMPLES))
 
 
-def to_type(picture: ImageContent, sample_type: str, holder: str) -> ImageContent:
+def to_type(image: ImageContent, sample_type: str, holder: str) -> ImageContent:
     """The same look in an unsigned type, because `holder` has no other."""
-    pixels, dtype = picture.pixels, np.dtype(sample_type)
+    pixels, dtype = image.pixels, np.dtype(sample_type)
     if pixels.dtype == dtype:
-        return picture
+        return image
     planes = np.atleast_3d(pixels)
-    low, high = np.zeros(picture.channels), np.full(picture.channels, float(white_of(pixels.dtype)))
-    colours = slice(picture.channels - picture.has_alpha)
+    low, high = np.zeros(image.channels), np.full(image.channels, float(white_of(pixels.dtype)))
+    colours = slice(image.channels - image.has_alpha)
     if pixels.dtype.kind == "i":
         low[:] = np.iinfo(pixels.dtype).min
     if pixels.dtype.kind == "f" or pixels.itemsize == 4:  # measurements, with no customary white
@@ -114,12 +114,12 @@ def to_type(picture: ImageContent, sample_type: str, holder: str) -> ImageConten
     warn_of_samples(f"{holder} cannot hold {pixels.dtype} samples; scaled{span} to {8 * dtype.itemsize} bits")
     scale = white_of(dtype) / (high - low)
     scaled = by_strips(planes, lambda strip: rounded((strip - low) * scale, dtype))
-    return replace(picture, pixels=scaled.reshape(pixels.shape), metadata=without(picture.metadata, WHITE))
+    return replace(image, pixels=scaled.reshape(pixels.shape), metadata=without(image.metadata, WHITE))
 
 
-def flatten(picture: ImageContent, holder: str) -> ImageContent:
+def flatten(image: ImageContent, holder: str) -> ImageContent:
     """Without alpha: laid over white."""
-    pixels = picture.pixels
+    pixels = image.pixels
     white = white_of(pixels.dtype)
     if pixels[..., -1].min() < white:
         warn_of_samples(f"{holder} cannot hold alpha; transparent parts are laid over white")
@@ -129,15 +129,15 @@ def flatten(picture: ImageContent, holder: str) -> ImageContent:
         return rounded(strip[..., :-1] * alpha + white * (1 - alpha), pixels.dtype)
 
     flat = by_strips(pixels, over_white)
-    return replace(picture, pixels=flat[..., 0] if picture.channels == 2 else flat)
+    return replace(image, pixels=flat[..., 0] if image.channels == 2 else flat)
 
 
-def inks_with_alpha(picture: ImageContent) -> ImageContent:
-    """CMYK or Lab and then alpha, which is more than a picture has, as RGBA."""
+def to_rgba(image: ImageContent) -> ImageContent:
+    """CMYK or Lab and then alpha, which is more than an image has, as RGBA."""
     warn_of_samples("converted to RGB, because only grey and RGB can have alpha")
-    rgb = to_rgb(replace(picture, pixels=picture.pixels[..., :-1]))
+    rgb = to_rgb(replace(image, pixels=image.pixels[..., :-1]))
     alpha = by_strips(
-        picture.pixels, lambda strip: rounded(strip[..., -1] * (255 / white_of(strip.dtype)), np.dtype("u1"))
+        image.pixels, lambda strip: rounded(strip[..., -1] * (255 / white_of(strip.dtype)), np.dtype("u1"))
     )
     return replace(rgb, pixels=np.dstack((rgb.pixels, alpha)))
 
@@ -146,7 +146,7 @@ def premultiply(pixels: np.ndarray) -> np.ndarray:
     return _scale_colours(pixels, np.multiply)
 
 
-def unpremultiply(picture: ImageContent) -> ImageContent:
+def unpremultiply(image: ImageContent) -> ImageContent:
     """With straight alpha. Multiplying again gives integer samples back, unless they outshone their alpha."""
 
     def divide(colours: np.ndarray, alpha: np.ndarray) -> np.ndarray:
@@ -158,9 +158,7 @@ def unpremultiply(picture: ImageContent) -> ImageContent:
             warn_of_samples("alpha was premultiplied, and some colours change in the conversion to straight alpha")
         return straight
 
-    return replace(
-        picture, pixels=by_strips(picture.pixels, convert), metadata={**picture.metadata, PREMULTIPLIED: b""}
-    )
+    return replace(image, pixels=by_strips(image.pixels, convert), metadata={**image.metadata, PREMULTIPLIED: b""})
 
 
 def _scale_colours(pixels: np.ndarray, operation: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
@@ -169,38 +167,38 @@ def _scale_colours(pixels: np.ndarray, operation: Callable[[np.ndarray, np.ndarr
     return np.dstack((rounded(colours, pixels.dtype), alpha))
 
 
-def to_rgb(picture: ImageContent) -> ImageContent:
+def to_rgb(image: ImageContent) -> ImageContent:
     """CMYK or Lab as RGB of the same look: through the profile to sRGB where there is one."""
-    if picture.colour == Colour.PLAIN:
-        return picture
+    if image.colour == Colour.PLAIN:
+        return image
     from PIL import Image, ImageCms
 
-    name = COLOUR_NAMES[picture.colour]
+    name = COLOUR_NAMES[image.colour]
     mode, transform = name.upper(), None
-    pixels = picture.pixels
-    if picture.colour == Colour.LAB and pixels.dtype == np.uint16:  # a and b are signed, so no rounding up
+    pixels = image.pixels
+    if image.colour == Colour.LAB and pixels.dtype == np.uint16:  # a and b are signed, so no rounding up
         pixels = by_strips(pixels, lambda strip: (strip >> 8).astype(np.uint8))
         warn_of_samples("the conversion from Lab to RGB keeps 8 of the 16 bits")
-    pixels = to_type(replace(picture, pixels=pixels), "uint8", f"the conversion from {name} to RGB").pixels
+    pixels = to_type(replace(image, pixels=pixels), "uint8", f"the conversion from {name} to RGB").pixels
     with library_errors(f"the {name} profile cannot be used"):
-        if picture.colour == Colour.LAB or ICC in picture.metadata:
-            profile = io.BytesIO(picture.metadata[ICC]) if mode == "CMYK" else ImageCms.createProfile("LAB")
+        if image.colour == Colour.LAB or ICC in image.metadata:
+            profile = io.BytesIO(image.metadata[ICC]) if mode == "CMYK" else ImageCms.createProfile("LAB")
             transform = ImageCms.buildTransform(profile, ImageCms.createProfile("sRGB"), mode, "RGB")
 
     def convert(strip: np.ndarray) -> np.ndarray:
-        image = Image.frombytes(mode, strip.shape[1::-1], strip.tobytes())
-        return np.asarray(transform.apply(image) if transform else image.convert("RGB"))
+        pil_image = Image.frombytes(mode, strip.shape[1::-1], strip.tobytes())
+        return np.asarray(transform.apply(pil_image) if transform else pil_image.convert("RGB"))
 
-    metadata = without(picture.metadata, ICC, WHITE, NO_DATA, TIFF_SAMPLES)
-    return replace(picture, pixels=by_strips(pixels, convert), metadata=metadata, colour=Colour.PLAIN)
+    metadata = without(image.metadata, ICC, WHITE, NO_DATA, TIFF_SAMPLES)
+    return replace(image, pixels=by_strips(pixels, convert), metadata=metadata, colour=Colour.PLAIN)
 
 
-def with_matching_profile(picture: ImageContent) -> ImageContent:
+def with_matching_profile(image: ImageContent) -> ImageContent:
     """Drop a profile for another colour space, which viewers would refuse or misuse."""
-    if (profile := picture.metadata.get(ICC)) is None:
-        return picture
-    space = COLOUR_NAMES.get(picture.colour, "RGB" if picture.channels > 2 else "GRAY")
+    if (profile := image.metadata.get(ICC)) is None:
+        return image
+    space = COLOUR_NAMES.get(image.colour, "RGB" if image.channels > 2 else "GRAY")
     if profile[PROFILE_SPACE].rstrip() == space.encode():
-        return picture
+        return image
     warn(f"the colour profile is not for {space} pixels, and is left out")
-    return replace(picture, metadata=without(picture.metadata, ICC))
+    return replace(image, metadata=without(image.metadata, ICC))

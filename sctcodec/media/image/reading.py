@@ -1,4 +1,4 @@
-"""From an image file to an upright Picture."""
+"""From an image file to an upright `ImageContent`."""
 
 import re
 from dataclasses import replace
@@ -8,19 +8,19 @@ from sctcodec.base.problems import library_errors
 from sctcodec.container.limits import Limits
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import default_extension
+from sctcodec.media.image.inventory import Request
 from sctcodec.media.image.orientation import upright
 from sctcodec.media.image.pixels import to_rgb, with_matching_profile
-from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE, without
 from sctcodec.media.source import Source
 
-# How a file opens, for each module of `formats` that has a `read`. Only that one is imported, and its library with it.
+# How a file opens, for each module that has a `read`. Only that one is imported, and its library with it.
 READERS = {
     "png": rb"\x89PNG\r\n\x1a\n",
-    "jpeg_reading": rb"\xff\xd8\xff",
+    "jpeg": rb"\xff\xd8\xff",
     "tiff_reading": rb"II[*+]\0|MM\0[*+]",
     "netpbm": rb"P[1-7fF][\s#]",
-    "jpeg_xl_reading": rb"\xff\x0a|\0\0\0\x0cJXL ",
+    "jpeg_xl": rb"\xff\x0a|\0\0\0\x0cJXL ",
     "jpeg_2000": rb"\xff\x4f\xff\x51|\0\0\0\x0cjP  ",
     "heif": rb"....ftyp(?:avi[fs]|he[iv][cxms]|m[is]f[12])",
     "webp": rb"RIFF....WEBP",
@@ -31,18 +31,19 @@ READERS = {
 }
 
 
-def read_picture(source: Source, frame: int | None, limits: Limits, keep_colour: bool) -> ImageContent | None:
+def read_image_file(source: Source, frame: int | None, limits: Limits, keep_colour: bool) -> ImageContent | None:
     """None if the file is no image."""
     module = next(name for name, opening in READERS.items() if re.match(opening, source.opening, re.DOTALL))
     with source.path.open("rb") as file, library_errors("the image cannot be read"):
-        picture = import_module(f"sctcodec.media.image.formats.{module}").read(
-            file, Request(frame, limits, keep_colour)
-        )
-    if picture is None:
+        image = import_module(f"sctcodec.media.image.{module}").read(file, Request(frame, limits, keep_colour))
+    if image is None:
         return None
-    picture = upright(with_matching_profile(picture))
+    image = upright(with_matching_profile(image))
     if not keep_colour:
-        picture = to_rgb(picture)
-    if picture.metadata.get(SOURCE) == default_extension(picture.form).encode():
-        return replace(picture, metadata=without(picture.metadata, SOURCE))
-    return picture
+        image = to_rgb(image)
+    if image.metadata.get(SOURCE) == default_extension(image.form).encode():
+        return replace(image, metadata=without(image.metadata, SOURCE))
+    return image
+
+
+read_picture = read_image_file  # SHIM

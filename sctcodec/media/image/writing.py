@@ -1,4 +1,4 @@
-"""From a Picture to an image file, with a warning for whatever the format cannot hold."""
+"""From an `ImageContent` to an image file, with a warning for whatever the format cannot hold."""
 
 from dataclasses import replace
 from importlib import import_module
@@ -26,6 +26,7 @@ from sctcodec.media.image.catalogue import (
     SRGB_CODE_POINTS,
     XMP,
 )
+from sctcodec.media.image.jpeg_segments import merged_xmp
 from sctcodec.media.image.orientation import upright
 from sctcodec.media.image.pixels import (
     by_strips,
@@ -36,13 +37,12 @@ from sctcodec.media.image.pixels import (
     with_matching_profile,
     without_bands,
 )
-from sctcodec.media.image.structures import xmp
-from sctcodec.media.image.structures.directories import OPENINGS
+from sctcodec.media.image.tiff_tags import OPENINGS
 from sctcodec.media.metadata import SOURCE, warn_of_losses, without
 
-# The module of `formats` whose `write` makes each format.
+# The module whose `write` makes each format.
 WRITERS = {
-    "PNG": "png", "TIFF": "tiff_writing", "JPEG": "jpeg_writing", "JPEG XL": "jpeg_xl_writing", "WebP": "webp",
+    "PNG": "png", "TIFF": "tiff_writing", "JPEG": "jpeg", "JPEG XL": "jpeg_xl", "WebP": "webp",
     "JPEG 2000": "jpeg_2000", "J2K": "jpeg_2000", "AVIF": "heif", "BMP": "bmp", "GIF": "gif", "TGA": "others",
     "QOI": "others", **dict.fromkeys(("PPM", "PGM", "PBM", "PNM", "PAM", "PFM"), "netpbm"),
 }  # fmt: skip
@@ -57,33 +57,34 @@ LONGEST = {
 }
 
 
-def write_picture(picture: ImageContent, file: BinaryIO, format: str, threads: int | None = None) -> None:
-    picture = _fit_samples(upright(picture), format)
-    picture = replace(picture, metadata=_fit_metadata(picture.metadata, format))
+def write_image_file(image: ImageContent, file: BinaryIO, format: str, threads: int | None = None) -> None:
+    """Fit the image and its metadata to `format`, a key of `CAPACITIES`, and write it."""
+    image = _fit_samples(upright(image), format)
+    image = replace(image, metadata=_fit_metadata(image.metadata, format))
     with library_errors(f"cannot be written as {format}"):
-        import_module(f"sctcodec.media.image.formats.{WRITERS[format]}").write(picture, file, format, threads)
+        import_module(f"sctcodec.media.image.{WRITERS[format]}").write(image, file, format, threads)
 
 
-def _fit_samples(picture: ImageContent, format: str) -> ImageContent:
+def _fit_samples(image: ImageContent, format: str) -> ImageContent:
     capacity = CAPACITIES[format]
-    if max(picture.pixels.shape[:2]) > capacity.longest_side:
+    if max(image.pixels.shape[:2]) > capacity.longest_side:
         raise InputError(f"{format} holds at most {capacity.longest_side:,} pixels a side; write TIFF")
-    own_format = FORMATS.get(picture.metadata.get(SOURCE, b"").decode("latin-1")) == format
-    if format != "TIFF" and not (own_format and format in WITH_A_PLAIN_BAND and extra_samples(picture) == [0]):
-        picture = without_bands(picture, format)
-    if picture.colour not in capacity.colours:
-        warn_of_samples(f"{format} cannot hold {COLOUR_NAMES[picture.colour]}; converted to RGB")
-        picture = to_rgb(picture)
-    if format == "JPEG XL" and picture.colour == Colour.CMYK and ICC not in with_matching_profile(picture).metadata:
+    own_format = FORMATS.get(image.metadata.get(SOURCE, b"").decode("latin-1")) == format
+    if format != "TIFF" and not (own_format and format in WITH_A_PLAIN_BAND and extra_samples(image) == [0]):
+        image = without_bands(image, format)
+    if image.colour not in capacity.colours:
+        warn_of_samples(f"{format} cannot hold {COLOUR_NAMES[image.colour]}; converted to RGB")
+        image = to_rgb(image)
+    if format == "JPEG XL" and image.colour == Colour.CMYK and ICC not in with_matching_profile(image).metadata:
         warn_of_samples("JPEG XL holds CMYK only with a colour profile; converted to RGB")
-        picture = to_rgb(with_matching_profile(picture))
-    if picture.form.sample_type not in capacity.sample_types:
-        picture = to_type(picture, capacity.sample_types[-1], format)
-    if picture.colour == Colour.PLAIN:
+        image = to_rgb(with_matching_profile(image))
+    if image.form.sample_type not in capacity.sample_types:
+        image = to_type(image, capacity.sample_types[-1], format)
+    if image.colour == Colour.PLAIN:
         # Many programs ignore a BMP's alpha, so only a BMP that had it gets it back.
         opaque = format == "BMP" and not own_format
-        picture = _fit_channels(picture, format, (1, 3) if opaque else capacity.channels)
-    return with_matching_profile(picture)
+        image = _fit_channels(image, format, (1, 3) if opaque else capacity.channels)
+    return with_matching_profile(image)
 
 
 def _fit_metadata(metadata: dict[str, bytes], format: str) -> dict[str, bytes]:
@@ -104,7 +105,7 @@ def _fit_metadata(metadata: dict[str, bytes], format: str) -> dict[str, bytes]:
     if format != "PNG" and metadata.get(CICP, b"").endswith(b"\0"):  # only PNG has RGB of a narrow range
         held.discard(CICP)
     if format != "JPEG" and EXTENDED_XMP in metadata:
-        if whole := xmp.merged(metadata.get(XMP, b""), metadata[EXTENDED_XMP]):
+        if whole := merged_xmp(metadata.get(XMP, b""), metadata[EXTENDED_XMP]):
             metadata = without(metadata, EXTENDED_XMP) | {XMP: whole}
         else:
             held.discard(EXTENDED_XMP)
@@ -113,13 +114,16 @@ def _fit_metadata(metadata: dict[str, bytes], format: str) -> dict[str, bytes]:
     return without(metadata, *DESCRIPTIONS.keys() - held)
 
 
-def _fit_channels(picture: ImageContent, format: str, counts: tuple[int, ...]) -> ImageContent:
-    if picture.has_alpha and 4 not in counts:
-        picture = flatten(picture, format)
-    pixels = np.atleast_3d(picture.pixels)
-    if picture.channels == 3 and 3 not in counts:
+def _fit_channels(image: ImageContent, format: str, counts: tuple[int, ...]) -> ImageContent:
+    if image.has_alpha and 4 not in counts:
+        image = flatten(image, format)
+    pixels = np.atleast_3d(image.pixels)
+    if image.channels == 3 and 3 not in counts:
         warn_of_samples(f"{format} cannot hold colour; converted to grey")
         pixels = by_strips(pixels, lambda strip: rounded(strip @ np.array(LUMA_WEIGHTS)[:, None], strip.dtype))
-    elif picture.channels not in counts:
-        pixels = pixels[..., [0, 0, 0, 1][: picture.channels + 2]]
-    return replace(picture, pixels=pixels if pixels.shape[2] > 1 else pixels[..., 0])
+    elif image.channels not in counts:
+        pixels = pixels[..., [0, 0, 0, 1][: image.channels + 2]]
+    return replace(image, pixels=pixels if pixels.shape[2] > 1 else pixels[..., 0])
+
+
+write_picture = write_image_file  # SHIM

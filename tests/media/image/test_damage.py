@@ -15,10 +15,9 @@ from PIL import Image
 from sctcodec import Limits, SctError
 from sctcodec.base.problems import collect_warnings
 from sctcodec.media import ImageContent, read_media, write_media
+from sctcodec.media.image import webp
+from sctcodec.media.image.boxes import Box, read_items
 from sctcodec.media.image.catalogue import CAPACITIES, DESCRIPTIONS, FORMATS, OF_THE_SAMPLES
-from sctcodec.media.image.formats import webp
-from sctcodec.media.image.structures.boxes import Box
-from sctcodec.media.image.structures.items import read_items
 
 EXTENSIONS = list({format: extension for extension, format in FORMATS.items()}.values())
 NAMES = [*DESCRIPTIONS, *OF_THE_SAMPLES, "dpi-unit", "profile-name", "new"]

@@ -1,16 +1,14 @@
-"""Our own PNG writer: other readers get the samples, and the files are about as small as Pillow's."""
+"""The PNG writer: other readers get the samples, and the files are about as small as Pillow's."""
 
 import io
 import tracemalloc
-import zlib
 
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
 from sctcodec.media import ImageContent, write_media
-from sctcodec.media.image.structures import scanlines
-from sctcodec.media.image.structures.png_loops import deflate_runs
+from sctcodec.media.image import png
 
 
 def written(pixels, threads=1):
@@ -23,7 +21,7 @@ def written(pixels, threads=1):
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 def test_samples_cross_the_strips(here, read_png, monkeypatch, shape, channels, dtype):
-    monkeypatch.setattr(scanlines, "STRIP_BYTES", 100)
+    monkeypatch.setattr(png, "STRIP_BYTES", 100)
     pixels = np.random.default_rng(0).integers(0, np.iinfo(dtype).max, (*shape, channels), dtype, endpoint=True)
     pixels[len(pixels) // 2 :] %= 4  # for ties in the prediction
     (here / "out.png").write_bytes(written(pixels[::-1, ::-1]))
@@ -57,19 +55,3 @@ def test_memory_does_not_grow_with_the_picture(here, photo):
         assert tracemalloc.get_traced_memory()[1] < pixels.nbytes / 3
     finally:
         tracemalloc.stop()
-
-
-@pytest.mark.parametrize("kind", ["one byte", "zeros", "noise", "every run", "rare symbols"])
-def test_zlib_reads_our_deflate(kind):
-    random = np.random.default_rng(0)
-    data = {
-        "one byte": [7],
-        "zeros": np.zeros(5000),
-        "noise": random.integers(0, 256, 5000),
-        "every run": np.repeat(np.arange(600) % 256, np.arange(600)),
-        "rare symbols": random.permutation(np.repeat(np.arange(18), 2 ** np.arange(18))),
-    }[kind]
-    data = np.array(data, np.uint8)
-    ours = deflate_runs(data)
-    assert zlib.decompress(ours + scanlines.LAST_BLOCK, -zlib.MAX_WBITS) == data.tobytes()
-    assert len(ours) < 1.2 * len(scanlines._deflated(data, scanlines.RUNS)) + 200

@@ -10,8 +10,7 @@ import pytest
 from PIL import Image, ImageOps
 
 from sctcodec import decode_image
-from sctcodec.media.image.structures.boxes import Box, boxes_in, find_box
-from sctcodec.media.image.structures.items import pack_items, read_items
+from sctcodec.media.image.boxes import Box, boxes_in, find_box, pack_items, read_items
 
 PIXEL_FORMATS = {
     "png": "monob gray ya8 rgb24 rgba pal8 gray16be ya16be rgb48be rgba64be",

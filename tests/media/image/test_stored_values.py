@@ -17,8 +17,7 @@ from PIL import Image
 from sctcodec import Limits, SctError, decode_image
 from sctcodec.base.problems import collect_warnings
 from sctcodec.media import ImageContent, read_media, write_media
-from sctcodec.media.image.structures.boxes import Box, boxes_in, find_box
-from sctcodec.media.image.structures.items import pack_items, read_items
+from sctcodec.media.image.boxes import Box, boxes_in, find_box, pack_items, read_items
 
 INDICES = (np.arange(16 * 20).reshape(16, 20) * 7 % 256).astype(np.uint8)
 # Sixteen colours for 256 values, as in a microscope's look-up table.

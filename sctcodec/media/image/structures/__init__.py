@@ -1,1 +1,1 @@
-"""Layouts of bytes (boxes, tags, segments, and the structures of libjxl). Nothing here imports from `formats/`."""
+"""The old place of `jpeg_segments`."""  # SHIM

@@ -13,10 +13,9 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn_of_samples
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, PALETTE, QOI_LINEAR
-from sctcodec.media.image.inventory import Inventory, counted
+from sctcodec.media.image.inventory import Inventory, Request, counted
 from sctcodec.media.image.pillow_images import from_info, read_frame, saved
 from sctcodec.media.image.pixels import declares_alpha, with_plain_band
-from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE
 
 # Ours, those that run other programs, those that Pillow can name but not decode, and those with readers of their own.
@@ -34,7 +33,7 @@ ICON_HEADER, ICON_ENTRY = 6, struct.Struct("<8xII")
 ICON_OPENING, BITMAP_HEADER = b"\0\0\1\0", b"\x28\0\0\0"
 BLOCK_BYTES = 256
 # Files that Pillow reads wrongly or in part without a word: their format, how they open, and the warning.
-DOUBTS = (
+KNOWN_FAULTS = (
     ("SGI", rb"...\x02", "only 8 of the 16 bits of this SGI image can be read"),
     ("SUN", rb".{15}\x20", "the channels of a 32-bit Sun raster may be read in the wrong order, and without alpha"),
     ("XPM", rb".*?\sc\s+#(?!\w{6}\b)", "only colours of six digits are read rightly from an XPM file"),
@@ -42,7 +41,7 @@ DOUBTS = (
 )
 
 
-class _Watched(io.BytesIO):
+class _TrackedFile(io.BytesIO):
     """Notes how far it has been read."""
 
     farthest = 0
@@ -53,7 +52,7 @@ class _Watched(io.BytesIO):
         return data
 
 
-class _Clipped:
+class _BoundedFile:
     """A file makes room for all that it is asked to read, and Pillow asks for as much as a header claims."""
 
     def __init__(self, file: BinaryIO) -> None:
@@ -74,58 +73,58 @@ def read(file: BinaryIO, request: Request) -> ImageContent | None:
         return None
     file.seek(0)
     data, inventory = file.read(), Inventory()
-    watched = _Watched(data)
-    image = type(known)(watched, "")
-    image.decodermaxblock = BLOCK_BYTES
-    if image.format == "SGI" and (name := data[SGI_NAME].partition(b"\0")[0]):
+    watched = _TrackedFile(data)
+    pil_image = type(known)(watched, "")
+    pil_image.decodermaxblock = BLOCK_BYTES
+    if pil_image.format == "SGI" and (name := data[SGI_NAME].partition(b"\0")[0]):
         inventory.keep(COMMENT, name)
-    if image.format == "QOI":
-        request.check_size(image.height, image.width)
+    if pil_image.format == "QOI":
+        request.check_size(pil_image.height, pil_image.width)
         request.pick_frame(1)
         return _read_qoi(data, inventory)
-    several = getattr(image, "n_frames", 1) > 1
-    picture = read_frame(image, request, Inventory())
-    pixels = picture.pixels
-    for key, value in (from_info(image.info) | picture.metadata).items():
+    several = getattr(pil_image, "n_frames", 1) > 1
+    image = read_frame(pil_image, request, Inventory())
+    pixels = image.pixels
+    for key, value in (from_info(pil_image.info) | image.metadata).items():
         inventory.keep(key, value)
-    for format, pattern, doubt in DOUBTS:
-        if image.format == format and re.match(pattern, data, re.DOTALL):
-            warn_of_samples(doubt)
-    if not _is_read_whole(image.format, data):
+    for format, pattern, fault in KNOWN_FAULTS:
+        if pil_image.format == format and re.match(pattern, data, re.DOTALL):
+            warn_of_samples(fault)
+    if not _is_read_whole(pil_image.format, data):
         inventory.accounted = False
         if request.lossless:
-            warn_of_samples(f"cannot check that Pillow reads every sample of this {image.format} file unchanged")
-    if image.format == "XBM":  # whose 1 is the ink
+            warn_of_samples(f"cannot check that Pillow reads every sample of this {pil_image.format} file unchanged")
+    if pil_image.format == "XBM":  # whose 1 is the ink
         pixels = ~pixels
-    if image.format == "FITS":
+    if pil_image.format == "FITS":
         inventory.leave("the FITS header")
-    if image.format in ("ICO", "CUR"):
+    if pil_image.format in ("ICO", "CUR"):
         _take_icons(data, inventory)
-    elif image.format == "TGA":
-        _take_tga(data, image.width * image.height, inventory)
-    elif image.format == "ICNS" and len(image.info["sizes"]) > 1:
+    elif pil_image.format == "TGA":
+        _take_tga(data, pil_image.width * pil_image.height, inventory)
+    elif pil_image.format == "ICNS" and len(pil_image.info["sizes"]) > 1:
         inventory.leave_samples("the icon's other sizes")
     elif not several:
         inventory.leave_trailer(data[max(watched.farthest, watched.tell() if not watched.closed else 0) :])
-    picture = inventory.picture(pixels, picture.colour)
-    if image.format == "TGA" and PALETTE in inventory and picture.has_alpha:
+    image = inventory.image(pixels, image.colour)
+    if pil_image.format == "TGA" and PALETTE in inventory and image.has_alpha:
         warn_of_samples("only the colours are kept: a TGA palette with alpha cannot be written back")
-    elif image.format == "TGA" and image.mode != "P" and not data[TGA_DESCRIPTOR] & TGA_ALPHA_BITS:
-        return with_plain_band(picture)
-    return picture
+    elif pil_image.format == "TGA" and pil_image.mode != "P" and not data[TGA_DESCRIPTOR] & TGA_ALPHA_BITS:
+        return with_plain_band(image)
+    return image
 
 
-def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     if format == "TGA":
-        data = bytearray(saved(picture, format, id_section=picture.metadata.get(COMMENT, b"")))
-        if not declares_alpha(picture):
+        data = bytearray(saved(image, format, id_section=image.metadata.get(COMMENT, b"")))
+        if not declares_alpha(image):
             data[TGA_DESCRIPTOR] &= ~TGA_ALPHA_BITS
         file.write(data)
         return
     import imagecodecs
 
-    data = bytearray(imagecodecs.qoi_encode(np.ascontiguousarray(picture.pixels)))
-    data[QOI_SPACE] = QOI_LINEAR in picture.metadata
+    data = bytearray(imagecodecs.qoi_encode(np.ascontiguousarray(image.pixels)))
+    data[QOI_SPACE] = QOI_LINEAR in image.metadata
     file.write(data)
 
 
@@ -146,11 +145,11 @@ def _read_qoi(data: bytes, inventory: Inventory) -> ImageContent:
     if data[QOI_SPACE]:  # common writers set this for sRGB too, so it is not taken for a colour space
         inventory.keep(QOI_LINEAR, b"")
     inventory.leave_trailer(data[end:])
-    return inventory.picture(imagecodecs.qoi_decode(data[:end]))
+    return inventory.image(imagecodecs.qoi_decode(data[:end]))
 
 
 def _check_icons(file: BinaryIO, request: Request) -> None:
-    """Pillow decodes an icon as it opens it, and at the size that the picture inside claims."""
+    """Pillow decodes an icon as it opens it, and at the size that the image inside claims."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     if not (header := file.read(ICON_HEADER)).startswith(ICON_OPENING):
@@ -198,7 +197,7 @@ def _take_tga(data: bytes, count: int, inventory: Inventory) -> None:
 
 def _identify(file: BinaryIO) -> ImageFile.ImageFile | None:
     """Image.open without its guard on the size, which is a global of other people's; our limits apply instead."""
-    opening, clipped = file.read(16), cast(BinaryIO, _Clipped(file))
+    opening, clipped = file.read(16), cast(BinaryIO, _BoundedFile(file))
     for format in _formats() if len(opening) >= SHORTEST else ():
         factory, accept = Image.OPEN[format]
         if accept is None or accept(opening) is True:

@@ -1,4 +1,4 @@
-"""GIF through Pillow. It is written exactly if the picture has few enough colours."""
+"""GIF through Pillow. It is written exactly if the image has few enough colours."""
 
 import io
 import struct
@@ -14,13 +14,12 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, GIF_EXTENSIONS, ICC, XMP
-from sctcodec.media.image.inventory import Inventory
+from sctcodec.media.image.inventory import Inventory, Request
 from sctcodec.media.image.pillow_images import read_frame, to_indexed, to_pillow
-from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import SOURCE
 
 IMAGE, EXTENSION, END = b",", b"!", b";"
-CONTROL, PLAIN_TEXT, REMARK, APPLICATION = b"!\xf9", b"!\x01", b"!\xfe", b"!\xff"
+CONTROL, PLAIN_TEXT, COMMENT_MARK, APPLICATION = b"!\xf9", b"!\x01", b"!\xfe", b"!\xff"
 PROFILE, PACKET = APPLICATION + b"\x0bICCRGBG1012", APPLICATION + b"\x0bXMP DataXMP"
 LOOPS = (APPLICATION + b"\x0bNETSCAPE2.0", APPLICATION + b"\x0bANIMEXTS1.0")
 # XMP is not cut into pieces. Wherever a reader that thinks so lands in this, it is led to the end.
@@ -42,8 +41,8 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
             inventory.keep(ICC, _joined(block, len(PROFILE)))
         elif block.startswith(PACKET) and block.endswith(PACKET_END):
             inventory.keep(XMP, block[len(PACKET) : -len(PACKET_END)])
-        elif block.startswith(REMARK) and COMMENT not in inventory:
-            inventory.keep(COMMENT, _joined(block, len(REMARK)))
+        elif block.startswith(COMMENT_MARK) and COMMENT not in inventory:
+            inventory.keep(COMMENT, _joined(block, len(COMMENT_MARK)))
         elif block.startswith(PLAIN_TEXT):
             inventory.leave("text that is drawn over the image")
         elif block.startswith(EXTENSION) and not block.startswith((CONTROL, *LOOPS)):
@@ -58,30 +57,30 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         inventory.leave("the shape of the pixels")
     # Pillow widens the canvas to hold every frame, and may fill it as soon as it opens the file.
     request.check_size(rows, columns)
-    picture = read_frame(GifImageFile(io.BytesIO(data[:offset] + END)), request, inventory)
-    if ICC in inventory and picture.channels == 1:  # the profile is that of the palette
-        picture = replace(picture, pixels=np.dstack([picture.pixels] * 3))
-    if _indexed(picture.pixels):  # frames laid over each other may have more colours than one can
-        return replace(picture, metadata={**picture.metadata, SOURCE: b"gif"})
-    return picture
+    image = read_frame(GifImageFile(io.BytesIO(data[:offset] + END)), request, inventory)
+    if ICC in inventory and image.channels == 1:  # the profile is that of the palette
+        image = replace(image, pixels=np.dstack([image.pixels] * 3))
+    if _indexed(image.pixels):  # frames laid over each other may have more colours than one can
+        return replace(image, metadata={**image.metadata, SOURCE: b"gif"})
+    return image
 
 
-def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
-    if not (image := to_indexed(picture, "GIF") or _indexed(picture.pixels)):
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    if not (pil_image := to_indexed(image, "GIF") or _indexed(image.pixels)):
         warn_of_samples("GIF holds only 256 colours, and no partial transparency")
     plain = io.BytesIO()
-    (image or to_pillow(picture)).save(plain, "GIF", optimize=not image)  # optimising would renumber the entries
+    (pil_image or to_pillow(image)).save(plain, "GIF", optimize=not pil_image)  # optimising would renumber the entries
     data = plain.getvalue()
     start = _header_end(data)
-    file.write(b"GIF89a" + data[6:start] + b"".join(_extensions(picture.metadata)) + data[start:])
+    file.write(b"GIF89a" + data[6:start] + b"".join(_extensions(image.metadata)) + data[start:])
 
 
 def _indexed(pixels: np.ndarray) -> Image.Image | None:
     """The same pixels as a palette and at most one transparent entry, if that can be."""
-    image = Image.fromarray(np.ascontiguousarray(pixels.squeeze(2) if pixels.shape[2:] == (1,) else pixels))
-    if image.mode == "L":
-        return image
-    if not (counts := image.getcolors(256)):
+    pil_image = Image.fromarray(np.ascontiguousarray(pixels.squeeze(2) if pixels.shape[2:] == (1,) else pixels))
+    if pil_image.mode == "L":
+        return pil_image
+    if not (counts := pil_image.getcolors(256)):
         return None
     colours = np.array(sorted(colour for _, colour in counts), np.uint8)
     clear = np.flatnonzero(colours[:, 3:] != 255)
@@ -96,7 +95,7 @@ def _indexed(pixels: np.ndarray) -> Image.Image | None:
 
 
 def _extensions(metadata: Mapping[str, bytes]) -> Iterator[bytes]:
-    for name, opening in ((ICC, PROFILE), (COMMENT, REMARK)):
+    for name, opening in ((ICC, PROFILE), (COMMENT, COMMENT_MARK)):
         if value := metadata.get(name):
             pieces = (value[start : start + 255] for start in range(0, len(value), 255))
             yield opening + b"".join(bytes([len(piece)]) + piece for piece in pieces) + b"\0"
@@ -106,8 +105,8 @@ def _extensions(metadata: Mapping[str, bytes]) -> Iterator[bytes]:
         else:
             yield PACKET + packet + PACKET_END
     stored = metadata.get(GIF_EXTENSIONS, b"")
-    sound = (block for block in _blocks(stored, 0) if not block.startswith((IMAGE, CONTROL, PLAIN_TEXT, *LOOPS)))
-    if b"".join(sound) == stored:
+    valid = (block for block in _blocks(stored, 0) if not block.startswith((IMAGE, CONTROL, PLAIN_TEXT, *LOOPS)))
+    if b"".join(valid) == stored:
         yield stored
     else:
         warn("damaged, and left out: GIF's extensions")

@@ -20,14 +20,21 @@ from sctcodec.base.samples import rounded, white_of
 from sctcodec.image.form import MOST_IMAGE_CHANNELS, Colour
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import EXTRA_SAMPLES, NO_DATA, TIFF_SAMPLES
-from sctcodec.media.image.inventory import Inventory, counted
+from sctcodec.media.image.inventory import Inventory, Request, counted
+from sctcodec.media.image.jpeg_segments import frame_size, segments_in
 from sctcodec.media.image.library_logs import captured_logs
 from sctcodec.media.image.palettes import look_up, with_palette
-from sctcodec.media.image.pixels import ALPHA, by_strips, inks_with_alpha, unpremultiply, widen, with_plain_band
-from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures.directories import SUB_IMAGES, Structure, read_structure
-from sctcodec.media.image.structures.segments import frame_size, segments_in
-from sctcodec.media.image.structures.tiff_tags import DESCRIPTION, ORIENTATION, PHOTOMETRIC_TAG, RANGE_TAGS, take_tags
+from sctcodec.media.image.pixels import ALPHA, by_strips, to_rgba, unpremultiply, widen, with_plain_band
+from sctcodec.media.image.tiff_tags import (
+    DESCRIPTION,
+    ORIENTATION,
+    PHOTOMETRIC_TAG,
+    RANGE_TAGS,
+    SUB_IMAGES,
+    Structure,
+    read_structure,
+    take_tags,
+)
 from sctcodec.media.metadata import pack_values, without
 
 # For each photometric interpretation: the colour model, and its count of samples.
@@ -42,20 +49,20 @@ MODELS = {
 }
 FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 ABOUT_SAMPLES = re.compile(r"(?:incorrect|missing|invalid) \w*(?:Strip|Tile|ByteCounts|data offset)\w*", re.IGNORECASE)
-LIBTIFF_COMPLAINT = re.compile("Bad code word|Premature EO[FL]|Line length mismatch|Corrupt JPEG data|Not enough data")
+LIBTIFF_WARNING = re.compile("Bad code word|Premature EO[FL]|Line length mismatch|Corrupt JPEG data|Not enough data")
 LOG_NOISE = re.compile(r"<[^<>]*> *| @ .*")  # tifffile opens a message with the page, and ends it with indices
 STACK_TAGS = (33628, 33629, 33630, 33631, 50838, 50839)  # MetaMorph's and ImageJ's, with a value for each slice
 MOST_SAMPLES = 64  # for each pixel, with spot inks and masks
 SMALLEST_GAP = 1024  # fewer unreferenced bytes are an editor's old directory, unless they could hold the whole image
 BUFFER_BYTES = 1 << 24
-SPARE_PIXELS = 1 << 24  # a tile may overhang a small picture
+SPARE_PIXELS = 1 << 24  # a tile may overhang a small image
 ALIGNMENT = 16  # writers pad to this
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
     try:
         with captured_logs() as messages:
-            picture = _read_page(file, request)
+            image = _read_page(file, request)
     except (ValueError, TypeError, LookupError, RuntimeError, struct.error) as error:
         if not isinstance(error, SctError) and read_structure(file).damaged:  # the library names only a consequence
             raise InputError("the TIFF file is cut short or damaged: its tags cannot be read") from error
@@ -63,7 +70,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     for message in messages:
         if found := ABOUT_SAMPLES.search(message):  # the rest are about tags, which we read ourselves
             _warn_of_damage(found[0])
-    return picture
+    return image
 
 
 def _warn_of_damage(cause: str) -> None:
@@ -243,13 +250,13 @@ def _check_fax(page: tifffile.TiffPage, file: BinaryIO) -> None:
     file.seek(0)
     with captured_logs() as messages, suppress(imagecodecs.TiffError, ValueError, IndexError):
         imagecodecs.tiff_decode(file.read(), index=page.index, verbose=True)
-    if found := next(filter(None, map(LIBTIFF_COMPLAINT.search, messages)), None):
+    if found := next(filter(None, map(LIBTIFF_WARNING.search, messages)), None):
         _warn_of_damage(found[0].lower())
 
 
 def _check_jpeg(page: tifffile.TiffPage, file: BinaryIO) -> None:
     """Each strip or tile is a JPEG stream, whose tables may be shared."""
-    from sctcodec.media.image.formats.jpeg_reading import fault_in
+    from sctcodec.media.image.jpeg import fault_in
 
     fault = None
     for start, size in zip(page.dataoffsets, page.databytecounts, strict=False):
@@ -276,7 +283,7 @@ def _read_samples(page: tifffile.TiffPage, file: BinaryIO) -> np.ndarray:
             struct.pack_into(page.parent.byteorder + "H", data, tag.valueoffset, 1)
         with captured_logs() as messages:
             pixels = imagecodecs.tiff_decode(data, index=page.index, asrgb=True, verbose=True)
-        if found := next(filter(None, map(LIBTIFF_COMPLAINT.search, messages)), None):
+        if found := next(filter(None, map(LIBTIFF_WARNING.search, messages)), None):
             _warn_of_damage(found[0].lower())
         return pixels[..., :3]
     if jpeg and planar:  # each plane is a grey JPEG, which tifffile would take for colour
@@ -316,38 +323,38 @@ def _interpret(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventor
         if lost := extras - len(kept):
             warn_of_samples(f"cannot keep {counted(lost, 'extra band')} (such as a spot ink or a mask)")
         samples, kinds = samples[..., [*range(count), *(count + index for index in kept)]], [kinds[i] for i in kept]
-    picture = _to_full_range(page, inventory.picture(samples if samples.shape[2] > 1 else samples[..., 0], colour))
+    image = _to_full_range(page, inventory.image(samples if samples.shape[2] > 1 else samples[..., 0], colour))
     if kinds and colour != Colour.PLAIN:
-        return inks_with_alpha(picture)
+        return to_rgba(image)
     if kinds == [EXTRASAMPLE.ASSOCALPHA]:
-        return unpremultiply(picture)
+        return unpremultiply(image)
     if EXTRASAMPLE.ASSOCALPHA in kinds:
-        picture = replace(picture, unread=(*picture.unread, "the mark of a band as premultiplied alpha"))
+        image = replace(image, unread=(*image.unread, "the mark of a band as premultiplied alpha"))
     if kinds in ([], [ALPHA]):
-        return picture
+        return image
     bands = pack_values(*(ALPHA * (kind == ALPHA) for kind in kinds))
-    return replace(picture, metadata={**picture.metadata, EXTRA_SAMPLES: bands})
+    return replace(image, metadata={**image.metadata, EXTRA_SAMPLES: bands})
 
 
-def _to_full_range(page: tifffile.TiffPage, picture: ImageContent) -> ImageContent:
+def _to_full_range(page: tifffile.TiffPage, image: ImageContent) -> ImageContent:
     """From black at 0 to white at the top of the type. The no-data value goes the way of the samples."""
-    pixels = picture.pixels
+    pixels = image.pixels
     inverted = page.photometric == PHOTOMETRIC.MINISWHITE
     if pixels.dtype.kind == "f":
         if inverted:
             warn("its floats run from white to black; the values are kept, and will look inverted")
-        return picture
-    level = declared = float(picture.metadata.get(NO_DATA, "nan"))
+        return image
+    level = declared = float(image.metadata.get(NO_DATA, "nan"))
     if pixels.dtype.kind == "u" and isinstance(page.bitspersample, int):  # tifffile has widened 5-6-5 already
-        picture = widen(picture, 2**page.bitspersample - 1)
+        image = widen(image, 2**page.bitspersample - 1)
         level = float(np.rint(level * (np.iinfo(pixels.dtype).max / (2**page.bitspersample - 1))))
     if inverted:
         grey = np.atleast_3d(pixels)[..., 0]
         np.invert(grey, out=grey)
         level = np.iinfo(pixels.dtype).max + np.iinfo(pixels.dtype).min - level
     if declared.is_integer() and level != declared:
-        return replace(picture, metadata={**picture.metadata, NO_DATA: pack_values(level)})
-    return picture
+        return replace(image, metadata={**image.metadata, NO_DATA: pack_values(level)})
+    return image
 
 
 def _keep_sample_layout(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventory) -> None:
@@ -367,13 +374,13 @@ def _from_palette(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inven
         raise InputError("the TIFF file is damaged: it has no usable palette")
     if NO_DATA in inventory and not request.lossless:
         inventory.leave("the no-data value of the palette")
-    picture = inventory.picture(look_up(indices, table))
-    picture = replace(picture, metadata=without(picture.metadata, NO_DATA))
+    image = inventory.image(look_up(indices, table))
+    image = replace(image, metadata=without(image.metadata, NO_DATA))
     if samples.shape[2] == 1:
-        return with_palette(picture, indices, table, request)
+        return with_palette(image, indices, table, request)
     if request.lossless:
         warn_of_samples("only the colours are kept: a TIFF palette with an extra band cannot be written back")
-    dtype = picture.pixels.dtype
+    dtype = image.pixels.dtype
     band = by_strips(samples[..., 1], lambda strip: rounded(strip * (white_of(dtype) / white_of(strip.dtype)), dtype))
-    picture = replace(picture, pixels=np.dstack((picture.pixels, band)))
-    return picture if any(page.extrasamples) else with_plain_band(picture)
+    image = replace(image, pixels=np.dstack((image.pixels, band)))
+    return image if any(page.extrasamples) else with_plain_band(image)

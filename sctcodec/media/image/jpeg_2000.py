@@ -13,16 +13,15 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn_of_samples
 from sctcodec.image.form import Colour
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.catalogue import COMMENT, DPI, EXIF, HIGHEST_DPI, ICC, IPTC, JP2_BOXES, XMP
-from sctcodec.media.image.inventory import Inventory, label
+from sctcodec.media.image.boxes import Box, boxes_in, file_boxes, find_box, stored_boxes
+from sctcodec.media.image.catalogue import COMMENT, DPI, EXIF, HIGHEST_DPI, ICC, INCHES_PER_METRE, IPTC, JP2_BOXES, XMP
+from sctcodec.media.image.inventory import Inventory, Request, label
 from sctcodec.media.image.pillow_images import samples_of
 from sctcodec.media.image.pixels import declares_alpha, narrow, widen, with_plain_band
-from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures.boxes import Box, boxes_in, file_boxes, find_box, stored_boxes
-from sctcodec.media.image.structures.directories import EXIF_PREFIX
+from sctcodec.media.image.tiff_tags import EXIF_PREFIX
 from sctcodec.media.metadata import unpack_values
 
-START, REMARK, TILE, END = b"\xff\x4f\xff\x51", b"\xff\x64", b"\xff\x90", b"\xff\xd9"
+START, COMMENT_MARK, TILE, END = b"\xff\x4f\xff\x51", b"\xff\x64", b"\xff\x90", b"\xff\xd9"
 STRUCTURE_BOXES = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c")
 LAYOUT_BOXES = (b"ihdr", b"bpcc", b"pclr", b"cmap", b"cdef")
 POINTING_BOXES = (b"ftbl", b"jpch", b"jplh", b"comp", b"mdat", b"cidx", b"fidx", b"iptr")  # into the old coding
@@ -34,7 +33,6 @@ UUIDS = {
 CMYK, SRGB, GREY, YCC = 12, 16, 17, 18  # the numbers of colour spaces
 ALPHA_ROLES = {1, 2}  # in the box of channel definitions: straight and premultiplied
 CODERS = (b"Created by OpenJPEG", b"Kakadu-v", b"Kdu-Layer-Info", b"Creator: JasPer", b"Lavc")  # as they sign comments
-INCHES_PER_METRE = 1 / 0.0254
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
@@ -52,51 +50,53 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     request.check_size(bottom - top, right - left)
     request.pick_frame(1)
     inventory.leave_trailer(stream[stream.rindex(END) + 2 :].rstrip(b"\0"))
-    for remark in _remarks(stream):
-        inventory.keep(COMMENT, remark)
+    for comment_text in _comments(stream):
+        inventory.keep(COMMENT, comment_text)
     depths = set(stream[42 : 42 + 3 * channels : 3])  # one less than the bits, and the top bit for a sign
     if channels > 4:
         raise InputError(f"has {channels} channels, and images have at most 4")
     if depths == {7} or find_box(header, b"pclr") or len(depths) > 1:
         if max(depths) > 7:
             warn_of_samples("only 8 bits of each channel of this JPEG 2000 image can be read")
-        if (image := Jpeg2KImageFile(io.BytesIO(data))).size != (right - left, bottom - top):
+        if (pil_image := Jpeg2KImageFile(io.BytesIO(data))).size != (right - left, bottom - top):
             raise InputError("the JPEG 2000 file is damaged: it states two different sizes")
         if request.lossless and find_box(header, b"pclr"):
             warn_of_samples("only the colours are kept: a JPEG 2000 palette cannot be written back")
-        picture = inventory.picture(*samples_of(image))
+        image = inventory.image(*samples_of(pil_image))
     else:
-        picture = inventory.picture(imagecodecs.jpeg2k_decode(data), Colour.CMYK if space == CMYK else Colour.PLAIN)
-        picture = widen(picture, 2 ** (max(depths) + 1) - 1) if picture.pixels.dtype.kind == "u" else picture
+        image = inventory.image(imagecodecs.jpeg2k_decode(data), Colour.CMYK if space == CMYK else Colour.PLAIN)
+        image = widen(image, 2 ** (max(depths) + 1) - 1) if image.pixels.dtype.kind == "u" else image
     roles = {role for _, role, _ in struct.iter_unpack(">3H", find_box(header, b"cdef")[2:])}
-    return picture if roles & ALPHA_ROLES or channels not in (2, 4) else with_plain_band(picture)
+    return image if roles & ALPHA_ROLES or channels not in (2, 4) else with_plain_band(image)
 
 
-def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
-    (pixels, bits), metadata = narrow(picture), picture.metadata
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    (pixels, bits), metadata = narrow(image), image.metadata
     stream = bytes(
         imagecodecs.jpeg2k_encode(
             np.ascontiguousarray(pixels), 0, codecformat="j2k", bitspersample=bits, reversible=True, planar=False
         )
     )
-    if remark := metadata.get(COMMENT):
+    if comment_text := metadata.get(COMMENT):
         end = 4 + int.from_bytes(stream[4:6])
-        stream = stream[:end] + REMARK + struct.pack(">HH", len(remark) + 4, 1) + remark + stream[end:]
+        stream = (
+            stream[:end] + COMMENT_MARK + struct.pack(">HH", len(comment_text) + 4, 1) + comment_text + stream[end:]
+        )
     if format == "J2K":
         file.write(stream)
         return
     boxes = [Box(b"jP  ", b"\r\n\x87\n"), Box(b"ftyp", b"jp2 \0\0\0\0jp2 ")]
-    boxes.append(Box(b"jp2h", b"".join(map(Box.packed, _header_boxes(picture, stream[42])))))
+    boxes.append(Box(b"jp2h", b"".join(map(Box.packed, _header_boxes(image, stream[42])))))
     boxes += [Box(b"uuid", uuid + metadata[name]) for uuid, name in UUIDS.items() if name in metadata]
     boxes += stored_boxes(metadata, JP2_BOXES, (*STRUCTURE_BOXES, *LAYOUT_BOXES, *POINTING_BOXES, b"colr"))
     file.writelines(box.packed() for box in (*boxes, Box(b"jp2c", stream)))
 
 
-def _remarks(stream: bytes) -> Iterator[bytes]:
+def _comments(stream: bytes) -> Iterator[bytes]:
     offset = 2
     while offset < len(stream) and not stream.startswith(TILE, offset):
         end = offset + 2 + int.from_bytes(stream[offset + 2 : offset + 4])
-        if stream.startswith(REMARK, offset) and not stream.startswith(CODERS, offset + 6):
+        if stream.startswith(COMMENT_MARK, offset) and not stream.startswith(CODERS, offset + 6):
             yield stream[offset + 6 : end]
         offset = end
 
@@ -136,12 +136,12 @@ def _take_boxes(boxes: list[Box], inventory: Inventory) -> None:
             inventory.append(JP2_BOXES, box.packed())
 
 
-def _header_boxes(picture: ImageContent, depth: int) -> Iterator[Box]:
-    metadata, colours = picture.metadata, picture.channels - picture.has_alpha
-    yield Box(b"ihdr", struct.pack(">IIHBB2x", *picture.pixels.shape[:2], picture.channels, depth, 7))
+def _header_boxes(image: ImageContent, depth: int) -> Iterator[Box]:
+    metadata, colours = image.metadata, image.channels - image.has_alpha
+    yield Box(b"ihdr", struct.pack(">IIHBB2x", *image.pixels.shape[:2], image.channels, depth, 7))
     space = b"\x01\0\0" + (GREY if colours == 1 else SRGB).to_bytes(4)
     yield Box(b"colr", b"\x02\0\0" + metadata[ICC] if ICC in metadata else space)
-    if declares_alpha(picture):
+    if declares_alpha(image):
         roles = [(index, 0, index + 1) for index in range(colours)] + [(colours, 1, 0)]
         yield Box(b"cdef", len(roles).to_bytes(2) + b"".join(struct.pack(">3H", *role) for role in roles))
     if dpi := _resolution(metadata):

@@ -11,13 +11,12 @@ from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.base.samples import rounded, white_of
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import COMMENT, EXTRA_SAMPLES, PFM_SCALE, WHITE
-from sctcodec.media.image.inventory import Inventory, counted, label
+from sctcodec.media.image.inventory import Inventory, Request, counted, label
 from sctcodec.media.image.pixels import declares_alpha, strips, widen
-from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import pack_values, unpack_values, unpack_whole
 
 LONGEST_HEADER = 1 << 16
-REMARK = re.compile(rb"#([^\r\n]*)")
+COMMENT_MARK = re.compile(rb"#([^\r\n]*)")
 GAP = rb"(?:\s|#[^\r\n]*[\r\n])"
 FIELD = GAP + rb"+([-+.\w]+)"
 HEADER = re.compile(rb"P([2356fF])" + 3 * FIELD + GAP)
@@ -25,7 +24,7 @@ PBM_HEADER = re.compile(rb"P([14])" + 2 * FIELD + GAP)
 PAM_HEADER = re.compile(rb"P7\s.*?^ENDHDR\r?\n", re.DOTALL | re.MULTILINE)
 PAM_TYPES = ("GRAYSCALE", "GRAYSCALE_ALPHA", "RGB", "RGB_ALPHA")
 EXTENSIONS = {b"14": "pbm", b"25": "pgm", b"36": "ppm", b"7": "pam", b"fF": "pfm"}  # by the letter after the P
-TYPED = b"123"
+ASCII_KINDS = b"123"
 
 
 class Header(NamedTuple):
@@ -42,7 +41,7 @@ class Header(NamedTuple):
 
     @property
     def size(self) -> int:
-        """Of the samples, unless they are typed."""
+        """Of the samples, unless they are ASCII."""
         height, width, channels = self.shape
         return height * (-(-width // 8) if self.kind == b"4" else width * channels * self.dtype.itemsize)
 
@@ -52,7 +51,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     while end < size and (header := _read_header(file, end)):
         request.check_size(*header.shape[:2])
         images.append((start := end + len(header.text), header))
-        end = size if header.kind in TYPED else start + header.size
+        end = size if header.kind in ASCII_KINDS else start + header.size
     if not images:
         raise InputError("the Netpbm header is damaged or cut short")
     start, header = images[request.pick_frame(len(images))]
@@ -65,47 +64,47 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     if (trailer := file.read()).strip():
         inventory.leave_trailer(trailer)
     file.seek(start)
-    text = file.read() if header.kind in TYPED else b""
-    if remarks := REMARK.findall(header.text + text):
-        inventory.keep(COMMENT, b"\n".join(remark.removeprefix(b" ") for remark in remarks))
+    text = file.read() if header.kind in ASCII_KINDS else b""
+    if comments := COMMENT_MARK.findall(header.text + text):
+        inventory.keep(COMMENT, b"\n".join(comment_text.removeprefix(b" ") for comment_text in comments))
     for meaning in re.findall(
         rb"^TUPLTYPE\s+(?!(?:BLACKANDWHITE|GRAYSCALE|RGB)(?:_ALPHA)?\s)(.*)", header.text, re.MULTILINE
     ):
         inventory.leave(f"the tuple type {label(meaning)}")
     if header.shape[2] in (2, 4) and not re.search(rb"^TUPLTYPE.*ALPHA", header.text, re.MULTILINE):
         inventory.keep(EXTRA_SAMPLES, b"0")
-    pixels = _typed_samples(text, header, inventory) if header.kind in TYPED else _binary_samples(file, header)
+    pixels = _ascii_samples(text, header, inventory) if header.kind in ASCII_KINDS else _binary_samples(file, header)
     pixels = pixels.reshape(header.shape if header.shape[2] > 1 else header.shape[:2])
     if header.kind in b"fF":
         if abs(header.level) != 1:
             inventory.keep(PFM_SCALE, pack_values(abs(header.level)))
-        return inventory.picture(pixels[::-1])
+        return inventory.image(pixels[::-1])
     if pixels.min() < 0 or pixels.max() > header.level:
         raise InputError(f"the Netpbm file has samples outside its range of 0 to {header.level:.0f}")
     pixels = pixels.astype(header.dtype.newbyteorder("="), copy=False)
-    return widen(inventory.picture(1 - pixels if header.kind in b"14" else pixels), int(header.level))
+    return widen(inventory.image(1 - pixels if header.kind in b"14" else pixels), int(header.level))
 
 
-def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
-    pixels, grey, full = picture.pixels, picture.channels == 1, white_of(picture.pixels.dtype)
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    pixels, grey, full = image.pixels, image.channels == 1, white_of(image.pixels.dtype)
     height, width = pixels.shape[:2]
-    white = unpack_whole(picture.metadata, WHITE, int(full)) or int(full)
+    white = unpack_whole(image.metadata, WHITE, int(full)) or int(full)
     scale, dtype = white / full, _sample_type(white)
     kind, fields = "5" if grey else "6", f"{width} {height}\n{white}"
     if format == "PFM":
         if not np.can_cast(pixels.dtype, np.float32):
             warn_of_samples(f"PFM cannot hold {pixels.dtype} samples; rounded to float32")
-        (level,) = unpack_values(picture.metadata, PFM_SCALE, 1, 1e38) or [1.0]
+        (level,) = unpack_values(image.metadata, PFM_SCALE, 1, 1e38) or [1.0]
         kind, fields = "f" if grey else "F", f"{width} {height}\n{-level}"
         pixels, scale, dtype = pixels[::-1], 1 / full, np.dtype("<f4")
     elif format == "PAM":
-        depth = f"DEPTH {picture.channels}\nMAXVAL {white}"
-        if declares_alpha(picture) or not picture.has_alpha:
-            depth += f"\nTUPLTYPE {PAM_TYPES[picture.channels - 1]}"
+        depth = f"DEPTH {image.channels}\nMAXVAL {white}"
+        if declares_alpha(image) or not image.has_alpha:
+            depth += f"\nTUPLTYPE {PAM_TYPES[image.channels - 1]}"
         kind, fields = "7", f"WIDTH {width}\nHEIGHT {height}\n{depth}\nENDHDR"
     elif format == "PBM":
         kind, fields = "4", f"{width} {height}"
-    file.write(f"P{kind}\n".encode() + _remarks(picture.metadata.get(COMMENT, b"")) + f"{fields}\n".encode())
+    file.write(f"P{kind}\n".encode() + _comments(image.metadata.get(COMMENT, b"")) + f"{fields}\n".encode())
     for strip in (pixels[rows] for rows in strips(height, width)):
         if format != "PBM":
             file.write((strip.astype(dtype) if scale == 1 else rounded(strip * scale, dtype)).tobytes())
@@ -115,7 +114,7 @@ def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | Non
         file.write(np.packbits(strip < full / 2, axis=1).tobytes())
 
 
-def _remarks(comment: bytes) -> bytes:
+def _comments(comment: bytes) -> bytes:
     lines = b"".join(b"# " + line + b"\n" for line in comment.replace(b"\0", b"").splitlines())
     if len(lines) < LONGEST_HEADER - 100:
         return lines
@@ -127,8 +126,8 @@ def _sample_type(white: int) -> np.dtype:
     return np.dtype("u1" if white < 256 else ">u2")
 
 
-def _typed_samples(text: bytes, header: Header, inventory: Inventory) -> np.ndarray:
-    text, count = REMARK.sub(b"", text).rstrip(b"\x1a"), math.prod(header.shape)
+def _ascii_samples(text: bytes, header: Header, inventory: Inventory) -> np.ndarray:
+    text, count = COMMENT_MARK.sub(b"", text).rstrip(b"\x1a"), math.prod(header.shape)
     if header.kind == b"1":  # its digits need no spaces
         samples = np.frombuffer(b"".join(text.split()), np.uint8) - np.uint8(ord("0"))
     else:

@@ -1,10 +1,11 @@
-"""Reading JPEG: through Pillow, or imagecodecs where samples do not have 8 bits."""
+"""JPEG as pixels. Pillow codes samples of 8 bits and imagecodecs decodes the others; the metadata is handled here."""
 
 import io
 import math
 import re
 import struct
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
 from typing import BinaryIO
@@ -15,14 +16,29 @@ from PIL.JpegImagePlugin import JpegImageFile
 from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.container.limits import Limits
+from sctcodec.image.form import Colour
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.catalogue import COMMENT, DPI_UNIT, EXIF, EXTENDED_XMP, ICC, IPTC, JPEG_SEGMENTS, XMP
-from sctcodec.media.image.inventory import GAIN_MAP, Inventory, attachments_in
+from sctcodec.media.image.catalogue import COMMENT, DPI, DPI_UNIT, EXIF, EXTENDED_XMP, ICC, IPTC, JPEG_SEGMENTS, XMP
+from sctcodec.media.image.inventory import GAIN_MAP, Inventory, Request, attachments_in
+from sctcodec.media.image.jpeg_segments import (
+    END,
+    FRAMES,
+    IPTC_RESOURCE,
+    JPEG_LS,
+    LONGEST_BODY,
+    SCAN,
+    Segment,
+    Use,
+    extension_digest,
+    frame_size,
+    pack_resource,
+    resources_in,
+    segments_in,
+)
 from sctcodec.media.image.library_logs import captured_logs
-from sctcodec.media.image.pillow_images import samples_of
+from sctcodec.media.image.pillow_images import samples_of, saved
 from sctcodec.media.image.pixels import widen
-from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures.directories import (
+from sctcodec.media.image.tiff_tags import (
     CENTIMETRE,
     INCH,
     LONG,
@@ -34,37 +50,28 @@ from sctcodec.media.image.structures.directories import (
     end_structure,
     read_structure,
 )
-from sctcodec.media.image.structures.photoshop import IPTC_RESOURCE, resources_in
-from sctcodec.media.image.structures.segments import (
-    END,
-    FRAMES,
-    JPEG_LS,
-    SCAN,
-    Segment,
-    Use,
-    frame_size,
-    segments_in,
-)
-from sctcodec.media.image.structures.xmp import extension_digest
+from sctcodec.media.metadata import unpack_values
 
 PROGRESSIVE = (0xC2, 0xCA)
-PICTURE_LIST = 0xB002  # a tag in the index of a file with several pictures
+IMAGE_LIST = 0xB002  # a tag in the index of a file with several images
 NO_IMAGE_DATA = "the JPEG file is cut short or damaged: it has no image data"
-COMPLAINT = re.compile("Corrupt JPEG data: (.*)|(Premature end.*|Inconsistent progression)")
+LIBJPEG_WARNING = re.compile("Corrupt JPEG data: (.*)|(Premature end.*|Inconsistent progression)")
 MOST_SEGMENTS = 1024  # before the last scan of a file whose end marker is missing
 END_MARKER = bytes([0xFF, END])
 END_OF_SCAN = re.compile(rb"\xff[^\0\xd0-\xd7\xff]|ftyp(?:mp4|iso|qt  )|\Z")  # a marker, a video, or the file's end
 SURPLUS = re.compile(r"(\d+) extraneous bytes before marker 0xd9")
 
+COPIED = (Use.OTHER, Use.COMMENT, Use.PHOTOSHOP, Use.JFIF)
+
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
-    data, inventory = picked(file.read(), request), Inventory()
+    data, inventory = chosen_image(file.read(), request), Inventory()
     if (end := unmarked_end(data, request.limits)) is not None:
         if not attachments_in(data[end:]):  # cameras leave the marker out before a panorama's video
             warn_of_samples("the JPEG file has no end marker, and may be cut short")
         data = data[:end] + END_MARKER + data[end:]
     segments = list(segments_in(data))
-    spans = [] if request.frame else _attached_pictures(data, segments)
+    spans = [] if request.frame else _attached_images(data, segments)
     if segments[-1].marker == END:
         _leave_attachments(data, segments[-1].end, spans, inventory, request)
     take_segments(segments, inventory)
@@ -76,7 +83,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     )  # first, so that its pixels are freed before ours come
     if bits == 8:
         try:
-            picture = inventory.picture(*samples_of(_opened(stream)))
+            image = inventory.image(*samples_of(_opened(stream)))
         except OSError as error:
             if segments[-1].marker == END:
                 raise
@@ -84,17 +91,17 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     elif channels == 4:
         raise InputError(f"this {bits}-bit CMYK JPEG cannot be read")
     else:
-        picture = widen(inventory.picture(imagecodecs.jpeg8_decode(stream)), 2**bits - 1)
+        image = widen(inventory.image(imagecodecs.jpeg8_decode(stream)), 2**bits - 1)
     if is_unfinished(segments):
         warn_of_samples("the JPEG file is cut short or damaged, and what is missing is filled in")
     elif fault:
         warn_of_samples(f"the JPEG file is damaged or cut short ({fault}), and part of the picture may be wrong")
-    return picture
+    return image
 
 
-def picked(data: bytes, request: Request) -> bytes:
-    """The attached picture that is asked for, or else the whole file."""
-    spans = _attached_pictures(data, list(segments_in(data))) if request.frame else []
+def chosen_image(data: bytes, request: Request) -> bytes:
+    """The attached image that is asked for, or else the whole file."""
+    spans = _attached_images(data, list(segments_in(data))) if request.frame else []
     return data[spans[frame - 1]] if request.frame and (frame := request.pick_frame(1 + len(spans))) else data
 
 
@@ -119,23 +126,23 @@ def unmarked_end(data: bytes, limits: Limits) -> int | None:
         return None
     if not 0 < math.prod(frame_size(segments)) <= limits.pixels:
         return None
-    complaint = _complaint(_bare_stream(data[:stop] + END_MARKER, [*segments, Segment(END, b"", stop)]))
-    if surplus := SURPLUS.search(complaint or ""):
+    warning = _libjpeg_warning(_bare_stream(data[:stop] + END_MARKER, [*segments, Segment(END, b"", stop)]))
+    if surplus := SURPLUS.search(warning or ""):
         return stop - int(surplus[1])
-    return stop if complaint == "" else None
+    return stop if warning == "" else None
 
 
 def fault_in(stream: bytes) -> str | None:
     """What libjpeg had to fill in or skip. Neither Pillow nor imagecodecs tells, so this takes another decoding."""
-    if (complaint := _complaint(stream)) is None:
+    if (warning := _libjpeg_warning(stream)) is None:
         return "premature end of data segment" if _reads_past_its_end(stream) else None
-    surplus = SURPLUS.search(complaint)
+    surplus = SURPLUS.search(warning)
     if surplus and not stream[-2 - int(surplus[1]) : -2].strip(b"\0\xff"):  # some cameras pad the last scan
         return None
-    return complaint or None
+    return warning or None
 
 
-def _complaint(stream: bytes) -> str | None:
+def _libjpeg_warning(stream: bytes) -> str | None:
     """libjpeg's first warning; empty if it has none, and None if it cannot be asked.
 
     libtiff passes libjpeg's warnings on, so the stream is decoded as the one strip of a TIFF file. TIFF allows only
@@ -166,7 +173,7 @@ def _complaint(stream: bytes) -> str | None:
     with captured_logs() as messages, suppress(imagecodecs.TiffError, ValueError, IndexError):
         imagecodecs.tiff_decode(file.getvalue(), verbose=True)
         decoded = True
-    if found := next(filter(None, map(COMPLAINT.search, messages)), None):
+    if found := next(filter(None, map(LIBJPEG_WARNING.search, messages)), None):
         return (found[1] or found[2]).lower()
     return "" if decoded else None
 
@@ -212,9 +219,9 @@ def _has_every_scan(segments: list[Segment]) -> bool:
 
 
 def _opened(stream: bytes) -> JpegImageFile:
-    image = JpegImageFile(io.BytesIO(stream))
-    image.decodermaxblock = len(stream)  # the arithmetic decoder cannot wait for more
-    return image
+    pil_image = JpegImageFile(io.BytesIO(stream))
+    pil_image.decodermaxblock = len(stream)  # the arithmetic decoder cannot wait for more
+    return pil_image
 
 
 def _lacks_scans(segments: list[Segment], channels: int) -> bool:
@@ -226,10 +233,10 @@ def _lacks_scans(segments: list[Segment], channels: int) -> bool:
     return len(finished) < 64 * channels
 
 
-def _attached_pictures(data: bytes, segments: list[Segment]) -> list[slice]:
+def _attached_images(data: bytes, segments: list[Segment]) -> list[slice]:
     index = next((segment for segment in segments if segment.use == Use.INDEX), None)
     structure = read_structure(index.content if index else b"")
-    if not (index and (entries := structure.tag(PICTURE_LIST))):
+    if not (index and (entries := structure.tag(IMAGE_LIST))):
         return []
     base = index.end - len(index.content)
     places = struct.iter_unpack(structure.order + "4xII4x", entries.value[: len(entries.value) & ~15])
@@ -245,7 +252,7 @@ def _leave_attachments(data: bytes, end: int, spans: list[slice], inventory: Inv
             inventory.leave(f"{kind} (--frame {frame})")
         unknown |= not kinds
         inventory.accounted &= request.frame is not None
-        rest.append(data[end : span.start].strip(b"\0\xff"))  # pictures are padded apart
+        rest.append(data[end : span.start].strip(b"\0\xff"))  # images are padded apart
         end = max(end, span.stop)
     inventory.leave_trailer(b"".join(rest) + data[end:])
     if unknown and request.frame is None:
@@ -267,7 +274,7 @@ def take_segments(segments: list[Segment], inventory: Inventory) -> None:
             inventory.keep(COMMENT, content)
         elif use == Use.XMP:
             inventory.keep(XMP, content)
-        elif use == Use.GAIN_MAP and not found[Use.INDEX]:  # or it is named with the attached pictures
+        elif use == Use.GAIN_MAP and not found[Use.INDEX]:  # or it is named with the attached images
             inventory.leave(GAIN_MAP)
         elif (
             use in (Use.OTHER, Use.COMMENT)
@@ -315,3 +322,61 @@ def _take_extension(pieces: list[bytes], digest: bytes | None, inventory: Invent
         inventory.keep(EXTENDED_XMP, whole)
     if len(set(pieces)) > len(own) * intact:
         inventory.leave("extended XMP that is damaged or out of date")
+
+
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    data = saved(image, "JPEG", quality=95, subsampling=0)
+    start = next(segment.start for segment in segments_in(data) if segment.start and segment.use != Use.JFIF)
+    stored = _stored_segments(image.metadata.get(JPEG_SEGMENTS, b""))
+    uses = {segment.use for segment in stored}
+    segments = [segment for segment in stored if segment.use == Use.JFIF or segment.body.startswith(b"JFXX\0")]
+    if Use.JFIF not in uses and (image.colour == Colour.PLAIN or DPI in image.metadata):
+        segments.insert(0, _density(image.metadata))
+    others = [segment for segment in stored if segment not in segments[:2]]
+    segments[2:] = _metadata_segments(image.metadata, Use.PHOTOSHOP in uses)
+    file.write(data[:2] + b"".join(map(Segment.packed, segments + others)))
+    file.write(memoryview(data)[start:])
+
+
+def _stored_segments(data: bytes) -> list[Segment]:
+    segments = [segment for segment in segments_in(data) if segment.use in COPIED]
+    if b"".join(map(Segment.packed, segments)) == data and all(
+        len(segment.content) >= 9 for segment in segments if segment.use == Use.JFIF
+    ):
+        return segments
+    warn("damaged, and left out: JPEG's other segments")
+    return []
+
+
+def _density(metadata: Mapping[str, bytes]) -> Segment:
+    unit, counts = 0, [1, 1]
+    if dpi := unpack_values(metadata, DPI, 2, 0xFFFF):
+        unit = 2 if DPI_UNIT in metadata else 1
+        counts = [max(1, round(value / (2.54 if unit == 2 else 1))) for value in dpi]
+    elif DPI in metadata:
+        warn("left out of this JPEG file: the resolution")
+    return Use.JFIF.segment(struct.pack(">BBBHH2x", 1, 1, unit, *counts))
+
+
+def _metadata_segments(metadata: Mapping[str, bytes], has_resources: bool) -> Iterator[Segment]:
+    for use, name in ((Use.EXIF, EXIF), (Use.XMP, XMP)):
+        if name in metadata:
+            yield use.segment(metadata[name])
+    if extension := metadata.get(EXTENDED_XMP):
+        if digest := extension_digest(metadata.get(XMP, b"")):
+            for offset, piece in _pieces(extension, Use.EXTENDED_XMP, 40):
+                yield Use.EXTENDED_XMP.segment(digest + struct.pack(">II", len(extension), offset) + piece)
+        else:
+            warn("left out of this JPEG file: extended XMP")
+    pieces = _pieces(metadata.get(ICC, b""), Use.PROFILE, 2)
+    for number, (_, piece) in enumerate(pieces, 1):
+        yield Use.PROFILE.segment(bytes([number, len(pieces)]) + piece)
+    if IPTC in metadata and not has_resources:  # or it is among them
+        yield Use.PHOTOSHOP.segment(pack_resource(IPTC_RESOURCE, metadata[IPTC]))
+    if COMMENT in metadata:
+        yield Use.COMMENT.segment(metadata[COMMENT])
+
+
+def _pieces(data: bytes, use: Use, reserved: int) -> list[tuple[int, bytes]]:
+    size = LONGEST_BODY - len(use.segment(b"").body) - reserved
+    return [(offset, data[offset : offset + size]) for offset in range(0, len(data), size)]

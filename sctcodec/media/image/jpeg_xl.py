@@ -1,41 +1,47 @@
-"""Reading JPEG XL through libjxl, at any depth and with its colour space."""
+"""JPEG XL through libjxl, at any depth and with its colour space. It is written losslessly."""
 
-from collections.abc import Iterator
-from ctypes import byref, c_size_t, create_string_buffer
+from collections.abc import Iterator, Mapping
+from ctypes import addressof, byref, c_int64, c_size_t, c_uint32, c_void_p, create_string_buffer
+from dataclasses import replace
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
 from sctcodec.base.errors import InputError
-from sctcodec.base.problems import warn_of_samples
+from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.base.samples import rounded, white_of
 from sctcodec.base.threads import thread_count
 from sctcodec.image.form import Colour
 from sctcodec.media.content import ImageContent
+from sctcodec.media.image import libjxl as jxl
+from sctcodec.media.image.boxes import Box, boxes_in, file_boxes, stored_boxes
 from sctcodec.media.image.catalogue import (
     CICP,
+    DESCRIPTIONS,
     EXIF,
     ICC,
     JXL_BOXES,
     JXL_INTENSITY,
+    PREMULTIPLIED,
     SRGB_CODE_POINTS,
     WHITE,
     XMP,
 )
-from sctcodec.media.image.inventory import GAIN_MAP, Inventory
+from sctcodec.media.image.inventory import GAIN_MAP, Inventory, Request
 from sctcodec.media.image.orientation import upright
-from sctcodec.media.image.pixels import by_strips, inks_with_alpha, strips, unpremultiply
-from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures import libjxl as jxl
-from sctcodec.media.image.structures.boxes import Box, file_boxes
-from sctcodec.media.image.structures.directories import EXIF_PREFIX
-from sctcodec.media.metadata import pack_values
+from sctcodec.media.image.pixels import by_strips, narrow, premultiply, strips, to_rgba, unpremultiply
+from sctcodec.media.image.tiff_tags import EXIF_PREFIX
+from sctcodec.media.metadata import pack_values, unpack_values
 
 LEFT_BOXES = {b"jhgm": GAIN_MAP, b"jbrd": "the data that rebuilds the JPEG file it was made from"}
 CHANNEL_NAMES = {jxl.ALPHA: "a second alpha", jxl.DEPTH: "a depth map", jxl.SPOT_COLOUR: "a spot colour"}
 USUAL_INTENSITIES = {16: 10_000, 18: 1000}  # in nits, for PQ and HLG; 255 for the rest
 RELATIVE = 1  # among the rendering intents
+
+SAME_TRANSFERS = {2: 13, 6: 1, 14: 1, 15: 1}  # the first is "unspecified"
+EFFORT, KEEP_INVISIBLE, COLOUR_TRANSFORM, PREDICTOR = 0, 12, 25, 27  # the numbers of frame settings
+OWN_RANGE = 1
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
@@ -51,10 +57,10 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     if info.has_preview:
         inventory.leave("a preview")
     with jxl.opened("Decoder", thread_count(None)) as decoder:
-        picture = _decode(decoder, data, info, request.pick_frame(frames), frames, inventory)
-    if picture.channels > 4:
-        picture = inks_with_alpha(picture)
-    return upright(unpremultiply(picture) if info.premultiplied and picture.has_alpha else picture, info.orientation)
+        image = _decode(decoder, data, info, request.pick_frame(frames), frames, inventory)
+    if image.channels > 4:
+        image = to_rgba(image)
+    return upright(unpremultiply(image) if info.premultiplied and image.has_alpha else image, info.orientation)
 
 
 def _take_boxes(boxes: list[Box], inventory: Inventory, request: Request) -> None:
@@ -118,7 +124,7 @@ def _decode(
         pixels = _as_integers(pixels, depths, inventory)
     if ink.size:  # JPEG XL's 0 is full ink
         pixels[..., :4] = white_of(pixels.dtype) - pixels[..., :4]
-    return inventory.picture(pixels if len(depths) > 1 else pixels[..., 0], Colour.CMYK if ink.size else Colour.PLAIN)
+    return inventory.image(pixels if len(depths) > 1 else pixels[..., 0], Colour.CMYK if ink.size else Colour.PLAIN)
 
 
 def _convert(colours: np.ndarray, source: bytes, target: bytes) -> None:
@@ -153,7 +159,7 @@ def _survey_channels(decoder: jxl.Coder, info: jxl.BasicInfo) -> int | None:
 
 
 def _take_colour(
-    decoder: jxl.Coder, info: jxl.BasicInfo, inks: bool, inventory: Inventory
+    decoder: jxl.Coder, info: jxl.BasicInfo, cmyk: bool, inventory: Inventory
 ) -> tuple[bytes, bytes] | None:
     """Gives two profiles if the samples will come in the first and are meant for the second."""
     encoding = jxl.ColourEncoding()
@@ -161,7 +167,7 @@ def _take_colour(
     if info.intensity != USUAL_INTENSITIES.get(encoding.transfer * named, 255):
         inventory.keep(JXL_INTENSITY, pack_values(info.intensity))
     if not (named or info.uses_original_profile):  # libjxl delivers these as linear sRGB
-        if inks:
+        if cmyk:
             warn_of_samples("the inks of a lossy CMYK JPEG XL cannot be had back; converted to RGB")
             return _profile(decoder, jxl.DELIVERED), imagecodecs.cms_profile("srgb")
         inventory.keep(ICC, profile := _profile(decoder, jxl.ORIGINAL))
@@ -182,3 +188,85 @@ def _profile(decoder: jxl.Coder, whose: int) -> bytes:
     profile = create_string_buffer(size.value)
     decoder.must("GetColorAsICCProfile", whose, profile, size)
     return profile.raw
+
+
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    metadata = image.metadata
+    with jxl.opened("Encoder", thread_count(threads)) as encoder:
+        _add_image(encoder, image)
+        pieces, status, space = [], jxl.NEEDS_MORE, create_string_buffer(1 << 20)
+        while status == jxl.NEEDS_MORE:
+            place, left = c_void_p(addressof(space)), c_size_t(len(space))
+            status = encoder("ProcessOutput", byref(place), byref(left))
+            pieces.append(space.raw[: len(space) - left.value])
+    if status != jxl.SUCCESS:
+        raise RuntimeError("libjxl failed")
+    data = b"".join(pieces)
+    extras = [Box(b"Exif", bytes(4) + metadata[EXIF])] if EXIF in metadata else []
+    extras += [Box(b"xml ", metadata[XMP])] if XMP in metadata else []
+    extras += stored_boxes(metadata, JXL_BOXES, (*jxl.STRUCTURE_BOXES, b"jbrd"))
+    if extras:
+        opening = [Box(b"JXL ", b"\r\n\x87\n"), Box(b"ftyp", b"jxl \0\0\0\0jxl ")]
+        boxes = [*opening, Box(b"jxlc", data)] if data.startswith(jxl.BARE) else boxes_in(data)
+        first = next(index for index, box in enumerate(boxes) if box.kind in (b"jxlc", b"jxlp"))
+        data = b"".join(map(Box.packed, boxes[:first] + extras + boxes[first:]))
+    file.write(data)
+
+
+def _add_image(encoder: jxl.Coder, image: ImageContent) -> None:
+    cmyk = image.colour == Colour.CMYK
+    premultiplied = image.has_alpha and PREMULTIPLIED in image.metadata
+    if premultiplied:
+        image = replace(image, pixels=by_strips(image.pixels, premultiply))
+    pixels, bits = narrow(image)
+    pixels, exponent_bits = np.atleast_3d(pixels), 8 * (pixels.dtype.kind == "f")
+    info = jxl.BasicInfo(
+        0, pixels.shape[1], pixels.shape[0], bits, exponent_bits, uses_original_profile=1, orientation=1
+    )
+    info.colours, info.extra_channels = 3 if image.channels > 2 else 1, cmyk or image.has_alpha
+    info.intensity = (unpack_values(image.metadata, JXL_INTENSITY, 1, 65_504) or [0])[0]
+    if image.has_alpha:
+        info.alpha_bits, info.alpha_exponent_bits, info.premultiplied = bits, exponent_bits, premultiplied
+    encoder.must("SetBasicInfo", byref(info))
+    if info.extra_channels:
+        channel = jxl.ChannelInfo(jxl.BLACK if cmyk else jxl.ALPHA, bits, exponent_bits, premultiplied=premultiplied)
+        encoder.must("SetExtraChannelInfo", c_size_t(0), byref(channel))
+    _set_colour(encoder, image.metadata, info.colours == 1, cmyk)
+    settings = jxl.Coder("JxlEncoder", encoder("FrameSettingsCreate", None))
+    settings.must("SetFrameLossless", 1)
+    if not exponent_bits:
+        settings.must("SetFrameBitDepth", (c_uint32 * 3)(OWN_RANGE, bits, 0))
+    if cmyk:
+        pixels = (1 if exponent_bits else 2**bits - 1) - pixels
+    options = {EFFORT: 3, KEEP_INVISIBLE: 1}
+    if exponent_bits and np.signbit(pixels).any():
+        # Since version 0.12, libjxl fails if a residual overflows, as it does between floats of different signs.
+        # Efforts below 4 ignore the choice of no predictor.
+        options |= {EFFORT: 4, COLOUR_TRANSFORM: 0, PREDICTOR: 0}
+    for option, value in options.items():
+        settings.must("FrameSettingsSetOption", option, c_int64(value))
+    colours = np.ascontiguousarray(pixels[..., :3] if cmyk else pixels)
+    settings.must("AddImageFrame", *jxl.buffer(colours))
+    if cmyk:
+        black = np.ascontiguousarray(pixels[..., 3:])
+        settings.must("SetExtraChannelBuffer", *jxl.buffer(black), 0)
+    encoder("CloseInput")
+
+
+def _set_colour(encoder: jxl.Coder, metadata: Mapping[str, bytes], grey: bool, cmyk: bool) -> None:
+    """A file has a profile or code points, and never both."""
+    primaries, transfer = metadata.get(CICP, SRGB_CODE_POINTS)[:2]
+    primaries, transfer, held = 1 if primaries == 2 else primaries, SAME_TRANSFERS.get(transfer, transfer), CICP
+    if ICC in metadata and encoder("SetICCProfile", metadata[ICC], c_size_t(len(metadata[ICC]))) == jxl.SUCCESS:
+        held = ICC
+    elif cmyk:
+        raise InputError("libjxl does not accept this CMYK profile; write TIFF")
+    else:
+        if primaries not in jxl.PRIMARIES or transfer not in jxl.TRANSFERS:
+            primaries, transfer, held = 1, 13, ""
+        white_point, corners = jxl.PRIMARIES[primaries]
+        encoding = jxl.ColourEncoding(grey, white_point, primaries=corners, transfer=transfer, intent=1)
+        encoder.must("SetColorEncoding", byref(encoding))
+    for name in (ICC, CICP):
+        if name in metadata and name != held:
+            warn(f"left out of this JPEG XL file: {DESCRIPTIONS[name]}")

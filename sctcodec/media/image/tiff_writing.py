@@ -13,8 +13,7 @@ from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import NO_DATA, PREMULTIPLIED, TIFF_SAMPLES
 from sctcodec.media.image.palettes import indexed
 from sctcodec.media.image.pixels import ALPHA, by_strips, extra_samples, packed_rows, premultiply, strips
-from sctcodec.media.image.structures.directories import LONG, LONG8, SHORT, Tag, begin_structure, end_structure
-from sctcodec.media.image.structures.tiff_tags import metadata_tags
+from sctcodec.media.image.tiff_tags import LONG, LONG8, SHORT, Tag, begin_structure, end_structure, metadata_tags
 
 LARGEST_CLASSIC = 2**32 - 2**28
 PLAIN, DEFLATE = 1, 8  # compressions
@@ -32,18 +31,18 @@ class SourceSamples(NamedTuple):
     no_data: bytes
 
 
-def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
-    pixels, channels, extras = picture.pixels, picture.channels, extra_samples(picture)
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    pixels, channels, extras = image.pixels, image.channels, extra_samples(image)
     height, width = pixels.shape[:2]
-    if extras == [ALPHA] and PREMULTIPLIED in picture.metadata:
+    if extras == [ALPHA] and PREMULTIPLIED in image.metadata:
         pixels, extras = by_strips(pixels, premultiply), [PREMULTIPLIED_ALPHA]
-    photometric = PHOTOMETRICS.get(picture.colour, GREY if channels - len(extras) == 1 else RGB)
-    bits, metadata, table = 8 * pixels.itemsize, picture.metadata, None
-    if source := _source_samples(replace(picture, pixels=pixels), photometric):
+    photometric = PHOTOMETRICS.get(image.colour, GREY if channels - len(extras) == 1 else RGB)
+    bits, metadata, table = 8 * pixels.itemsize, image.metadata, None
+    if source := _source_samples(replace(image, pixels=pixels), photometric):
         pixels, bits, photometric, table, no_data = source
         channels, metadata = np.atleast_3d(pixels).shape[2], {**metadata, NO_DATA: no_data}
     tags, order = metadata_tags(metadata, pixels.shape)
-    big = pixels.nbytes + sum(map(len, picture.metadata.values())) > LARGEST_CLASSIC
+    big = pixels.nbytes + sum(map(len, image.metadata.values())) > LARGEST_CLASSIC
     # Pillow swaps the bytes of such samples twice if they are compressed.
     compression = PLAIN if order == ">" and pixels.dtype.kind in SAMPLE_FORMATS else DEFLATE
     begin_structure(file, tags, order, big)
@@ -74,14 +73,14 @@ def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | Non
     end_structure(file, tags, order, big)
 
 
-def _source_samples(picture: ImageContent, photometric: int) -> SourceSamples | None:
+def _source_samples(image: ImageContent, photometric: int) -> SourceSamples | None:
     """The values as the source TIFF stored them, if the reader changed them and these pixels give them exactly."""
-    pixels = picture.pixels
-    if not (layout := re.fullmatch(rb"([1-9]\d?) (\d) ?(.*)", picture.metadata.get(TIFF_SAMPLES, b""))):
+    pixels = image.pixels
+    if not (layout := re.fullmatch(rb"([1-9]\d?) (\d) ?(.*)", image.metadata.get(TIFF_SAMPLES, b""))):
         return None
     bits, stored_as, no_data = int(layout[1]), int(layout[2]), layout[3]
     if stored_as == INDEXED:
-        found = indexed(picture, "tiff")
+        found = indexed(image, "tiff")
         if found and found[1].shape == (1 << bits, 3) and found[1].itemsize == 2:
             return SourceSamples(found[0], bits, INDEXED, found[1], no_data)
         return None

@@ -1,4 +1,4 @@
-"""The flattened picture of a Photoshop file. Pillow reads those with a palette or spot colours."""
+"""The flattened image of a Photoshop file. Pillow reads those with a palette or spot colours."""
 
 import io
 import re
@@ -13,11 +13,10 @@ from sctcodec.base.samples import rounded, white_of
 from sctcodec.image.form import Colour
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import EXIF, ICC, IPTC, XMP
-from sctcodec.media.image.inventory import Inventory, counted
+from sctcodec.media.image.inventory import Inventory, Request, counted
+from sctcodec.media.image.jpeg_segments import IPTC_RESOURCE, resources_in
 from sctcodec.media.image.pillow_images import samples_of
-from sctcodec.media.image.pixels import by_strips, inks_with_alpha
-from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures.photoshop import IPTC_RESOURCE, resources_in
+from sctcodec.media.image.pixels import by_strips, to_rgba
 
 HEADER = struct.Struct(">4xH6xHIIHH")
 NAMED_RESOURCES = {1039: ICC, 1058: EXIF, 1060: XMP, IPTC_RESOURCE: IPTC}
@@ -65,11 +64,11 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         transparent = channels > count and _has_transparency(bytes(sections[1]), bytes(sections[2]), version)
         count += transparent
         pixels = _planes(data, offset, (channels, height, width), count, np.dtype(TYPES[bits]), version, inventory)
-        pixels = _as_ours(pixels, colour, transparent)
+        pixels = _interleaved(pixels, colour, transparent)
     if channels > count:
         warn_of_samples(f"only the picture is read, and not {counted(channels - count, 'other channel')}")
-    picture = inventory.picture(pixels, colour)
-    return inks_with_alpha(picture) if colour != Colour.PLAIN and count > MODELS.get(mode, (0, count))[1] else picture
+    image = inventory.image(pixels, colour)
+    return to_rgba(image) if colour != Colour.PLAIN and count > MODELS.get(mode, (0, count))[1] else image
 
 
 def _has_transparency(resources: bytes, layers: bytes, version: int) -> bool:
@@ -129,7 +128,7 @@ def _planes(
     return np.frombuffer(samples, dtype).reshape(count, height, width)
 
 
-def _as_ours(planes: np.ndarray, colour: Colour, transparent: bool) -> np.ndarray:
+def _interleaved(planes: np.ndarray, colour: Colour, transparent: bool) -> np.ndarray:
     pixels = np.moveaxis(planes, 0, -1).astype(planes.dtype.newbyteorder("="), order="C")
     if transparent and colour != Colour.LAB:
         pixels = by_strips(pixels, _without_matte)

@@ -11,11 +11,10 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn, warn_of_samples
 from sctcodec.base.samples import rounded, white_of
 from sctcodec.media.content import ImageContent
-from sctcodec.media.image.catalogue import BMP_COLOUR, DPI, EXTRA_SAMPLES, HIGHEST_DPI, ICC
-from sctcodec.media.image.inventory import Inventory
+from sctcodec.media.image.catalogue import BMP_COLOUR, DPI, EXTRA_SAMPLES, HIGHEST_DPI, ICC, INCHES_PER_METRE
+from sctcodec.media.image.inventory import Inventory, Request
 from sctcodec.media.image.pillow_images import read_frame, saved
 from sctcodec.media.image.pixels import by_strips, declares_alpha
-from sctcodec.media.image.request import Request
 from sctcodec.media.metadata import unpack_values
 
 START, SHORT_HEADER, COLOUR_HEADER, LONG_HEADER = 14, 40, 108, 124  # the last three are lengths from the first
@@ -26,7 +25,6 @@ RUN_LENGTHS, BIT_FIELDS, ALPHA_BIT_FIELDS, PERCEPTUAL = (1, 2), 3, 6, 4
 ALPHA_HEADER = 56  # the shortest that has a mask for alpha
 USUAL_SHORT_MASKS = ([0xF800, 0x7E0, 0x1F], [0x7C00, 0x3E0, 0x1F])
 MASKS = struct.pack("<4I", 0xFF0000, 0xFF00, 0xFF, 0xFF000000)
-INCHES_PER_METRE = 1 / 0.0254
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
@@ -42,13 +40,13 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     if masks := _unusual_masks(data, bits, compression):
         start, pixels = int.from_bytes(data[10:START], "little"), _fields(data, bits, masks, request)
     else:
-        image = BmpImageFile(io.BytesIO(data))
-        request.check_size(image.height, image.width)
-        if compression not in RUN_LENGTHS and len(data) < (image.height - 1) * _row_bytes(image.width, bits):
+        pil_image = BmpImageFile(io.BytesIO(data))
+        request.check_size(pil_image.height, pil_image.width)
+        if compression not in RUN_LENGTHS and len(data) < (pil_image.height - 1) * _row_bytes(pil_image.width, bits):
             raise InputError("the BMP file is cut short")  # Pillow would first fill memory for all that it claims
-        start, picture = image.tile[0].offset, read_frame(image, request, Inventory())
-        pixels = picture.pixels
-        for name, value in picture.metadata.items():  # the palette
+        start, image = pil_image.tile[0].offset, read_frame(pil_image, request, Inventory())
+        pixels = image.pixels
+        for name, value in image.metadata.items():  # the palette
             inventory.keep(name, value)
     if compression not in RUN_LENGTHS:
         size = pixels.shape[0] * _row_bytes(pixels.shape[1], bits)
@@ -73,18 +71,18 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         warn_of_samples("the BMP file is cut short")
     if len(data) > end + 3 or any(data[end:]):
         inventory.leave_trailer(data[end:])
-    return inventory.picture(pixels)
+    return inventory.image(pixels)
 
 
-def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
-    metadata = picture.metadata
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    metadata = image.metadata
     dpi = unpack_values(metadata, DPI, 2, HIGHEST_DPI)
-    data = bytearray(saved(picture, "BMP", dpi=dpi or (0, 0)))
+    data = bytearray(saved(image, "BMP", dpi=dpi or (0, 0)))
     profile, calibration = metadata.get(ICC, b""), metadata.get(BMP_COLOUR, b"")
     if calibration and (profile or len(calibration) != CALIBRATION.stop - CALIBRATION.start):
         warn("left out of this BMP file: BMP's gamma and primaries")
         calibration = b""
-    alpha = declares_alpha(picture)
+    alpha = declares_alpha(image)
     if alpha or profile or calibration:
         growth = LONG_HEADER - SHORT_HEADER
         place = len(data) + growth - START if profile else 0

@@ -1,4 +1,4 @@
-"""PNG. It is read through libpng, which keeps 16 bits and expands transparent colours, and written directly."""
+"""PNG. libpng reads it, and keeps 16 bits and expands transparent colours. It is written directly, through zlib."""
 
 import io
 import struct
@@ -12,6 +12,7 @@ import numpy as np
 
 from sctcodec.base.errors import InputError, LimitError
 from sctcodec.base.problems import warn, warn_of_samples
+from sctcodec.base.threads import ordered_map
 from sctcodec.container.limits import check_metadata
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import (
@@ -21,6 +22,7 @@ from sctcodec.media.image.catalogue import (
     EXIF,
     HIGHEST_DPI,
     ICC,
+    INCHES_PER_METRE,
     IPTC,
     LIGHT_LEVEL,
     MASTERING,
@@ -30,13 +32,11 @@ from sctcodec.media.image.catalogue import (
     PROFILE_NAME,
     XMP,
 )
-from sctcodec.media.image.inventory import GAIN_MAP, Inventory, label
+from sctcodec.media.image.inventory import GAIN_MAP, Inventory, Request, label
+from sctcodec.media.image.jpeg_segments import IPTC_RESOURCE, RESOURCE_SIGNATURE, resources_in
 from sctcodec.media.image.palettes import indexed, look_up, with_palette
 from sctcodec.media.image.pixels import by_strips, packed_rows
-from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures import photoshop
-from sctcodec.media.image.structures.directories import EXIF_PREFIX
-from sctcodec.media.image.structures.scanlines import deflated_rows
+from sctcodec.media.image.tiff_tags import EXIF_PREFIX
 from sctcodec.media.metadata import decode_text, unpack_values
 
 Chunk = tuple[bytes, bytes]
@@ -53,7 +53,17 @@ XMP_KEYWORD, USUAL_PROFILE_NAME = b"XML:com.adobe.xmp", b"ICC profile"
 # ImageMagick and ExifTool keep these as hexadecimal text.
 RAW_PROFILES = {b"Raw profile type exif": EXIF, b"Raw profile type iptc": IPTC}
 UNCOMPRESSED_TEXT = b"\0" * 5  # in iTXt: the keyword's end, two flags, and no language or translation
-INCHES_PER_METRE = 1 / 0.0254
+
+STRIP_BYTES = 1 << 18  # it stays in the cache
+SAMPLE_BYTES = 1 << 13
+ZLIB_HEADER, LAST_BLOCK = b"\x78\x5e", b"\x03\0"  # the second is empty
+UNFILTERED, UP, AVERAGE = 0, 2, 3  # PNG's filters; on photographs, Paeth's gains about 1% over the last
+# Searches for matches, as zlib's level and strategy. The first finds only runs of one byte.
+RUNS = 1, zlib.Z_RLE
+QUICK, USUAL, THOROUGH = ((level, zlib.Z_DEFAULT_STRATEGY) for level in (1, 4, 6))
+WORTHWHILE = 0.9  # the share of a sample's bytes that a slower way must get below
+GRAPHIC_RATIO = 6  # a strip whose runs shrink it by more is no photograph, and is quickly searched
+THOROUGH_RATIO = 10  # the same for the longest search, by what the quickest makes of the sample
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
@@ -78,34 +88,34 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     if b"acTL" not in dict(chunks):
         request.pick_frame(1)
         if colour_type != PALETTE:
-            return inventory.picture(_decoded(data))
+            return inventory.image(_decoded(data))
         indices, table = _indices_and_table(data, dict(chunks))
-        return with_palette(inventory.picture(look_up(indices, table)), indices, table, request)
+        return with_palette(inventory.image(look_up(indices, table)), indices, table, request)
     import imagecodecs
     from PIL.PngImagePlugin import PngImageFile
 
     from sctcodec.media.image.pillow_images import read_frame
 
-    image = PngImageFile(io.BytesIO(data))
+    pil_image = PngImageFile(io.BytesIO(data))
     if bits < 16:
-        return read_frame(image, request, inventory)
-    frame = request.pick_frame(image.n_frames)  # Pillow would keep only 8 bits
-    return inventory.picture(imagecodecs.apng_decode(data, frame) if frame else _decoded(data))
+        return read_frame(pil_image, request, inventory)
+    frame = request.pick_frame(pil_image.n_frames)  # Pillow would keep only 8 bits
+    return inventory.image(imagecodecs.apng_decode(data, frame) if frame else _decoded(data))
 
 
-def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
-    pixels = np.atleast_3d(picture.pixels)
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    pixels = np.atleast_3d(image.pixels)
     (height, width, channels), bits = pixels.shape, 8 * pixels.itemsize
-    colour_type, (early, late) = COLOUR_TYPES[channels], _other_chunks(picture)
-    if found := indexed(picture, "png"):
+    colour_type, (early, late) = COLOUR_TYPES[channels], _other_chunks(image)
+    if found := indexed(image, "png"):
         indices, table = found
         colour_type, bits = PALETTE, next(bits for bits in (1, 2, 4, 8) if len(table) <= 1 << bits)
         pixels = np.atleast_3d(indices if bits == 8 else by_strips(indices, partial(packed_rows, bits=bits)))
         early = _with_palette_chunks(early, table)
     header = struct.pack(">IIBB3x", width, height, bits, colour_type)
     file.write(SIGNATURE)
-    file.writelines(_pack_chunk(*chunk) for chunk in ((b"IHDR", header), *_metadata_chunks(picture.metadata), *early))
-    file.writelines(_pack_chunk(b"IDAT", piece) for piece in deflated_rows(pixels, threads))
+    file.writelines(_pack_chunk(*chunk) for chunk in ((b"IHDR", header), *_metadata_chunks(image.metadata), *early))
+    file.writelines(_pack_chunk(b"IDAT", piece) for piece in _deflated_rows(pixels, threads))
     file.writelines(_pack_chunk(*chunk) for chunk in (*late, (b"IEND", b"")))
 
 
@@ -212,11 +222,11 @@ def _take_known(kind: bytes, body: bytes, inventory: Inventory, request: Request
     elif kind in TEXT_CHUNKS and keyword in RAW_PROFILES and RAW_PROFILES[keyword] not in inventory:
         _, _, digits = _text(kind, rest, request).strip().split(b"\n", 2)  # after a name and a length
         content = bytes.fromhex(b"".join(digits.split()).decode()).removeprefix(EXIF_PREFIX)
-        resources = dict(photoshop.resources_in(content)) if content.startswith(photoshop.SIGNATURE) else {}
-        if resources.keys() - {photoshop.IPTC_RESOURCE}:
+        resources = dict(resources_in(content)) if content.startswith(RESOURCE_SIGNATURE) else {}
+        if resources.keys() - {IPTC_RESOURCE}:
             inventory.append(PNG_TEXT, _pack_chunk(kind, body))
         else:
-            inventory.keep(RAW_PROFILES[keyword], resources.get(photoshop.IPTC_RESOURCE, content))
+            inventory.keep(RAW_PROFILES[keyword], resources.get(IPTC_RESOURCE, content))
     elif kind in (*COLOUR_CHUNKS, b"pHYs", *TEXT_CHUNKS):  # pHYs without a unit is the shape of a pixel
         inventory.append(PNG_COLOUR if kind in COLOUR_CHUNKS else PNG_TEXT, _pack_chunk(kind, body))
     else:
@@ -267,7 +277,7 @@ def _metadata_chunks(metadata: Mapping[str, bytes]) -> Iterator[Chunk]:
         single[b"pHYs"] = struct.pack(">IIB", *(round(value * INCHES_PER_METRE) for value in dpi), 1)
     for name, kinds in ((PNG_COLOUR, COLOUR_CHUNKS), (PNG_TEXT, (b"pHYs", *TEXT_CHUNKS))):
         for kind, body in _stored_chunks(metadata, name):
-            if kind in kinds and kind not in single:  # a stranger's file must not smuggle in others
+            if kind in kinds and kind not in single:  # an untrusted file must not smuggle in others
                 yield kind, body
     yield from single.items()
     if XMP in metadata:
@@ -278,18 +288,18 @@ def _metadata_chunks(metadata: Mapping[str, bytes]) -> Iterator[Chunk]:
         yield b"tEXt", f"Raw profile type iptc\0\niptc\n{len(iptc):8}\n{iptc.hex(chr(10), -36)}\n".encode()
 
 
-def _other_chunks(picture: ImageContent) -> tuple[list[Chunk], list[Chunk]]:
+def _other_chunks(image: ImageContent) -> tuple[list[Chunk], list[Chunk]]:
     """Those before the image data and those after it, since a chunk that we do not know must not change sides."""
-    chunks = _stored_chunks(picture.metadata, PNG_CHUNKS)
+    chunks = _stored_chunks(image.metadata, PNG_CHUNKS)
     sides: tuple[list[Chunk], list[Chunk]] = [], []
-    colours, side = picture.channels - picture.has_alpha, 0
+    colours, side = image.channels - image.has_alpha, 0
     entries = len(dict(chunks).get(b"PLTE", b"")) // 3 * (colours == 3)
-    lengths = {b"sBIT": picture.channels, b"PLTE": 3 * entries, b"hIST": 2 * entries, b"bKGD": 2 * colours}
+    lengths = {b"sBIT": image.channels, b"PLTE": 3 * entries, b"hIST": 2 * entries, b"bKGD": 2 * colours}
     for kind, length in lengths.items():
         if (body := dict(chunks).get(kind)) is None:
             continue
         if 0 < len(body) == length <= 768 and (
-            kind != b"sBIT" or 0 < min(body) <= max(body) <= 8 * picture.pixels.itemsize
+            kind != b"sBIT" or 0 < min(body) <= max(body) <= 8 * image.pixels.itemsize
         ):
             sides[0].append((kind, body))
         else:
@@ -302,3 +312,58 @@ def _other_chunks(picture: ImageContent) -> tuple[list[Chunk], list[Chunk]]:
         elif _is_safe_to_copy(kind) and kind not in (*NAMED_CHUNKS, b"pHYs"):
             sides[side].append((kind, body))
     return sides
+
+
+def _deflated_rows(pixels: np.ndarray, threads: int | None) -> Iterator[bytes]:
+    """The zlib stream of (height, width, channels) samples of 8 or 16 bits, in pieces.
+
+    libpng would code the whole image in memory and on one thread. Here zlib deflates each strip by itself, and searches
+    for matches only if a sample says that it pays. The bytes do not depend on the count of threads.
+    """
+    height, count = len(pixels), max(1, STRIP_BYTES // pixels[0].nbytes)
+
+    def code(top: int) -> tuple[np.ndarray, bytes]:
+        return _smallest(*_scanlines(pixels, top, min(top + count, height)))
+
+    tops, checksum = range(0, height, count), zlib.adler32(b"")
+    for top, (rows, piece) in zip(tops, ordered_map(code, tops, threads), strict=True):
+        checksum = zlib.adler32(rows.data, checksum)
+        opening = ZLIB_HEADER if top == 0 else b""
+        closing = LAST_BLOCK + checksum.to_bytes(4) if top == tops[-1] else b""
+        yield opening + piece + closing
+
+
+def _scanlines(pixels: np.ndarray, top: int, bottom: int) -> np.ndarray:
+    """Some rows in three versions: unfiltered, Up and Average. Each row opens with the number of its filter."""
+    samples = np.ascontiguousarray(pixels[max(0, top - 1) : bottom], pixels.dtype.newbyteorder(">"))
+    step, rows = samples[0, 0].nbytes, samples.reshape(len(samples), -1).view(np.uint8)
+    padded = np.pad(rows, ((int(top == 0), 0), (step, 0)))
+    own, left, above = padded[1:, step:], padded[1:, :-step], padded[:-1, step:]
+    versions = np.empty((3, len(own), 1 + own.shape[1]), np.uint8)
+    versions[..., 0] = [[UNFILTERED], [UP], [AVERAGE]]
+    versions[0, :, 1:], versions[1, :, 1:] = own, own - above
+    versions[2, :, 1:] = own - ((left & above) + (left ^ above) // 2)  # their mean, without overflow
+    return versions.reshape(3, -1)
+
+
+def _smallest(plain: np.ndarray, up: np.ndarray, average: np.ndarray) -> tuple[np.ndarray, bytes]:
+    """The rows that were chosen, and their code. Graphics and images of few colours do better without averaging."""
+    start = max(0, len(plain) - SAMPLE_BYTES) // 2
+    sample = slice(start, start + SAMPLE_BYTES)
+    runs, runs_size = _deflated(average, RUNS), len(_deflated(average[sample], RUNS))
+    sizes = [len(_deflated(rows[sample], QUICK)) for rows in (plain, up)]
+    search = THOROUGH if THOROUGH_RATIO * min(sizes) < SAMPLE_BYTES else USUAL
+    is_graphic = GRAPHIC_RATIO * len(runs) < len(average)
+    choices = [(average, runs)] + [
+        (rows, _deflated(rows, search))
+        for rows, size in zip((plain, up), sizes, strict=True)
+        if is_graphic or size < WORTHWHILE * runs_size
+    ]
+    return min(choices, key=lambda choice: len(choice[1]))
+
+
+def _deflated(data: np.ndarray, search: tuple[int, int]) -> bytes:
+    """With no header, and ending on a whole byte, so that another strip can follow."""
+    level, strategy = search
+    deflater = zlib.compressobj(level, wbits=-zlib.MAX_WBITS, strategy=strategy)
+    return deflater.compress(data.data) + deflater.flush(zlib.Z_SYNC_FLUSH)

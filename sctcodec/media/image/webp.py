@@ -10,10 +10,9 @@ from sctcodec.base.errors import InputError
 from sctcodec.base.problems import warn
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image.catalogue import EXIF, ICC, WEBP_CHUNKS, XMP
-from sctcodec.media.image.inventory import Inventory
+from sctcodec.media.image.inventory import Inventory, Request
 from sctcodec.media.image.pillow_images import read_frame, saved
-from sctcodec.media.image.request import Request
-from sctcodec.media.image.structures.directories import EXIF_PREFIX
+from sctcodec.media.image.tiff_tags import EXIF_PREFIX
 
 HEADER_BYTES = 12
 SIDE_MASK = (1 << 14) - 1
@@ -28,7 +27,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     if end > len(data):
         raise InputError("the WebP file is cut short")
     chunks, rest = _split(data[HEADER_BYTES:end])
-    if chunks and (size := _size(*chunks[0])):  # libwebp makes room for the picture as it opens the file
+    if chunks and (size := _size(*chunks[0])):  # libwebp makes room for the image as it opens the file
         request.check_size(*size)
     for kind, body in chunks:
         if kind in NAMED_CHUNKS:
@@ -39,9 +38,9 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     return read_frame(WebPImageFile(io.BytesIO(data)), request, inventory)
 
 
-def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
-    metadata = picture.metadata
-    stream = dict(_split(saved(picture, "WEBP", lossless=True, exact=True, method=2)[HEADER_BYTES:])[0])[b"VP8L"]
+def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
+    metadata = image.metadata
+    stream = dict(_split(saved(image, "WEBP", lossless=True, exact=True, method=2)[HEADER_BYTES:])[0])[b"VP8L"]
     others, rest = _split(metadata.get(WEBP_CHUNKS, b""))
     if rest or any(kind in (*CODING_CHUNKS, *NAMED_CHUNKS) for kind, _ in others):
         warn("damaged, and left out: WebP's other chunks")
@@ -50,7 +49,7 @@ def write(picture: ImageContent, file: BinaryIO, format: str, threads: int | Non
     chunks.insert(ICC in metadata, (b"VP8L", stream))
     if len(chunks) > 1:
         flags = sum(flag for name, flag in FLAGS.items() if name in metadata) | stream[4] & ALPHA_FLAG
-        sides = b"".join((side - 1).to_bytes(3, "little") for side in picture.pixels.shape[1::-1])
+        sides = b"".join((side - 1).to_bytes(3, "little") for side in image.pixels.shape[1::-1])
         chunks.insert(0, (b"VP8X", struct.pack("<I", flags) + sides))
     file.write(_pack(b"RIFF", b"WEBP" + b"".join(_pack(*chunk) for chunk in chunks)))
 
