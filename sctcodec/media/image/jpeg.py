@@ -56,9 +56,10 @@ PROGRESSIVE = (0xC2, 0xCA)
 IMAGE_LIST = 0xB002  # a tag in the index of a file with several images
 NO_IMAGE_DATA = "the JPEG file is cut short or damaged: it has no image data"
 LIBJPEG_WARNING = re.compile("Corrupt JPEG data: (.*)|(Premature end.*|Inconsistent progression)")
-MOST_SEGMENTS = 1024  # before the last scan of a file whose end marker is missing
+MOST_SEGMENTS = 256  # up to the last scan of a file whose end marker is missing
 END_MARKER = bytes([0xFF, END])
-END_OF_SCAN = re.compile(rb"\xff[^\0\xd0-\xd7\xff]|ftyp(?:mp4|iso|qt  )|\Z")  # a marker, a video, or the file's end
+END_OF_SCAN = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")
+VIDEO_OPENING = re.compile(rb"ftyp(?:mp4|iso|qt  )")
 SURPLUS = re.compile(r"(\d+) extraneous bytes before marker 0xd9")
 
 COPIED = (Use.OTHER, Use.COMMENT, Use.PHOTOSHOP, Use.JFIF)
@@ -119,7 +120,10 @@ def unmarked_end(data: bytes, limits: Limits) -> int | None:
             break
     else:
         return None
-    stop = next(END_OF_SCAN.finditer(data, segment.end)).start()
+    stop = len(data)
+    for pattern in (END_OF_SCAN, VIDEO_OPENING):
+        if match := pattern.search(data, segment.end, stop):
+            stop = match.start()
     following = list(segments_in(data, stop))
     adjoining = [stop, *(each.end for each in following)][:-1] == [each.start for each in following]
     if following and following[0].start == stop and (following[0].marker == SCAN or adjoining):

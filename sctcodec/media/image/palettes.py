@@ -65,7 +65,7 @@ def indexed(image: ImageContent, extension: str) -> tuple[np.ndarray, np.ndarray
         except (zlib.error, ValueError):
             return None
     order, keys = _sorted_entries(table)
-    for rows in strips(*indices.shape[:2]):
+    for rows in strips(*pixels.shape[:2]):
         wanted = _keys(pixels[rows])
         places = np.searchsorted(keys, wanted) + indices[rows]
         if places.max() >= len(keys) or not np.array_equal(keys[places], wanted):

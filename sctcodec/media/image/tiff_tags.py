@@ -4,7 +4,6 @@ Values stay bytes, so that unknown tags come back as they were.
 """
 
 import io
-import json
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -292,6 +291,8 @@ def _is_valid(code: int, tag: Tag | Directory) -> bool:
 
 def _with_shape(description: Tag, shape: tuple[int, ...]) -> Tag:
     """tifffile notes an array's shape in the description, and believes it when reading."""
+    import json  # a decode to PNG imports this module, and must start quickly
+
     try:
         notes = json.loads(description.value.rstrip(b"\0")) if b'"shape":' in description.value else None
     except (ValueError, RecursionError):

@@ -9,7 +9,6 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from sctcodec import decode_image
 from sctcodec.base.problems import collect_warnings
 from sctcodec.media import read_media
 
@@ -71,18 +70,15 @@ def test_images(cli, trip, read_png, psnr, path):
     if frame:
         cli("encode", path, "-o", "out.sctc").refused(1, "--frame")
     with collect_warnings() as notices:
-        assert read_media(path, frame=frame, keep_colour=True).accounted
-    assert not any(notice.about_samples for notice in notices)
+        image = read_media(path, frame=frame, keep_colour=True)
+    assert image.accounted and not any(notice.about_samples for notice in notices)
     expected, white = reference_pixels(path, frame, read_png)
     trip(path, "out.tif", "--frame", frame, "--lossless", "-e", 1)
-    restored = exact = decode_image(Path("trip.sctc").read_bytes())
+    restored = exact = tifffile.imread("out.tif")
     if path.suffix in (".tif", ".tiff") and "orientation" not in path.name:  # the stored values come back
-        assert np.array_equal(tifffile.imread("out.tif").ravel(), stored_values(path, frame).ravel())
-    else:
-        written = Image.open("out.tif").convert("L") if "g4" in path.name else tifffile.imread("out.tif")
-        assert np.array_equal(written, exact)
-    if path.name == "rgba16_premultiplied.tiff":  # the reference is premultiplied too
-        restored = exact = tifffile.imread("out.tif")
+        assert np.array_equal(restored.ravel(), stored_values(path, frame).ravel())
+    if "tiff-samples" in image.metadata:  # and they are not those that show the image
+        restored = exact = read_media("out.tif").pixels
     if white:
         expected = np.rint(expected / white * 65535)
     if path.name == "palette8.tiff":  # Pillow has only the high bytes of its 16-bit palette

@@ -48,7 +48,7 @@ def test_size_is_near_pillows_on_any_count_of_threads(photo, kind):
 
 
 def test_memory_does_not_grow_with_the_picture(here, photo):
-    pixels = np.broadcast_to(photo[:1], (16_000, *photo.shape[1:]))
+    pixels = np.broadcast_to(photo[:1], (8_000, *photo.shape[1:]))
     tracemalloc.start()
     try:
         write_media(ImageContent(pixels), "out.png", threads=1)

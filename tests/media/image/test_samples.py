@@ -304,7 +304,7 @@ def test_frames_of_deep_animations(cli, trip, read_png, name, frame):
 @pytest.mark.parametrize("dtype", ["float16", "float32"])
 def test_float_jpeg_xl(trip, dtype):
     samples = (DEEP / 1000 - 9).astype(dtype)
-    Path("in.jxl").write_bytes(imagecodecs.jpegxl_encode(samples, lossless=True))
+    Path("in.jxl").write_bytes(imagecodecs.jpegxl_encode(samples, lossless=True, effort=4))
     trip("in.jxl", "out.jxl", "--lossless")
     assert np.array_equal(imagecodecs.jpegxl_decode(Path("out.jxl").read_bytes()), samples)
 
@@ -315,7 +315,7 @@ def test_odd_depths_look_right_and_come_back(trip, read_png, noise, name, bits):
     samples = noise(4, bits)
     encode = partial(imagecodecs.jpegxl_encode, lossless=True) if name == "in.jxl" else imagecodecs.jpeg2k_encode
     data = bytes(encode(samples, bitspersample=bits))
-    if name == "in.jp2":  # imagecodecs does not declare the fourth channel as alpha
+    if name == "in.jp2" and b"cdef" not in data:  # an older imagecodecs does not declare the fourth channel as alpha
         start = data.index(b"jp2h") - 4
         end = start + int.from_bytes(data[start : start + 4])
         roles = struct.pack(">I4s13H", 34, b"cdef", 4, 0, 0, 1, 1, 0, 2, 2, 0, 3, 3, 1, 0)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import imagecodecs
 import numpy as np
+import pillow_heif
 import png
 import pytest
 import tifffile
@@ -132,7 +133,7 @@ def test_stripping_a_stored_jpeg_names_lost_samples(ok, crop):
 
 
 def test_format_that_only_pillow_knows_is_not_verified(crop):
-    _, verified, said = read(saved(Image.fromarray(crop), "IM"))
+    _, verified, said = read(saved(Image.fromarray(crop).convert("1"), "MSP"))
     assert not verified and "cannot check" in said
 
 
@@ -275,3 +276,14 @@ def test_floats_of_both_signs_as_jpeg_xl(channels):
     samples = np.resize(np.array([-0.0, 3e38, -3e38, 0, 1e-45, -1e-6, 0.25], "f4"), (9, 8, channels)).squeeze()
     write_media(ImageContent(samples), file := io.BytesIO(), format="jxl")
     assert imagecodecs.jpegxl_decode(file.getvalue()).tobytes() == samples.tobytes()
+
+
+@pytest.mark.parametrize(("mode", "bits", "tile"), [("RGB", 8, 0), ("RGBA", 8, 0), ("RGB", 10, 0), ("RGB", 8, 64)])
+def test_heic_of_an_odd_size_with_alpha_depth_or_a_grid(photo, psnr, mode, bits, tile):
+    samples = np.dstack((photo, photo[..., 0]))[100:171, 200:283, : len(mode)]
+    stored = samples * np.uint16(257) if bits > 8 else samples
+    heic = pillow_heif.from_bytes(mode + ";16" * (bits > 8), (83, 71), stored.tobytes())
+    heic.save(file := io.BytesIO(), quality=90, tile_size=tile, enc_params={"preset": "ultrafast"})
+    image, verified, _ = read(file.getvalue())
+    assert verified and image.pixels.dtype == stored.dtype
+    assert psnr(image.pixels, stored, np.iinfo(stored.dtype).max) > 33
