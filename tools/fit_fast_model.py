@@ -23,9 +23,9 @@ BORROWED = 6  # symbols' worth of what the contexts around it gave, so that a ra
 LEAST_WIDTH = 128
 
 
-def count_symbols(pictures: list[np.ndarray]) -> np.ndarray:
+def count_symbols(images: list[np.ndarray]) -> np.ndarray:
     tally = np.zeros((sum(map(math.prod, model.QUADS.values())), 4), np.int64)
-    for number, pixels in enumerate(pictures):
+    for number, pixels in enumerate(images):
         for turn, quality in enumerate(QUALITIES, number):
             options = Options(tune="psnr" if turn % 2 else "perceptual")
             plan = encoder.FastEncoder.make_plan(options, pixels.shape[2])
@@ -48,9 +48,9 @@ def main() -> None:
     parser.add_argument("photographs", type=Path)
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
-    pictures = [np.asarray(Image.open(path).convert("RGB")) for path in sorted(arguments.photographs.glob("*.png"))]
+    images = [np.asarray(Image.open(path).convert("RGB")) for path in sorted(arguments.photographs.glob("*.png"))]
     for _ in range(arguments.rounds):
-        tables, tally = dict(model.load_tables()), count_symbols(pictures)
+        tables, tally = dict(model.load_tables()), count_symbols(images)
         for name, shape in model.QUADS.items():
             counts, tally = np.split(tally, [math.prod(shape)])
             tables[name] = fit_quads(counts.reshape(*shape, 4))

@@ -30,7 +30,7 @@ OTHER_SETTINGS = [
     *({"transform": name} for name in ("dct2", "dct2", "dst2", "dct1", "dst7", "dft", "dct2+dst7/dct2+dct2/dst7")),
     *({"block_size": 8}, {"block_size": 8, "transform": "dct2"}, {"effort": 3}),
 ]
-OTHER_SHARE, REHEARSED_SHARE, DRAWN_SHARE = 0.15, 0.25, 0.06
+OTHER_SHARE, RDO_SHARE, SYNTHETIC_SHARE = 0.15, 0.25, 0.06
 
 
 def fixed_tables() -> dict[str, np.ndarray]:
@@ -44,7 +44,7 @@ def fixed_tables() -> dict[str, np.ndarray]:
 
 def varied(image: Image.Image, random: np.random.Generator) -> np.ndarray:
     """Turned, and at times enlarged or made grainy: cameras give softer and noisier pixels than downscaled sets."""
-    if random.random() < DRAWN_SHARE:
+    if random.random() < SYNTHETIC_SHARE:
         return np.asarray(screenshot(image, random))
     if random.random() < 0.2:
         side = round(min(image.size) * random.uniform(0.5, 0.9))
@@ -63,7 +63,7 @@ def gather(paths: list[Path], passes: int) -> tuple[dict[str, np.ndarray], np.nd
     kept: dict[str, list[np.ndarray]] = {name: [] for name in STEPS}
     counts = np.zeros(tuning.level_bits().shape, np.int64)
     for path in paths * passes:
-        settings = {"effort": 6} if random.random() < REHEARSED_SHARE else {}
+        settings = {"effort": 6} if random.random() < RDO_SHARE else {}
         if random.random() < OTHER_SHARE:
             settings = OTHER_SETTINGS[random.integers(len(OTHER_SETTINGS))]
         options = Options(tune=("psnr", "perceptual")[random.integers(2)], **settings)

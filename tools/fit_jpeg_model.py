@@ -17,9 +17,9 @@ import numpy as np
 import torch
 from PIL import Image, ImageFilter
 
+from sctcodec.image.jpeg.huffman import ScanReader
 from sctcodec.image.jpeg.markers import read_frame
 from sctcodec.image.jpeg.model import KINDS, Model
-from sctcodec.image.jpeg.scan_reader import ScanReader
 from sctcodec.image.jpeg.syntax import sample_examples
 from tools.fit_image_model import fixed_tables as image_tables
 from tools.jpeg_network import EXAMPLE, LAWS, Fit, laws_of, trust
@@ -64,7 +64,7 @@ def _usual_segments() -> bytes:
 
 def levels_of(data: bytes) -> Levels:
     frame = read_frame(data, 0, b"")
-    rows = range(frame.units[0])
+    rows = range(frame.mcus[0])
     planes = frame.empty_planes(rows)
     for scan in frame.scans:
         ScanReader(frame, scan, data).read(planes, rows)
@@ -132,7 +132,7 @@ def _saved_by_ffmpeg(image: Image.Image, scale: int) -> bytes:
     return bytes(coder.encode(av.VideoFrame.from_image(image))[0])
 
 
-def pictures(photographs: list[Path], cameras: list[Levels], random: np.random.Generator) -> Iterator[Levels]:
+def images(photographs: list[Path], cameras: list[Levels], random: np.random.Generator) -> Iterator[Levels]:
     tables = [steps for _, steps in cameras]
     for path in photographs:
         yield levels_of(saved(Image.open(path).convert("RGB"), tables, random))
@@ -182,14 +182,14 @@ def main() -> None:
             fit.network.load_state_dict(state)
     rates = np.linspace(PEAK_RATE, LAST_RATE, arguments.rounds + 1)
     for index in range(arguments.rounds):
-        examples, counts = gather(Model(tables_of(fits, counts)), pictures(photographs, cameras, random), random)
+        examples, counts = gather(Model(tables_of(fits, counts)), images(photographs, cameras, random), random)
         for fit, own, steps in zip(fits, examples, STEPS, strict=True):
             print(f"{fit.descend(own, np.linspace(*rates[index : index + 2], steps), random):.3f}", end=" ")
         print(f"bits in round {index + 1}", flush=True)
         del examples
         torch.save([fit.network.state_dict() for fit in fits], arguments.output.with_suffix(".pt"))
     model = Model(tables_of(fits, counts))
-    counts = sum(gather(model, pictures(photographs, cameras, random), random)[1] for _ in range(COUNTING_ROUNDS))
+    counts = sum(gather(model, images(photographs, cameras, random), random)[1] for _ in range(COUNTING_ROUNDS))
     np.savez_compressed(arguments.output, **tables_of(fits, counts))
 
 

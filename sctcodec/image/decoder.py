@@ -1,51 +1,114 @@
-"""Decoding a transform-coded layer: the encoder's stages, backwards."""
+"""Decoding the full method: parse, reconstruct, deblock, filter, and convert to pixels.
 
-from collections.abc import Iterator
+The filters run across tile borders, yet the whole image is never held as floats. Each tile is joined to strips of those
+above it and to its left. That window's result stops short of its right and bottom edges, where the next windows take
+over.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sctcodec.base.errors import DamagedFileError
 from sctcodec.base.threads import ahead, ordered_map, thread_count
-from sctcodec.container.header import Layer
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import ImageForm
-from sctcodec.image.format.apart import restore_apart
-from sctcodec.image.format.filters.cells import CELL_BYTES, map_cells
-from sctcodec.image.format.filters.deblock import deblock
-from sctcodec.image.format.filters.kernel_syntax import unpack_kernels
-from sctcodec.image.format.filters.restore import Restorer
-from sctcodec.image.format.filters.windows import Patch, Window, join_tiles
+from sctcodec.image.format.filters import CELL_BYTES, AlgebraFilter, deblock, map_cells, unpack_kernels
 from sctcodec.image.format.geometry import doublings
 from sctcodec.image.format.model import load_model
+from sctcodec.image.format.outliers import restore_outliers
 from sctcodec.image.format.parameters import LARGEST_BLOCK, Parameters, check_work, unpack_parameters
-from sctcodec.image.format.planes import extend_edges
-from sctcodec.image.format.reconstruct import Builder, reconstruct
+from sctcodec.image.format.reconstruct import Reconstructor, reconstruct
 from sctcodec.image.format.samples import store_planes
-from sctcodec.image.format.syntax import Walk, read_tile
-from sctcodec.image.format.tile import MOST_BLOCK_SIZES, Tile
-from sctcodec.image.tile_decoder import LossyTileDecoder
+from sctcodec.image.format.syntax import SyntaxCoder, read_tile
+from sctcodec.image.format.tile import MOST_BLOCK_SIZES, PLANE_BORDER, Tile, extend_edges, new_planes
+from sctcodec.image.tile_decoder import LossyTileDecoder, fits_blocks
 from sctcodec.transforms.stored.reading import unpack_basis
 
-SMALLEST_TILE, LARGEST_TILE = 64, 2048
+FILTER_REACH = 24  # of the deblocker and the algebra filter together
+
+
+class Patch(NamedTuple):
+    planes: NDArray[np.float32]  # with a border
+    cells: NDArray[np.uint8]
+    height: int
+    width: int
+
+    def samples(self) -> NDArray[np.float32]:
+        return self.planes[:, PLANE_BORDER : PLANE_BORDER + self.height, PLANE_BORDER : PLANE_BORDER + self.width]
+
+
+class Window(NamedTuple):
+    patch: Patch
+    source: tuple[slice, slice]  # the part of the patch that comes out right
+    target: tuple[slice, slice]  # where that lies in the image
+
+
+Place = tuple[slice, slice]
+Margin = tuple[NDArray[np.float32], NDArray[np.uint8]]
+
+
+def join_tiles(tiles: Iterable[Patch], places: Sequence[Place], form: ImageForm, side: int) -> Iterator[Window]:
+    """`places` are a grid, along its rows, and `side` is that of a cell."""
+    if len(places) == 1:
+        yield from (Window(tile, places[0], places[0]) for tile in tiles)
+        return
+    cells = -(-2 * FILTER_REACH // side)
+    overlap = cells * side
+    above: dict[int, Margin] = {}
+    beside: Margin | None = None
+    for tile, (rows, columns) in zip(tiles, places, strict=True):
+        top, left = overlap * (rows.start > 0), overlap * (columns.start > 0)
+        height, width = top + tile.height, left + tile.width
+        patch = Patch(
+            new_planes(len(tile.planes), height, width),
+            np.empty((-(-height // side), -(-width // side), tile.cells.shape[2]), np.uint8),
+            height,
+            width,
+        )
+        samples = patch.samples()
+        samples[:, top:, left:], patch.cells[top // side :, left // side :] = tile.samples(), tile.cells
+        if left and beside:
+            samples[:, :, :left], patch.cells[:, :cells] = beside
+        if top:
+            samples[:, :top], patch.cells[:cells] = above.pop(columns.start)
+        if columns.stop < form.width:
+            beside = samples[:, :, -overlap:].copy(), patch.cells[:, -cells:].copy()
+        if rows.stop < form.height:
+            above[columns.start] = samples[:, -overlap:].copy(), patch.cells[-cells:].copy()
+        target = _shifted(rows, form.height), _shifted(columns, form.width)
+        yield Window(patch, (_moved(target[0], top - rows.start), _moved(target[1], left - columns.start)), target)
+
+
+def _shifted(span: slice, length: int) -> slice:
+    return slice(max(span.start - FILTER_REACH, 0), span.stop - FILTER_REACH * (span.stop < length))
+
+
+def _moved(span: slice, distance: int) -> slice:
+    return slice(span.start + distance, span.stop + distance)
+
+
 STRIP_ROWS = 64  # at least twice the reach of the filters
 BAND_ROWS = 32  # filtered at a time, so that they are still in the cache when they become pixels
 
 
 class FullDecoder(LossyTileDecoder):
-    """Its filters reach across the borders of tiles, so tiles are rebuilt first, then joined and filtered."""
+    """The post-filters reach across tile borders, so tiles are reconstructed first, then joined and filtered."""
 
     def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
         super().__init__(reader, layer_index, form)
         layer = self.layer
         self.basis = basis = unpack_basis(layer.basis, LARGEST_BLOCK)
-        _check_layout(layer, basis.sizes, basis.lapped)
+        if basis.lapped or len(doublings(basis.sizes)) > MOST_BLOCK_SIZES or not fits_blocks(layer, basis.sizes[-1]):
+            raise DamagedFileError("damaged: the image's channels, tiles and blocks do not fit together")
         check_work(form, basis, reader.limits)
         self.parameters = unpack_parameters(layer.parameters, basis, layer.channels, form.sample_type)
         _check_model(self.parameters)
-        self.has_outliers, self.no_data = self.parameters.apart, self.parameters.no_data
+        self.has_outliers, self.no_data = self.parameters.has_outliers, self.parameters.no_data
         self.model, self.side = load_model(self.parameters.model), basis.sizes[0]
         self.to_samples = self.parameters.to_samples.astype(np.float32)
         self.kernels = unpack_kernels(self.parameters.kernels, layer.channels) if self.parameters.kernels else None
@@ -67,7 +130,7 @@ class FullDecoder(LossyTileDecoder):
         if self.has_outliers or self.no_data is not None:
 
             def restore(index: int, part: bytes) -> None:
-                restore_apart(self.split(part)[0], self.no_data, pixels[self.places[index]])
+                restore_outliers(self.split(part)[0], self.no_data, pixels[self.places[index]])
 
             for _ in self.map_tiles(restore, threads):
                 pass
@@ -94,16 +157,14 @@ class FullDecoder(LossyTileDecoder):
         return Patch(tile.new_planes(), cells, tile.height, tile.width)
 
     def _rebuild_strips(self, data: bytes, rows: int) -> Iterator[Patch]:
-        """Of an only tile. Parsing is half of the work, and another thread runs ahead with it."""
+        """Reconstruct the image's only tile in strips. Parsing is half of the work, so another thread runs ahead."""
         tile = self.parameters.new_tile(self.form.height, self.form.width)
-        walk = Walk(tile, self.model, data)
-        with ahead(partial(walk.code_strip, height=rows), range(0, tile.height, rows)) as strips:
-            builder = Builder(tile)
+        syntax = SyntaxCoder(tile, self.model, data)
+        with ahead(partial(syntax.code_strip, height=rows), range(0, tile.height, rows)) as strips:
+            recon = Reconstructor(tile)
             for strip in strips:
-                builder.rebuild_strip(strip)
-                yield Patch(
-                    builder.planes[:, strip.top :], map_cells(tile, strip), strip.bottom - strip.top, tile.width
-                )
+                recon.rebuild_strip(strip)
+                yield Patch(recon.planes[:, strip.top :], map_cells(tile, strip), strip.bottom - strip.top, tile.width)
 
     def _finish(self, window: Window, pixels: NDArray) -> None:
         patch, (rows, columns) = window.patch, window.source
@@ -114,10 +175,10 @@ class FullDecoder(LossyTileDecoder):
             self._store(patch.samples()[:, rows, columns], pixels)
             return
         extend_edges(patch.planes, patch.height, patch.width)
-        restorer = Restorer(patch.planes, *layout, self.parameters.noise_scale)
+        algebra_filter = AlgebraFilter(patch.planes, *layout, self.parameters.noise_scale)
         for top, bottom in pairwise([*range(0, len(pixels), BAND_ROWS), len(pixels)]):
             band = np.empty((len(patch.planes), bottom - top, patch.planes.shape[2]), np.float32)
-            restorer.filter(self.kernels, rows.start + top, band)
+            algebra_filter.filter(self.kernels, rows.start + top, band)
             self._store(band[:, :, columns], pixels[top:bottom])
 
     def _store(self, planes: NDArray[np.float32], pixels: NDArray) -> None:
@@ -125,13 +186,6 @@ class FullDecoder(LossyTileDecoder):
 
 
 def _check_model(parameters: Parameters) -> None:
-    has_extras = parameters.apart or parameters.no_data is not None or parameters.tables
+    has_extras = parameters.has_outliers or parameters.no_data is not None or parameters.tables
     if parameters.model == 1 and (has_extras or len(parameters.basis.members) > 1):
         raise DamagedFileError("damaged: the image asks more of model 1 than it has")
-
-
-def _check_layout(layer: Layer, sizes: tuple[int, ...], lapped: bool) -> None:
-    doubling = len(doublings(sizes)) <= MOST_BLOCK_SIZES
-    whole_areas = SMALLEST_TILE <= layer.extent <= LARGEST_TILE and layer.extent % sizes[-1] == 0
-    if lapped or not (doubling and whole_areas and layer.channels in (1, 3)):
-        raise DamagedFileError("damaged: the image's channels, tiles and blocks do not fit together")

@@ -18,7 +18,35 @@ from sctcodec.media.content import ImageContent
 def decode_image(
     data: Source, *, filter: Any = None, threads: int | None = None, limits: Limits | None = None
 ) -> NDArray:
-    """The pixels of a .sctc file, with the shape and type that were encoded."""
+    """Decode the image in a .sctc file.
+
+    Parameters
+    ----------
+    data : bytes or binary file
+        The .sctc file.
+    filter : optional
+        A filter to apply after decoding, as `filter_image` takes it.
+    threads : int, optional
+        By default, one for each core. The pixels do not depend on it.
+    limits : Limits, optional
+        The largest image to accept. It is checked before memory is taken.
+
+    Returns
+    -------
+    numpy.ndarray
+        The pixels, with the shape and type that were encoded.
+
+    Raises
+    ------
+    SctError
+        If the file is damaged, holds audio, needs a newer version or exceeds the limits.
+
+    Examples
+    --------
+    >>> import numpy as np, sctcodec
+    >>> sctcodec.decode_image(sctcodec.encode_image(np.zeros((20, 30, 3), np.uint8))).shape
+    (20, 30, 3)
+    """
     return read_image(Reader(data, limits), filter=filter, threads=threads)
 
 
@@ -35,11 +63,11 @@ def read_content(
     form, threads = image_form(reader), thread_count(threads)
     check_filter(filter, form.colour)
     if whole := next((layer.method for layer in reader.header.layers if layer.method.stores_file), None):
-        picture: ImageContent = whole.decoder(reader, threads)
+        image: ImageContent = whole.decoder(reader, threads)
     else:
-        picture = ImageContent(_read_layers(reader, form, threads), reader.metadata, form.colour)
-    no_data = no_data_value(picture.metadata.get(NO_DATA), picture.pixels.dtype)
-    return replace(picture, pixels=filtered(picture.pixels, filter, no_data))
+        image = ImageContent(_read_layers(reader, form, threads), reader.metadata, form.colour)
+    no_data = no_data_value(image.metadata.get(NO_DATA), image.pixels.dtype)
+    return replace(image, pixels=filtered(image.pixels, filter, no_data))
 
 
 def _read_layers(reader: Reader, form: ImageForm, threads: int) -> NDArray:

@@ -12,10 +12,33 @@ PLACE = ("top", "left", "height", "width")
 
 
 def describe_blocks(data: Source, *, limits: Limits | None = None) -> NDArray[np.void]:
-    """An image file's blocks in coding order, with the fields top, left, height, width, transform and bits.
+    """List the blocks that the encoder chose for an image, in coding order.
 
-    Blocks at the right and bottom may overhang the image. `transform` names the member of a choice, and `bits` counts
-    all channels but alpha. An exact file has no blocks.
+    Parameters
+    ----------
+    data : bytes or binary file
+        The .sctc file.
+    limits : Limits, optional
+        The largest image to accept.
+
+    Returns
+    -------
+    numpy.ndarray
+        A record for each block; none for a lossless file. The fields ``top``, ``left``, ``height`` and ``width`` are
+        in pixels, and blocks at the right and bottom may overhang the image. ``transform`` names the block's member
+        of a choice, and ``bits`` counts all channels but alpha.
+
+    Raises
+    ------
+    SctError
+        If the file is damaged, holds audio, needs a newer version or exceeds the limits.
+
+    Examples
+    --------
+    >>> import numpy as np, sctcodec
+    >>> data = sctcodec.encode_image(np.zeros((8, 16), np.uint8), transform="dct2", block_size=8)
+    >>> sctcodec.describe_blocks(data)[["left", "width", "transform"]].tolist()
+    [(0, 8, 'dct2'), (8, 8, 'dct2')]
     """
     reader = Reader(data, limits)
     if not isinstance(form := reader.header.form, ImageForm):

@@ -1,4 +1,4 @@
-"""Coding grey or RGB pixels with a transform: the stages in order."""
+"""Encoding by the full method: colour transform, adaptive quantisation, block search, and the filter's fit."""
 
 from dataclasses import dataclass, replace
 
@@ -6,35 +6,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sctcodec.container.header import Layer
-from sctcodec.image.format.filters.cells import map_cells
-from sctcodec.image.format.filters.deblock import deblock
-from sctcodec.image.format.filters.restore import Restorer
+from sctcodec.image.format.filters import AlgebraFilter, deblock, map_cells
 from sctcodec.image.format.geometry import StepTable
 from sctcodec.image.format.model import load_model
 from sctcodec.image.format.parameters import Parameters, pack_parameters
-from sctcodec.image.format.planes import extend_edges, pixels_to_planes
-from sctcodec.image.format.samples import eight_bit_scale, to_codable
-from sctcodec.image.format.tile import ORIGIN_SCALE, PLANE_BORDER, Tile
+from sctcodec.image.format.samples import eight_bit_scale, to_coding_range
+from sctcodec.image.format.tile import ORIGIN_SCALE, PLANE_BORDER, Tile, extend_edges, pixels_to_planes
 from sctcodec.image.search import perception, tuning
-from sctcodec.image.search.areas import code_tile
-from sctcodec.image.search.colour import YCBCR_TO_RGB, principal_axes, stored_axes
-from sctcodec.image.search.copies import find_copies, is_repetitive
-from sctcodec.image.search.kernel_fit import fit_kernels
-from sctcodec.image.search.members import DEFAULT_TRANSFORM, needing_offsets
-from sctcodec.image.search.own_steps import stored_tables
+from sctcodec.image.search.block_copy import is_repetitive, make_matcher
+from sctcodec.image.search.filter_fit import fit_kernels
+from sctcodec.image.search.parameters import (
+    DEFAULT_TRANSFORM,
+    YCBCR_TO_RGB,
+    needing_offsets,
+    principal_axes,
+    stored_axes,
+    stored_tables,
+)
+from sctcodec.image.search.partition import code_tile
 from sctcodec.image.tile_encoder import TILE, EncodedTile, TileEncoder
 from sctcodec.methods import Method
 from sctcodec.transforms.stored.base import Basis
 
 MODEL = 2
-SPARSEST_FIT = 31  # in rows
+SPARSEST_FIT = 31  # the filter is fitted on at least one row in this many
 
 
 @dataclass(frozen=True)
 class CodedTile:
     tile: Tile
     data: bytes
-    original: NDArray[np.float32]  # planes, like the next
+    original: NDArray[np.float32]  # both are planes, in units of the base step
     decoded: NDArray[np.float32]
 
 
@@ -46,9 +48,9 @@ class FullEncoder(TileEncoder[Parameters]):
         return tuning.EFFORTS[self.options.effort - 1]
 
     def tile_side(self, pixels: NDArray) -> int:
-        """A block copy cannot reach into another tile, so each tile has to code every letter of a text anew."""
+        """Text gets larger tiles: intra block copy cannot reach into another tile, so each codes every letter anew."""
         height, width, channels = pixels.shape
-        is_text = self.effort.scan and max(height, width) > TILE and is_repetitive(pixels[..., channels // 2])
+        is_text = self.effort.angular_stride and max(height, width) > TILE and is_repetitive(pixels[..., channels // 2])
         return 2 * TILE if is_text else TILE
 
     def make_parameters(self) -> Parameters:
@@ -67,11 +69,11 @@ class FullEncoder(TileEncoder[Parameters]):
             axes=stored_axes(self._colour_axes()) if channels == 3 else (),
             curves=(b"",) * channels,
             offsets=needing_offsets(self.basis),
-            varied_steps=self.perceptual,
+            adaptive_qp=self.perceptual,
             span=self.span,
             deblocking=self.tune.deblocking,
             noise=self.tune.noise,
-            apart=self.has_outliers,
+            has_outliers=self.has_outliers,
             no_data=self.no_data,
             tables=tables,
         )
@@ -97,19 +99,26 @@ class FullEncoder(TileEncoder[Parameters]):
         stored = parameters.basis.pack(), pack_parameters(parameters)
         return Layer(Method.IMAGE_FULL, self.form.channels, self.extent, *stored)
 
+    def precision(self, parameters: Parameters, luma: NDArray, height: int, width: int, cell: int) -> NDArray | None:
+        """The map that sets each block's QP; None without adaptive quantisation."""
+        if not parameters.adaptive_qp:
+            return None
+        scale = float(parameters.to_samples[0, 0] / self.level)
+        return perception.cell_precision(luma, height, width, cell, scale, self.black / self.level)
+
     def code_tile(self, parameters: Parameters, index: int, counts: NDArray[np.int64] | None = None) -> CodedTile:
-        """`counts`, if given, gets a tally of the levels."""
-        pixels = to_codable(self.pixels[self.form.tile(self.extent, index)], parameters.span)
+        """Search and code one tile. `counts`, if given, gets a histogram of the levels, for fitting `level_bits`."""
+        pixels = to_coding_range(self.pixels[self.form.tile(self.extent, index)], parameters.span)
         tile = parameters.new_tile(*pixels.shape[:2])
         original = tile.new_planes()
         pixels_to_planes(pixels, np.linalg.inv(parameters.to_samples).astype(np.float32), original)
         corner = original[:, PLANE_BORDER : 2 * PLANE_BORDER, PLANE_BORDER : 2 * PLANE_BORDER]
         tile.origin = np.resize(np.rint(corner.mean(axis=(1, 2)) * ORIGIN_SCALE), 3).astype(int).tolist()
-        precision = None
-        if parameters.varied_steps:
-            scale = float(parameters.to_samples[0, 0] / self.level)
-            precision = perception.cell_precision(tile, original[0], scale, self.black / self.level)
-        model, matcher = load_model(parameters.model), find_copies(tile, original) if self.effort.scan else None
+        precision = self.precision(parameters, original[0], tile.padded_height, tile.padded_width, tile.shapes.cell)
+        model, matcher = (
+            load_model(parameters.model),
+            make_matcher(tile, original) if self.effort.angular_stride else None,
+        )
         data, decoded = code_tile(tile, model, original, precision, matcher, self.effort, self.tune, counts)
         return CodedTile(tile, data, original, decoded)
 
@@ -120,6 +129,7 @@ class FullEncoder(TileEncoder[Parameters]):
         return EncodedTile(coded.data, savings, self._kernel_sums(parameters, coded))
 
     def _kernel_sums(self, parameters: Parameters, coded: CodedTile) -> NDArray[np.float64]:
+        """The tile's share of the normal equations of the algebra filter."""
         if not self.effort.fitted_pixels:
             return np.zeros(1)
         tile, decoded = coded.tile, coded.decoded
@@ -129,4 +139,4 @@ class FullEncoder(TileEncoder[Parameters]):
         extend_edges(decoded, tile.height, tile.width)
         # An odd stride meets every row of a block.
         every = min(self.form.height * self.form.width // self.effort.fitted_pixels, SPARSEST_FIT) | 1
-        return Restorer(decoded, *window, parameters.noise_scale).gather(coded.original, every)
+        return AlgebraFilter(decoded, *window, parameters.noise_scale).gather(coded.original, every)

@@ -10,13 +10,21 @@ from numpy.typing import NDArray
 from sctcodec.base.lazy import cached_property
 from sctcodec.base.threads import ordered_map
 from sctcodec.container.fields import Fields
+from sctcodec.container.header import Layer
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import ImageForm
 
 if TYPE_CHECKING:
     from sctcodec.transforms.stored.base import Basis
 
+SMALLEST_TILE, LARGEST_TILE = 64, 2048  # of the lossy methods
+
 Result = TypeVar("Result")
+
+
+def fits_blocks(layer: Layer, block_size: int) -> bool:
+    """Whether a lossy layer is grey or RGB, in tiles of an allowed size that hold whole blocks."""
+    return layer.channels in (1, 3) and SMALLEST_TILE <= layer.extent <= LARGEST_TILE and not layer.extent % block_size
 
 
 class TileDecoder:

@@ -14,11 +14,11 @@ from sctcodec.container.fields import pack_blob
 from sctcodec.container.header import Layer
 from sctcodec.container.limits import Limits
 from sctcodec.image.form import ImageForm
-from sctcodec.image.format.parameters import USUAL_AREA, check_work
+from sctcodec.image.format.parameters import USUAL_CTU, check_work
 from sctcodec.image.format.samples import sample_span
 from sctcodec.image.search import tuning
-from sctcodec.image.search.extremes import separate
-from sctcodec.image.search.members import SMALLEST_BLOCK, image_basis
+from sctcodec.image.search.outliers import separate
+from sctcodec.image.search.parameters import SMALLEST_BLOCK, image_basis
 from sctcodec.image.steps import channel_tables
 from sctcodec.planning import BlockRule, FairTerms, Plan
 from sctcodec.transforms.selection import without_useless
@@ -37,13 +37,13 @@ class EncodedTile:
 
 
 class TileEncoder(ABC, Generic[Parameters]):
-    """Settles what does not depend on the step, so that a search for a target can code the image many times.
+    """Settles what does not depend on the step, so that rate control can code the image many times.
 
-    `pixels` are grey or RGB, with a channel axis. Samples with the value `no_data` or one of `marks` are kept exactly.
+    `pixels` are grey or RGB, with a channel axis. Samples equal to `no_data` or one of `sentinels` stay exact.
     """
 
     default_transform: ClassVar[str]
-    block_rule: ClassVar[BlockRule] = BlockRule(SMALLEST_BLOCK, USUAL_AREA)
+    block_rule: ClassVar[BlockRule] = BlockRule(SMALLEST_BLOCK, USUAL_CTU)
     tune = tuning.FOR_PSNR
 
     def __init__(
@@ -53,7 +53,7 @@ class TileEncoder(ABC, Generic[Parameters]):
         plan: Plan,
         limits: Limits,
         no_data: float | None = None,
-        marks: tuple[float, ...] = (),
+        sentinels: tuple[float, ...] = (),
     ) -> None:
         height, width, channels = pixels.shape
         self.options, self.plan, self.form = options, plan, ImageForm(height, width, channels, pixels.dtype.name)
@@ -61,8 +61,8 @@ class TileEncoder(ABC, Generic[Parameters]):
         self.basis = image_basis(plan)
         check_work(self.form, self.basis, limits)
         self.extent = max(self.tile_side(pixels) // self.basis.sizes[-1], 1) * self.basis.sizes[-1]
-        self.separation = separate(pixels, no_data, self.extent, marks)
-        self.pixels, self.has_outliers = self.separation.bulk, any(self.separation.packed)
+        self.separation = separate(pixels, no_data, self.extent, sentinels)
+        self.pixels, self.has_outliers = self.separation.inliers, any(self.separation.packed)
         self.span = sample_span(self.pixels)
         self.no_data = no_data if no_data is not None and np.isfinite(no_data) else None
         self.parameters = self.make_parameters()
@@ -96,7 +96,7 @@ class TileEncoder(ABC, Generic[Parameters]):
 
     @abstractmethod
     def make_parameters(self) -> Parameters:
-        """The parameters but for the step. The set-up's last act."""
+        """All parameters except the step. The constructor calls it last."""
 
     @abstractmethod
     def at_step(self, step: float) -> Parameters:

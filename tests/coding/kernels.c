@@ -7,13 +7,11 @@
 #include "sctcodec/coding/network.h"
 #include "sctcodec/coding/trellis.h"
 #include "sctcodec/image/fast/cosines.h"
-#include "sctcodec/image/format/filters/deblock.h"
-#include "sctcodec/image/format/filters/restore.h"
-#include "sctcodec/image/format/prediction.h"
+#include "sctcodec/image/format/filters.h"
+#include "sctcodec/image/format/intra.h"
 #include "sctcodec/image/format/signs.h"
 #include "sctcodec/image/jpeg/contexts.h"
-#include "sctcodec/image/search/estimates.h"
-#include "sctcodec/image/search/quantise.h"
+#include "sctcodec/image/search/kernels.h"
 
 #define ROOM 8192
 #define STRIDE 96
@@ -78,7 +76,7 @@ static void jpeg(void) {
     static Scanner scanner;
     static Record record;
     static Bases bases;
-    Record* around[4] = {&record, &record, &record, &record};
+    Record* neighbours[4] = {&record, &record, &record, &record};
     Plane plane;
     SharedSums place, block;
     int16_t factors[CANDIDATES], terms[CANDIDATES], starts[SYMBOLS];
@@ -97,7 +95,7 @@ static void jpeg(void) {
     SHOW_RESULT(sum_terms, avx2, factors, terms);
     SHOW_RESULT(find_symbol, avx2, starts, from(0, 32767));
     scale_terms(avx2, factors, terms, terms), SHOW("scale_terms", terms);
-    open_block(avx2, &scanner, &plane, around, 1, 1, inputs, slot.context), SHOW("open_block", slot.context);
+    open_block(avx2, &scanner, &plane, neighbours, 1, 1, inputs, slot.context), SHOW("open_block", slot.context);
     for (int k = 63; k >= 0; k--) {
         int value = from(-LARGEST_VALUE, LARGEST_VALUE) >> from(0, 8);
         FILL(bases.borders[k], bits());
@@ -138,11 +136,11 @@ static void exact(void) {
     SHOW("sct_filter", weights);
 }
 
-static Ray rays[SLANTS * 40];
+static AngularTaps angular[ANGLES * 40];
 
 static Side side(int longest) {
     int size = from(1, longest);
-    return (Side){size, padded(size, GROUP), padded(size, 4), a, a + 1, b, b + 1, rays, positive, positive + 1, b, positive, b};
+    return (Side){size, padded(size, GROUP), padded(size, 4), a, a + 1, b, b + 1, angular, positive, positive + 1, b, positive, b};
 }
 
 static void blocks(void) {
@@ -150,7 +148,7 @@ static void blocks(void) {
     int line = shape.across.stride, rows = from(1, shape.down.size), columns = from(1, shape.across.size);
     static int32_t classes[ROOM];
     float energy;
-    shape.end_rows[1] = rows, shape.end_columns[1] = columns;
+    shape.eob_rows[1] = rows, shape.eob_columns[1] = columns;
     multiply(avx2, a, STRIDE, b, STRIDE, out, STRIDE, rows, 13, columns), SHOW("multiply", out);
     forward(avx2, &shape, b, STRIDE, 0.3f, a, scratch, out), SHOW("forward", out);
     inverse(avx2, &shape, a, 1, scratch, out), SHOW("inverse", out);
@@ -162,7 +160,7 @@ static void blocks(void) {
     classify(avx2, &shape, a, 1, 0.6f, scratch, classes);
     show("classify", classes, 4 * columns), show("classify", classes + (rows - 1) * line, 4 * columns);
     shape.down = side(6), shape.across = side(6), shape.analysis = a, shape.synthesis = b;
-    shape.end_rows[1] = from(1, shape.down.size), shape.end_columns[1] = from(1, shape.across.size);
+    shape.eob_rows[1] = from(1, shape.down.size), shape.eob_columns[1] = from(1, shape.across.size);
     forward(avx2, &shape, b, STRIDE, 0.3f, a, scratch, out), SHOW("mix_blocks", out);
     inverse(avx2, &shape, a, 1, scratch, out), SHOW("mix_blocks", out);
 }
@@ -176,17 +174,17 @@ static void predictions(void) {
     static float room[ROOM];
     Shape shape = {.down = side(40)};
     shape.across = side(40);
-    Border border = open_border(room, 40, STRIDE);
-    int direction = from(0, DIRECTIONS - 1), slant = direction < SLANTS ? direction : DIRECTIONS - direction;
-    int depth = direction < SLANTS ? shape.down.size : shape.across.size;
+    Reference reference = open_reference(room, 40, STRIDE);
+    int direction = from(0, DIRECTIONS - 1), angle = direction < ANGLES ? direction : DIRECTIONS - direction;
+    int depth = direction < ANGLES ? shape.down.size : shape.across.size;
     for (int y = 0; y < depth; y++)
-        rays[slant * depth + y] = (Ray){(16 - slant) * (y + 1) / 16 - 2, {b[y], 1, b[y + 50], 2, 3, b[y + 99]}};
-    border.corner = a + 2 * STRIDE + 8, border.mean = 0.3f;
+        angular[angle * depth + y] = (AngularTaps){(16 - angle) * (y + 1) / 16 - 2, {b[y], 1, b[y + 50], 2, 3, b[y + 99]}};
+    reference.corner = a + 2 * STRIDE + 8, reference.mean = 0.3f;
     int above = from(0, 60), beside = from(0, 60);
-    gather_border(&shape, above, beside, &border);
-    predict_smooth(avx2, &shape, &border, out), show_block("predict_smooth", &shape);
-    predict_along(avx2, &shape, &border, direction, out), show_block("predict_along", &shape);
-    predict_copy(&shape, &border, 1, 3, out), show_block("predict_copy", &shape);
+    gather_reference(&shape, above, beside, &reference);
+    predict_smooth(avx2, &shape, &reference, out), show_block("predict_smooth", &shape);
+    predict_angular(avx2, &shape, &reference, direction, out), show_block("predict_angular", &shape);
+    predict_block_copy(&shape, &reference, 1, 3, out), show_block("predict_block_copy", &shape);
 
     Column column = {&shape.across, shape.across.size % 2 == 0, b, positive, STRIDE, a, b + 7, positive + 3, 0.5f};
     estimate_column(avx2, &column, 48, out), show("estimate_column", out, 4 * 48);
@@ -217,22 +215,22 @@ static void fast_images(void) {
     static Residual residual;
     int height = CELL << from(0, 2), width = CELL << from(0, 2), length = from(1, 70);
     uint8_t bytes[3 * 70];
-    Seam seams[4];
+    DeblockEdge edges[4];
     FILL(bytes, bits());
     bytes_to_row(avx2, bytes, b, length, scratch, STRIDE), show("bytes_to_row", scratch + length % 3 * STRIDE, 4 * length);
     row_to_bytes(avx2, a, STRIDE, a + 500, length, bytes), SHOW("row_to_bytes", bytes);
-    transform_columns(avx2, a, STRIDE, height, AREA, width, out), SHOW("transform_columns", out);
-    turn_block(avx2, a, height, width, out), SHOW("turn_block", out);
-    SHOW_RESULT(likely_cost, avx2, a, positive, height, width, 9);
+    transform_columns(avx2, a, STRIDE, height, CTU, width, out), SHOW("transform_columns", out);
+    transpose_block(avx2, a, height, width, out), SHOW("transpose_block", out);
+    SHOW_RESULT(estimate_cost, avx2, a, positive, height, width, 9);
     FILL(scratch, from(0, 9999));
     SHOW_RESULT(last_significant, avx2, a, positive, scratch, height, width, 12);
 
     residual = (Residual){height, width, a, b, from(0, 40), from(1, height)};
     FILL(residual.terms, ((Term){real(9), from(0, residual.depth - 1), from(0, width - 1)}));
     rebuild_block(avx2, &residual, 0.3f, from(0, 1) * 0.7f, b, out, STRIDE), SHOW("rebuild_block", out);
-    FILL(seams, ((Seam){(CELL + CELL * i) * (STRIDE + 1), from(1, CELL), from(1, CELL), 0.1f}));
-    smooth_vertical(avx2, seams, COUNT(seams), out, STRIDE), SHOW("smooth_vertical", out);
-    smooth_horizontal(avx2, seams, COUNT(seams), out, STRIDE), SHOW("smooth_horizontal", out);
+    FILL(edges, ((DeblockEdge){(CELL + CELL * i) * (STRIDE + 1), from(1, CELL), from(1, CELL), 0.1f}));
+    smooth_vertical(avx2, edges, COUNT(edges), out, STRIDE), SHOW("smooth_vertical", out);
+    smooth_horizontal(avx2, edges, COUNT(edges), out, STRIDE), SHOW("smooth_horizontal", out);
 }
 
 static void sounds(void) {

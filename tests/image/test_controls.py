@@ -7,7 +7,7 @@ from PIL import Image
 
 from sctcodec import decode_image, encode_image
 from sctcodec.analysis import bd_rate
-from sctcodec.image.search.targets import psnr
+from sctcodec.image.search.rate_control import psnr
 
 
 def curve(pixels, qualities, **options):

@@ -10,7 +10,7 @@ from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 from sctcodec.image.decoding import read_image
 from sctcodec.image.encoding import write_image
-from sctcodec.image.search.extremes import separate
+from sctcodec.image.search.outliers import separate
 
 LOWEST_FLOAT = float(np.finfo(np.float32).min)
 ROWS, COLUMNS = np.indices((160, 200))

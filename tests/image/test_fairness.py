@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 from sctcodec import Transform, decode_image, encode_image, get_transform
 from sctcodec.analysis import bd_rate
 from sctcodec.container.reader import Reader
-from sctcodec.image.search.targets import psnr
+from sctcodec.image.search.rate_control import psnr
 
 DCT = get_transform("dct2")
 SIZES = [4, 8, 16, 32, 64]
@@ -47,7 +47,7 @@ def curve(pixels, transform, block_size):
 
 @pytest.fixture(scope="module", params=[8, None], ids=["fixed", "adaptive"])
 def against_dct(request, photo):
-    pixels = photo[:384, 64:448]
+    pixels = photo[64:320, 128:384]
     anchor = curve(pixels, DCT, request.param)
     return lambda matrix: bd_rate(curve(pixels, Transform.from_matrix("rival", matrix, SIZES), request.param), anchor)
 

@@ -9,7 +9,7 @@ from sctcodec import SctError, Transform, decode_image, describe_blocks, encode_
 from sctcodec.base.options import Options
 from sctcodec.container.reader import Reader
 from sctcodec.image.encoding import write_image
-from sctcodec.image.search.targets import psnr
+from sctcodec.image.search.rate_control import psnr
 from sctcodec.planning import FairTerms
 from sctcodec.transforms import make_choice
 

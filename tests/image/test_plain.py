@@ -12,7 +12,7 @@ from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 from sctcodec.image.decoding import read_image
 from sctcodec.image.encoding import write_image
-from sctcodec.image.search.targets import psnr
+from sctcodec.image.search.rate_control import psnr
 from sctcodec.transforms.composite import ChoiceTransform
 
 TABLE = 6 + 3 * np.add.outer(np.arange(8), 2 * np.arange(8))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sctcodec import Limits, SctError, decode_image, describe_blocks, encode_image, info
-from sctcodec.image.search.targets import psnr
+from sctcodec.image.search.rate_control import psnr
 
 FINE = {"quality": 85, "tune": "psnr", "transform": "dct2"}
 

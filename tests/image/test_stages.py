@@ -9,16 +9,15 @@ from sctcodec.base.options import Options
 from sctcodec.coding.simd.cpu import vector_path
 from sctcodec.coding.tables import read_tables
 from sctcodec.image import encoder as encoder_module
+from sctcodec.image.decoder import Patch, join_tiles
 from sctcodec.image.encoder import FullEncoder
 from sctcodec.image.form import ImageForm
-from sctcodec.image.format.filters import restore
-from sctcodec.image.format.filters.cells import map_cells
-from sctcodec.image.format.filters.deblock import deblock
-from sctcodec.image.format.filters.windows import Patch, join_tiles
+from sctcodec.image.format import filters
+from sctcodec.image.format.filters import deblock, map_cells
 from sctcodec.image.format.model import load_model
-from sctcodec.image.format.planes import extend_edges
 from sctcodec.image.format.reconstruct import reconstruct
 from sctcodec.image.format.syntax import read_tile, write_tile
+from sctcodec.image.format.tile import extend_edges
 
 SIDE = 128
 INSIDE = np.s_[:, 8 : 8 + SIDE, 8 : 8 + SIDE]
@@ -62,7 +61,7 @@ def filter_terms(planes, cells, channel):
     edges = [(1.0 + np.minimum(places[a], (4 << cell[..., 2 + a]) - 1 - places[a])) ** -2 for a in (1, 0)]
     gates = [unit**0, activity, cosine, sine, cosine**2 + sine**2, *edges, cell[..., 5 + channel] / 255]
     taps = []
-    for y, x, reads_first, limit in restore.LATER_TAPS if channel else restore.FIRST_TAPS:
+    for y, x, reads_first, limit in filters.LATER_TAPS if channel else filters.FIRST_TAPS:
         plane = planes[0 if reads_first else channel]
         differences = [shifted(plane, s * y, s * x) - shifted(plane, 0, 0) for s in (1, -1)]
         taps.append(np.clip(differences, -limit * unit, limit * unit).sum(0))
@@ -72,9 +71,12 @@ def filter_terms(planes, cells, channel):
 def test_the_algebra_filter_and_its_sums_match_their_definition(coded):
     _, tile, original, decoded, _ = coded
     cells, kernels = map_cells(tile), np.random.default_rng(0).normal(0, 0.1, (3, 12, 8)).astype(np.float32)
-    restorer, filtered = restore.Restorer(decoded, SIDE, SIDE, cells, 4, 1), np.empty((3, SIDE, SIDE), np.float32)
-    restorer.filter(kernels, 0, filtered)
-    for channel, sums in enumerate(restorer.gather(original, 1)):
+    algebra_filter, filtered = (
+        filters.AlgebraFilter(decoded, SIDE, SIDE, cells, 4, 1),
+        np.empty((3, SIDE, SIDE), np.float32),
+    )
+    algebra_filter.filter(kernels, 0, filtered)
+    for channel, sums in enumerate(algebra_filter.gather(original, 1)):
         terms, unit = filter_terms(decoded, cells, channel)
         assert np.allclose(
             filtered[channel], decoded[INSIDE][channel] + np.tensordot(kernels[channel], terms), atol=0.02
@@ -92,7 +94,7 @@ def test_windows_filter_as_if_there_were_one_tile(coded):
         deblock(patch.planes, *layout, 3)
         extend_edges(patch.planes, patch.height, patch.width)
         out = np.empty((3, patch.height, patch.planes.shape[2]), np.float32)
-        restore.Restorer(patch.planes, *layout, 1).filter(kernels, 0, out)
+        filters.AlgebraFilter(patch.planes, *layout, 1).filter(kernels, 0, out)
         return out[..., : patch.width]
 
     planes, cells = np.tile(decoded[INSIDE], (1, 2, 2))[:, :197, :250], np.tile(map_cells(tile), (2, 2, 1))

@@ -18,8 +18,8 @@ from sctcodec.base.problems import collect_warnings
 from sctcodec.container.header import SAMPLE_TYPES, Header
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
-from sctcodec.image.decoder import SMALLEST_TILE
 from sctcodec.image.jpeg import storing
+from sctcodec.image.tile_decoder import SMALLEST_TILE
 from sctcodec.media import AudioContent, ImageContent, write_media
 from sctcodec.media.audio import catalogue as sounds
 from sctcodec.media.image import catalogue as images

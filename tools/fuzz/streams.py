@@ -28,18 +28,16 @@ from sctcodec.coding.plain.levels import code_levels
 from sctcodec.container.reader import Reader
 from sctcodec.image.fast.decoder import FastDecoder
 from sctcodec.image.format import model as image_models
-from sctcodec.image.format.filters.cells import map_cells
-from sctcodec.image.format.filters.deblock import deblock
+from sctcodec.image.format.filters import deblock, map_cells
 from sctcodec.image.format.reconstruct import reconstruct
 from sctcodec.image.format.syntax import read_tile
 from sctcodec.image.format.tile import Shapes, Tile
+from sctcodec.image.jpeg.huffman import ScanReader, write_piece
 from sctcodec.image.jpeg.markers import read_frame
 from sctcodec.image.jpeg.model import MODELS, load_model
 from sctcodec.image.jpeg.plan import Frame, NotModelled, Scan
-from sctcodec.image.jpeg.scan_reader import ScanReader
-from sctcodec.image.jpeg.scan_writer import write_piece
 from sctcodec.image.jpeg.syntax import read_levels
-from sctcodec.image.lossless import COLOUR_BITS, PACES
+from sctcodec.image.lossless import COLOUR_BITS, REFIT_SHIFTS
 from sctcodec.image.lossless.tiles import Mode, TileCoder
 from sctcodec.methods import Method
 from sctcodec.transforms.basis import make_basis
@@ -144,12 +142,12 @@ def _audio_transform(settings: bytes, data: bytes) -> bytes:
 
 
 def _image_lossless(settings: bytes, stream: bytes) -> bytes:
-    channels, mode, pace, *tops = _numbers(settings, 4, len(Mode), len(PACES), *[len(TOPS)] * 4)
+    channels, mode, refit_shift, *tops = _numbers(settings, 4, len(Mode), len(REFIT_SHIFTS), *[len(TOPS)] * 4)
     tops = [TOPS[top] for top in tops[: channels + 1]]
     if mode == Mode.SCREEN and sum(top.bit_length() for top in tops) > COLOUR_BITS:
         tops = [min(top, 255) for top in tops]
     planes = np.zeros((len(tops), _side(settings[8], 4), _side(settings[9], 10)), np.int32)
-    TileCoder(planes, tops, Mode(mode), PACES[pace]).decode(stream)
+    TileCoder(planes, tops, Mode(mode), REFIT_SHIFTS[refit_shift]).decode(stream)
     return planes.tobytes()
 
 
@@ -183,7 +181,7 @@ def _scans() -> list[tuple[bytes, Frame, Scan, list[np.ndarray]]]:
     found = []
     for file in jpeg_files():
         frame = read_frame(file, 0, b"")
-        planes = frame.empty_planes(rows := range(frame.units[0]))
+        planes = frame.empty_planes(rows := range(frame.mcus[0]))
         for scan in frame.scans:
             found.append((file, frame, scan, [plane.copy() for plane in planes]))
             ScanReader(frame, scan, file).read(planes, rows)
@@ -199,13 +197,13 @@ def _scan_seeds(file: bytes) -> Iterator[bytes]:
 def _jpeg_scans(settings: bytes, stream: bytes) -> bytes:
     """A scan is read, and what that gives is written."""
     _, frame, scan, before = _scans()[settings[0] % len(_scans())]
-    scan, rows = replace(scan, start=0, size=len(stream)), range(frame.units[0])
+    scan, rows = replace(scan, start=0, size=len(stream)), range(frame.mcus[0])
     planes = [plane.copy() for plane in before]
     try:
-        habits = ScanReader(frame, scan, stream).read(planes, rows)
+        side_info = ScanReader(frame, scan, stream).read(planes, rows)
     except NotModelled as reason:
         raise SctError(str(reason)) from None
-    return write_piece(frame, scan, planes, rows, habits)
+    return write_piece(frame, scan, planes, rows, side_info)
 
 
 TARGETS = [

@@ -1,11 +1,12 @@
-# A tile as both directions walk it: a band of areas at a time, with what each block leaves for the next ones.
+# Blocks, their neighbours and their reconstruction, for the reader and the writer. A band is one row of coding tree
+# units (CTUs) of 32 × 32, and a cell is 8 × 8.
 
-from libc.stdint cimport int8_t, int32_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int8_t, uint16_t, uint8_t
 from libc.string cimport memcpy
 
 
 cdef extern from "sctcodec/image/fast/samples.h" nogil:
-    enum: CELL, AREA
+    enum: CELL, CTU
 
     ctypedef struct Term:
         float value
@@ -18,37 +19,37 @@ cdef extern from "sctcodec/image/fast/samples.h" nogil:
         int count, depth
         Term terms[1024]
 
-    ctypedef struct Seam:
+    ctypedef struct DeblockEdge:
         int32_t at, before, after
-        float wariness
+        float sensitivity
 
     void rebuild_block(bint avx2, const Residual*, float mean, float slope, const float* guide, float* out, long stride)
-    void smooth_vertical(bint avx2, const Seam* seams, int count, float* plane, long stride)
-    void smooth_horizontal(bint avx2, const Seam* seams, int count, float* plane, long stride)
+    void smooth_vertical(bint avx2, const DeblockEdge* edges, int count, float* plane, long stride)
+    void smooth_horizontal(bint avx2, const DeblockEdge* edges, int count, float* plane, long stride)
     void row_to_bytes(bint avx2, const float* row, long gap, const float* matrix, long width, uint8_t* out)
 
 cdef enum:
     POSITIONS = 1024
-    ENDS = 16
-    STEPS = 32
-    STEPS_PER_OCTAVE = 4
+    EOB_CLASSES = 16
+    QP_COUNT = 32
+    QP_PER_OCTAVE = 4
     SLOPE_ONE = 16
-    STEEPEST = 31
+    LARGEST_SLOPE = 31
     BAND_CELLS = 4
 
 cdef enum:  # the splits
-    WHOLE, SIDE_BY_SIDE, STACKED, QUARTERS
+    NO_SPLIT, BINARY_VERT, BINARY_HORZ, QUAD_SPLIT
 
-# These two are filled by shapes.py.
+# These two are filled by model.py.
 cdef struct Position:
     uint16_t first, second  # the places in the scan of two earlier neighbours
     uint8_t row, column
-    uint8_t rank, zone  # the first end that covers it, and the least zone that it has
+    uint8_t eob_class, zone  # the first EOB class that covers it, and its least context zone
     float top, left  # what a coefficient adds to the mean of the block's first row, and of its first column
 
 cdef struct Shape:
-    int32_t height, width, bulk  # the last counts doublings of the smallest block's samples
-    int stops[ENDS]  # the last place that each end covers
+    int32_t height, width, size_class  # the last is log2 of its number of cells
+    int eob_positions[EOB_CLASSES]  # the last significant position that each EOB class stands for
     float offset_steps[3]
     Position scan[POSITIONS]
     float steps[3][POSITIONS]  # along the scan
@@ -56,10 +57,10 @@ cdef struct Shape:
     float across[POSITIONS]
 
 cdef struct Cell:
-    uint8_t height, width, step
-    uint8_t ends[3]
-    uint8_t offsets[3]  # their sizes
-    uint8_t ramps[3]  # the longest that its levels allow
+    uint8_t height, width, qp
+    uint8_t eobs[3]
+    uint8_t offsets[3]  # the magnitudes of the DC offsets
+    uint8_t ramps[3]  # the longest deblocking ramps that its levels allow
     int8_t slopes[4]
 
 cdef struct Block:
@@ -77,7 +78,7 @@ cdef struct Levels:
 
 cdef struct Band:
     int top, height, width, channels  # the last three are the tile's
-    bint avx2, varied_steps
+    bint avx2, adaptive_qp
     const Shape* shapes
     Cell* cells  # with the last row of the band above before them
     long columns
@@ -95,7 +96,7 @@ cdef inline bint is_inside(const Band* band, int top, int left) noexcept nogil:
 
 
 cdef inline void find_neighbours(const Band* band, Block* block, int top, int left) noexcept nogil:
-    """Each stands in for the other at an edge of the tile, and at its corner a cell of zeros does."""
+    """At an edge of the tile, each neighbour stands in for the other. At its corner both are a cell of zeros."""
     cdef const Cell* cell = band.cells + top // CELL * band.columns + left // CELL
     block.top, block.left = top, left
     block.above = cell[-band.columns if band.top + top or not left else -1]
@@ -113,25 +114,29 @@ cdef inline void leave_cells(Band* band, const Block* block) noexcept nogil:
 cdef inline void leave_band(Band* band) noexcept nogil:
     cdef int channel
     for channel in range(band.channels):
-        memcpy(band.above + channel * band.stride, band.planes + channel * band.gap + (AREA - 1) * band.stride,
+        memcpy(band.above + channel * band.stride, band.planes + channel * band.gap + (CTU - 1) * band.stride,
                band.columns * CELL * sizeof(float))
 
 
 cdef inline void next_band(Band* band) noexcept nogil:
     memcpy(band.cells - band.columns, band.cells + (BAND_CELLS - 1) * band.columns, band.columns * sizeof(Cell))
-    band.top += AREA
+    band.top += CTU
 
 
-cdef inline float unit_of(int step) noexcept nogil:
+cdef inline float step_of(int qp) noexcept nogil:
+    """The quantiser step of a QP, in units: 2^(QP / 4)."""
     cdef float quarters[4]
     quarters[0], quarters[1], quarters[2], quarters[3] = 1, 1.189207115, 1.414213562, 1.681792831
-    return quarters[step & 3] * (1 << (step >> 2))
+    return quarters[qp & 3] * (1 << (qp >> 2))
 
 
-cdef inline float predict_mean(
+cdef inline float predict_dc(
     const Band* band, Block* block, int channel, const Levels* levels, Residual* residual
 ) noexcept nogil:
-    """Fill in the residual, and give the mean with which the block's first row and column continue its neighbours."""
+    """Dequantise the AC levels into `residual`, and predict the DC from them.
+
+    The prediction is the mean with which the block's first row and column best continue its neighbours.
+    """
     cdef const Shape* shape = block.shape
     cdef const Position* position
     cdef float slope = block.own.slopes[channel] * <float>(1.0 / SLOPE_ONE), value, total = 0
@@ -169,6 +174,7 @@ cdef inline float _sum_of_eight(const float* x, long n) noexcept nogil:
 cdef inline void rebuild(
     const Band* band, Block* block, int channel, const Residual* residual, float prediction, int offset
 ) noexcept nogil:
+    """Reconstruct a channel. A later one adds slope × the first one's residual: cross-component prediction."""
     cdef float* guide = band.planes + block.top * band.stride + block.left
     cdef float slope = block.own.slopes[channel] * <float>(1.0 / SLOPE_ONE)
     cdef float mean = prediction + offset * block.shape.offset_steps[channel] * block.unit

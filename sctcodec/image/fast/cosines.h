@@ -24,7 +24,7 @@ SCT_KERNEL void V(bytes_to_row)(const uint8_t* in, const float* matrix, long wid
     }
 }
 
-/* Lee's recursion, in place and unscaled. */
+/* B. G. Lee's fast DCT-II, in place and unscaled. */
 #define LEE(n, half)                                                                                  \
     SCT_OP void V(lee_##n)(floats * x) {                                                              \
         floats sums[half], differences[half];                                                         \
@@ -45,17 +45,17 @@ LEE(2, 1) LEE(4, 2) LEE(8, 4) LEE(16, 8) LEE(32, 16)
 SCT_OP void V(columns_of)(const float* in, long stride, int size, int width, float* out) {
     float scale = size == 8 ? 0.5f : size == 16 ? 0.353553391f : 0.25f;
     for (int x = 0; x < width; x += LANES) {
-        floats column[AREA];
+        floats column[CTU];
         _Pragma("GCC unroll 32") for (int y = 0; y < size; y++) column[y] = AT(in + y * stride + x);
         size == 8 ? V(lee_8)(column) : size == 16 ? V(lee_16)(column) : V(lee_32)(column);
         _Pragma("GCC unroll 32") for (int y = 0; y < size; y++)
-            AT(out + y * AREA + x) = column[y] * (y ? scale : scale * 0.707106781f);
+            AT(out + y * CTU + x) = column[y] * (y ? scale : scale * 0.707106781f);
     }
 }
 
 /* The orthonormal DCT-II of each run of `size` samples down the columns. */
 SCT_KERNEL void V(transform_columns)(const float* in, long stride, int size, int height, int width, float* out) {
-    for (int y = 0; y < height; y += size, in += size * stride, out += size * AREA)
+    for (int y = 0; y < height; y += size, in += size * stride, out += size * CTU)
         if (size == 8)
             V(columns_of)(in, stride, 8, width, out);
         else if (size == 16)
@@ -64,25 +64,25 @@ SCT_KERNEL void V(transform_columns)(const float* in, long stride, int size, int
             V(columns_of)(in, stride, 32, width, out);
 }
 
-SCT_KERNEL void V(turn_block)(const float* in, int height, int width, float* out) {
+SCT_KERNEL void V(transpose_block)(const float* in, int height, int width, float* out) {
     for (int y = 0; y < height; y += LANES)
         for (int x = 0; x < width; x += LANES) {
             floats square[LANES];
-            for (int i = 0; i < LANES; i++) square[i] = AT(in + (y + i) * AREA + x);
+            for (int i = 0; i < LANES; i++) square[i] = AT(in + (y + i) * CTU + x);
             transpose(square);
-            for (int i = 0; i < LANES; i++) AT(out + (x + i) * AREA + y) = square[i];
+            for (int i = 0; i < LANES; i++) AT(out + (x + i) * CTU + y) = square[i];
         }
 }
 
-/* About Σ log2(1 + gain (c × weight)²), a stand-in for bits and error together. Half of it is judged by the mean of
- * 2 × 2 neighbours, as the contexts would see them. The logarithm is a float's own bits. */
-SCT_KERNEL float V(likely_cost)(const float* coefficients, const float* weights, int height, int width, float gain) {
+/* A proxy for the RD cost: about Σ log2(1 + gain (c × weight)²). Half of it is judged by the mean of 2 × 2
+ * neighbours, as the contexts would see them. A float's bit pattern serves as its logarithm. */
+SCT_KERNEL float V(estimate_cost)(const float* coefficients, const float* weights, int height, int width, float gain) {
     ints total = {0};
     for (int u = 0; u < width; u += 4)
         for (int v = 0; v < height; v += LANES) {
             floats energy[4];
             for (int i = 0; i < 4; i++) {
-                floats c = AT(coefficients + (u + i) * AREA + v) * AT(weights + (u + i) * AREA + v);
+                floats c = AT(coefficients + (u + i) * CTU + v) * AT(weights + (u + i) * CTU + v);
                 energy[i] = at_most(1 + gain * c * c, SPREAD(1e9f));
             }
             floats upper = energy[0] + energy[1], lower = energy[2] + energy[3];
@@ -93,15 +93,15 @@ SCT_KERNEL float V(likely_cost)(const float* coefficients, const float* weights,
     return sum_ints(total) / 2048.0f;
 }
 
-/* The largest of `ends` whose coefficient times its weight is over `least`. */
-SCT_KERNEL int V(last_significant)(const float* coefficients, const float* weights, const float* ends, int height,
+/* The EOB class of the last significant position: the largest of `eobs` whose weighted coefficient is over `least`. */
+SCT_KERNEL int V(last_significant)(const float* coefficients, const float* weights, const float* eobs, int height,
                                    int width, float least) {
     floats last[PARTS] = {{0}};
     for (int u = 0; u < width; u++)
-        for (int at = u * AREA; at < u * AREA + height;)
+        for (int at = u * CTU; at < u * CTU + height;)
             for (int p = 0; p < PARTS; p++, at += LANES) {
                 ints large = MAGNITUDE(AT(coefficients + at) * AT(weights + at)) > least;
-                last[p] = at_least((floats)((ints)AT(ends + at) & large), last[p]);
+                last[p] = at_least((floats)((ints)AT(eobs + at) & large), last[p]);
             }
     float result = 0;
     for (int i = 0; i < GROUP; i++) result = LANE_OF(last, i) > result ? LANE_OF(last, i) : result;
@@ -114,7 +114,7 @@ SCT_KERNEL int V(last_significant)(const float* coefficients, const float* weigh
 #include "sctcodec/image/fast/samples.h"
 
 /* From place n / 2 on: 1 / (2 cos((2i + 1)π / 2n)). */
-static const float SECANTS[AREA] = {
+static const float SECANTS[CTU] = {
     0, 0.707106781f, 0.5411961f, 1.30656296f, 0.509795579f, 0.601344887f, 0.899976223f, 2.56291545f, 0.502419286f,
     0.522498615f, 0.566944035f, 0.646821783f, 0.788154623f, 1.06067769f, 1.7224471f, 5.10114862f, 0.500602998f,
     0.50547096f, 0.51544731f, 0.531042591f, 0.553103896f, 0.582934968f, 0.622504123f, 0.674808341f, 0.744536271f,
@@ -126,8 +126,8 @@ static const float SECANTS[AREA] = {
 
 #define bytes_to_row(...) SCT_CHOOSE(bytes_to_row, __VA_ARGS__)
 #define transform_columns(...) SCT_CHOOSE(transform_columns, __VA_ARGS__)
-#define turn_block(...) SCT_CHOOSE(turn_block, __VA_ARGS__)
-#define likely_cost(...) SCT_CHOOSE(likely_cost, __VA_ARGS__)
+#define transpose_block(...) SCT_CHOOSE(transpose_block, __VA_ARGS__)
+#define estimate_cost(...) SCT_CHOOSE(estimate_cost, __VA_ARGS__)
 #define last_significant(...) SCT_CHOOSE(last_significant, __VA_ARGS__)
 
 #endif

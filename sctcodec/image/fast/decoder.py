@@ -7,16 +7,13 @@ from numpy.typing import NDArray
 
 from sctcodec.base.errors import DamagedFileError, NewerFileError
 from sctcodec.container.reader import Reader
-from sctcodec.image.fast.model import MODEL, load_model
-from sctcodec.image.fast.reader import TileReader
-from sctcodec.image.fast.shapes import AREA, BASIS
+from sctcodec.image.fast.model import BASIS, CTU, MODEL, load_model
+from sctcodec.image.fast.tiles import TileReader
 from sctcodec.image.form import ImageForm
-from sctcodec.image.format.apart import restore_apart
+from sctcodec.image.format.outliers import restore_outliers
 from sctcodec.image.format.parameters import unpack_parameters
 from sctcodec.image.format.samples import store_planes
-from sctcodec.image.tile_decoder import LossyTileDecoder
-
-SMALLEST_TILE, LARGEST_TILE = 64, 2048
+from sctcodec.image.tile_decoder import LossyTileDecoder, fits_blocks
 
 
 class FastDecoder(LossyTileDecoder):
@@ -25,7 +22,7 @@ class FastDecoder(LossyTileDecoder):
     def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
         super().__init__(reader, layer_index, form)
         layer = self.layer
-        if layer.channels not in (1, 3) or layer.extent % AREA or not SMALLEST_TILE <= layer.extent <= LARGEST_TILE:
+        if not fits_blocks(layer, CTU):
             raise DamagedFileError("damaged: the image's channels, tiles and blocks do not fit together")
         self.parameters = parameters = unpack_parameters(layer.parameters, BASIS, layer.channels, form.sample_type)
         if parameters.model != MODEL:
@@ -33,7 +30,7 @@ class FastDecoder(LossyTileDecoder):
         if parameters.offsets or parameters.kernels or layer.basis != BASIS.pack():
             raise NewerFileError("a fast image with other tools")
         self.to_samples = parameters.to_samples.astype(np.float32)
-        self.has_outliers, self.no_data = parameters.apart, parameters.no_data
+        self.has_outliers, self.no_data = parameters.has_outliers, parameters.no_data
 
     def decode_tile(self, part: bytes, tile: NDArray) -> None:
         outliers, stream = self.split(part)
@@ -43,7 +40,7 @@ class FastDecoder(LossyTileDecoder):
         else:
             for top, planes in source.bands():
                 store_planes(planes, self.to_samples, self.parameters.span, tile[top : top + planes.shape[1]])
-        restore_apart(outliers, self.no_data, tile)
+        restore_outliers(outliers, self.no_data, tile)
 
     def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
         source = TileReader(self.parameters, load_model(), height, width, stream, True)

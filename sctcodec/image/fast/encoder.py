@@ -1,6 +1,6 @@
-"""Coding grey or RGB pixels by the fast method."""
+"""Coding grey or RGB pixels by the fast method, and its tuned constants. None of them is part of the format."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -9,19 +9,36 @@ from numpy.typing import NDArray
 from sctcodec.base.scratch import scratch
 from sctcodec.container.header import Layer
 from sctcodec.image.encoder import FullEncoder
-from sctcodec.image.fast import tuning
 from sctcodec.image.fast.decoder import is_packed_rgb
-from sctcodec.image.fast.model import MODEL, load_model, load_tables
-from sctcodec.image.fast.shapes import AREA, BASIS, CELL, POSITIONS, SIDES, shape_table
+from sctcodec.image.fast.model import BASIS, CELL, CTU, MODEL, POSITIONS, SIDES, load_model, load_tables, shape_table
 from sctcodec.image.fast.writer import COSTED_LEVELS, TileWriter, bytes_to_planes
 from sctcodec.image.format.parameters import Parameters, pack_parameters
-from sctcodec.image.format.planes import extend_edges, pixels_to_planes
-from sctcodec.image.format.samples import to_codable
-from sctcodec.image.format.tile import PLANE_BORDER
-from sctcodec.image.search.perception import plane_precision
+from sctcodec.image.format.samples import to_coding_range
+from sctcodec.image.format.tile import PLANE_BORDER, extend_edges, pixels_to_planes
 from sctcodec.image.tile_encoder import EncodedTile
 from sctcodec.methods import Method
 from sctcodec.planning import BlockRule
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Costs are squared errors, in units."""
+
+    deblocking: int = 22  # this one goes into the file: see Parameters
+    rd_lambda: float = 0.32
+    gain: float = 9.0  # see `estimate_cost` in cosines.h
+    block_cost: float = 15.0  # on the scale of that estimate
+    significant: float = 1.3  # smaller coefficients, in units, cannot be the last significant one
+    coded_block_cost: float = 0.8  # of having levels at all
+    eob_cost: float = 0.05  # of each EOB class
+    slope_cost: float = 1.5
+    size_rounding: float = 0.2  # of a coefficient, when its neighbours' contexts are guessed
+    offset_rounding: float = 0.48
+    qp_hysteresis: float = 0.75  # a block keeps the predicted QP if the wanted one is this near
+
+
+FOR_PSNR = Tuning()
+PERCEPTUAL = replace(FOR_PSNR, deblocking=24, rd_lambda=0.26)
 
 
 class FastEncoder(FullEncoder):
@@ -30,7 +47,7 @@ class FastEncoder(FullEncoder):
     default_transform, block_rule = BASIS.name, BlockRule(SIDES[0], SIDES[-1])
 
     def make_parameters(self) -> Parameters:
-        self.tuning = tuning.PERCEPTUAL if self.options.perceptual else tuning.FOR_PSNR
+        self.tuning = PERCEPTUAL if self.options.perceptual else FOR_PSNR
         return replace(super().make_parameters(), model=MODEL, deblocking=self.tuning.deblocking)
 
     def make_layer(self, parameters: Parameters, statistics: NDArray) -> Layer:
@@ -38,9 +55,9 @@ class FastEncoder(FullEncoder):
 
     def encode_tile(self, parameters: Parameters, index: int, tally: NDArray | None = None) -> EncodedTile:
         """`tally` gains how often each quad of the model gave each symbol."""
-        pixels = to_codable(self.pixels[self.form.tile(self.extent, index)], parameters.span)
+        pixels = to_coding_range(self.pixels[self.form.tile(self.extent, index)], parameters.span)
         height, width, channels = pixels.shape
-        rows, columns = (-(-side // AREA) * AREA for side in (height, width))
+        rows, columns = (-(-side // CTU) * CTU for side in (height, width))
         planes = scratch((channels, rows + 2 * PLANE_BORDER, columns + 2 * PLANE_BORDER), np.float32)
         matrix = np.linalg.inv(parameters.to_samples).astype(np.float32)
         if is_packed_rgb(pixels):
@@ -48,31 +65,28 @@ class FastEncoder(FullEncoder):
             extend_edges(planes, height, width)
         else:
             pixels_to_planes(pixels, matrix, planes)
-        precision = None
-        if parameters.varied_steps:
-            scale = float(parameters.to_samples[0, 0] / self.level)
-            precision = plane_precision(planes[0], rows, columns, CELL, scale, self.black / self.level)
-        tables = _weights(parameters.curves), level_costs(self.tuning.bit_cost)
+        precision = self.precision(parameters, planes[0], rows, columns, CELL)
+        tables = _weights(parameters.curves), level_costs(self.tuning.rd_lambda)
         writer = TileWriter(parameters, load_model(), height, width)
         return EncodedTile(writer.write(planes, precision, *tables, vars(self.tuning), tally))
 
 
 @lru_cache(maxsize=4)
 def _weights(curves: tuple[bytes, ...]) -> NDArray[np.float32]:
-    """For each shape as cosines.h lays it out: 1 / step in each channel, and then the ranks. The mean has no weight."""
+    """For each shape, laid out as in cosines.h: 1 / step in each channel (0 at DC), then each place's EOB class."""
     shapes = shape_table(curves)
     table = np.zeros((len(shapes), 4, POSITIONS), np.float32)
     for weights, shape in zip(table, shapes, strict=True):
-        places = slice(1, shape["stops"][-1] + 1)
+        places = slice(1, shape["eob_positions"][-1] + 1)
         scan = shape["scan"][places]
-        at = AREA * scan["column"].astype(int) + scan["row"]
-        weights[: len(curves), at], weights[3, at] = 1 / shape["steps"][: len(curves), places], scan["rank"]
+        at = CTU * scan["column"].astype(int) + scan["row"]
+        weights[: len(curves), at], weights[3, at] = 1 / shape["steps"][: len(curves), places], scan["eob_class"]
     return table
 
 
 @cache
-def level_costs(bit_cost: float) -> NDArray[np.float32]:
-    """As `trellis_search` takes them, for the first channel and for the others."""
+def level_costs(rd_lambda: float) -> NDArray[np.float32]:
+    """λ × the bits of each level in each context, as `trellis_search` takes them: first channel, then the others."""
     tables = load_tables()
     first, rests = (-np.log2(np.diff(tables[name] / 65536, append=1)) for name in ("levels", "level_rests"))
     longer, spent = [], np.zeros(rests.shape[:2])
@@ -81,4 +95,4 @@ def level_costs(bit_cost: float) -> NDArray[np.float32]:
         spent = spent + rests[:, :, depth, 3]
     bits = np.concatenate([first[..., :3], first[..., 3:] + np.stack(longer, -1)[:, None, :, None]], -1)
     bits = bits[..., :COSTED_LEVELS] + (np.arange(COSTED_LEVELS) > 0)
-    return (bit_cost * bits).astype(np.float32).reshape(2, -1)
+    return (rd_lambda * bits).astype(np.float32).reshape(2, -1)

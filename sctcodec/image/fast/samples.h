@@ -3,7 +3,7 @@
 
 SCT_OP void V(rebuild_width)(const Residual* residual, float mean, float slope, const float* guide, float* corner,
                              long stride, long width) {
-    float rows[AREA][AREA] __attribute__((aligned(32)));
+    float rows[CTU][CTU] __attribute__((aligned(32)));
     long height = residual->height, depth = residual->depth;
     for (long v = 0; v < depth; v += 2)
         for (long x = 0; x < width; x += LANES) AT(rows[v] + x) = AT(rows[v + 1] + x) = SPREAD(0);
@@ -31,7 +31,7 @@ SCT_OP void V(rebuild_width)(const Residual* residual, float mean, float slope, 
         }
 }
 
-/* Writes mean + residual + slope × guide. The guide has the same stride. */
+/* The inverse DCT of sparse coefficients: writes mean + residual + slope × guide. The guide has the same stride. */
 SCT_KERNEL void V(rebuild_block)(const Residual* residual, float mean, float slope, const float* guide, float* corner,
                                  long stride) {
     if (residual->width == 8)
@@ -42,37 +42,37 @@ SCT_KERNEL void V(rebuild_block)(const Residual* residual, float mean, float slo
         V(rebuild_width)(residual, mean, slope, guide, corner, stride, 32);
 }
 
-SCT_OP floats V(seam_jumps)(const Seam* seam, const floats* near) {
+SCT_OP floats V(deblock_jumps)(const DeblockEdge* edge, const floats* near) {
     floats first = near[1] - near[0], second = near[3] - near[2], jump = near[2] - near[1] - 0.5f * (first + second);
-    floats doubt = 1 + (jump * jump + first * first + second * second) * seam->wariness;
-    return jump / (doubt * doubt * (float)(seam->before + seam->after));
+    floats damping = 1 + (jump * jump + first * first + second * second) * edge->sensitivity;
+    return jump / (damping * damping * (float)(edge->before + edge->after));
 }
 
-/* Each seam is CELL long, and `at` counts from `plane` to its first sample past the edge. */
-SCT_KERNEL void V(smooth_vertical)(const Seam* seams, int count, float* plane, long stride) {
-    for (const Seam* seam = seams; seam < seams + count; seam++)
+/* Deblocking. Each edge is CELL long, and `at` counts from `plane` to its first sample past the edge. */
+SCT_KERNEL void V(smooth_vertical)(const DeblockEdge* edges, int count, float* plane, long stride) {
+    for (const DeblockEdge* edge = edges; edge < edges + count; edge++)
         for (long y = 0; y < CELL; y += LANES) {
-            float* at = plane + seam->at + y * stride;
+            float* at = plane + edge->at + y * stride;
             floats columns[LANES];
             float jumps[LANES];
             for (int i = 0; i < LANES; i++) columns[i] = AT(at + i * stride - LANES / 2);
             transpose(columns);
-            AT(jumps) = V(seam_jumps)(seam, columns + LANES / 2 - 2);
+            AT(jumps) = V(deblock_jumps)(edge, columns + LANES / 2 - 2);
             for (int x = 0; x < CELL; x += LANES) {
-                floats falling = AT(RAMPS[seam->before - 1] + x), rising = AT(RAMPS[seam->after - 1] + CELL + x);
+                floats falling = AT(RAMPS[edge->before - 1] + x), rising = AT(RAMPS[edge->after - 1] + CELL + x);
                 for (int i = 0; i < LANES; i++)
                     AT(at + i * stride + x - CELL) += falling * jumps[i], AT(at + i * stride + x) -= rising * jumps[i];
             }
         }
 }
 
-SCT_KERNEL void V(smooth_horizontal)(const Seam* seams, int count, float* plane, long stride) {
-    for (const Seam* seam = seams; seam < seams + count; seam++)
+SCT_KERNEL void V(smooth_horizontal)(const DeblockEdge* edges, int count, float* plane, long stride) {
+    for (const DeblockEdge* edge = edges; edge < edges + count; edge++)
         for (long x = 0; x < CELL; x += LANES) {
-            float* at = plane + seam->at + x;
+            float* at = plane + edge->at + x;
             floats near[4] = {AT(at - 2 * stride), AT(at - stride), AT(at), AT(at + stride)};
-            floats jumps = V(seam_jumps)(seam, near);
-            const float *falling = RAMPS[seam->before - 1] + CELL, *rising = RAMPS[seam->after - 1] + CELL;
+            floats jumps = V(deblock_jumps)(edge, near);
+            const float *falling = RAMPS[edge->before - 1] + CELL, *rising = RAMPS[edge->after - 1] + CELL;
             for (int i = 0; i < CELL; i++)
                 AT(at - (i + 1) * stride) += falling[i] * jumps, AT(at + i * stride) -= rising[i] * jumps;
         }
@@ -102,7 +102,7 @@ SCT_KERNEL void V(row_to_bytes)(const float* row, long gap, const float* matrix,
 
 #include "sctcodec/coding/simd/vector.h"
 
-enum { CELL = 8, AREA = 32 };
+enum { CELL = 8, CTU = 32 };
 
 typedef struct {
     float value;
@@ -113,13 +113,13 @@ typedef struct {
     int height, width;
     const float *down, *across; /* the cosines of each frequency in turn */
     int count, depth;           /* the terms, and the rows that they reach */
-    Term terms[AREA * AREA];
+    Term terms[CTU * CTU];
 } Residual;
 
 typedef struct {
     int32_t at, before, after; /* the last two are the lengths of its ramps, from 1 to CELL */
-    float wariness;            /* 1 / tolerance² */
-} Seam;
+    float sensitivity;            /* 1 / tolerance² */
+} DeblockEdge;
 
 /* For each length, the weights towards the edge and then away from it. */
 #define RAMP_AT(n, i) ((i) < (n) ? ((n) - (i) - 0.5f) * ((n) - (i) - 0.5f) / (n) : 0)

@@ -1,13 +1,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.image.fast.walk import Walk
+from sctcodec.image.fast.tiles import TileCoder
 
 COSTED_LEVELS: int
 
 def bytes_to_planes(pixels: NDArray[np.uint8], matrix: NDArray[np.float32], planes: NDArray[np.float32]) -> None: ...
 
-class TileWriter(Walk):
+class TileWriter(TileCoder):
     def write(
         self,
         original: NDArray[np.float32],

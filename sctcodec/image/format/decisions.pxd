@@ -1,6 +1,7 @@
-# Binary decisions on the heads of a model's networks, and the examples that a model is fitted on.
+# Binary decisions (bins) for the range coder. Where CABAC has a counter for each context, a small network turns the
+# context into features, and each bin has an adaptive logistic head on them.
 
-from libc.stdint cimport int8_t, int32_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int8_t, uint16_t, uint8_t
 from libc.string cimport memcpy
 
 from sctcodec.coding.network cimport (
@@ -12,76 +13,85 @@ cdef enum Network:
     SPLITS, BLOCKS, FIRST_LEVELS, LATER_LEVELS, MODES, SIGNS
 
 cdef enum:
-    # A network's layers: two in turn, and two more that feed the first what a whole block shares.
+    # A network has layers 0 and 1 in series. Two more add inputs that are constant over a block to the first one's
+    # sums.
     BLOCK_LAYER = 2
     MODE_LAYER
     LAYERS
     HEADS = 64
-    PATIENCE = 2  # heads learn at a rate of 2^-(7 + this)
+    RATE_SHIFT = 2  # heads learn at a rate of 2^-(7 + this)
 
+# A row of training data for tools/fit_image_model.py. An outcome is 1 or -1, or 0 for a head that was not used.
 cdef struct Example:
     uint8_t network
     uint8_t contexts[3][WIDTH]
     int8_t outcomes[HEADS]
 
-cdef struct Decider:
+cdef struct BinCoder:
     Coder coder
-    bint avx2, learns
+    bint avx2, adapts
     const Layer* layers
     Head* heads
     const uint16_t* logistic
     Example* example  # the latest, or NULL to keep none
 
-# What all decisions about one channel of a block see.
-cdef struct Setting:
+# The inputs that all bins of one channel of a block share.
+cdef struct BlockInputs:
     uint8_t block[WIDTH]
     uint8_t modes[WIDTH]
 
 
-cdef inline void keep_example(Decider* decider, int network, const uint8_t* context, const Setting* setting) noexcept nogil:
-    if decider.example:
-        decider.example += 1
-        decider.example.network = network
-        memcpy(decider.example.contexts[0], context, WIDTH)
-        memcpy(decider.example.contexts[1], setting, 2 * WIDTH)
+cdef inline void keep_example(
+    BinCoder* bins, int network, const uint8_t* context, const BlockInputs* common
+) noexcept nogil:
+    if bins.example:
+        bins.example += 1
+        bins.example.network = network
+        memcpy(bins.example.contexts[0], context, WIDTH)
+        memcpy(bins.example.contexts[1], common, 2 * WIDTH)
 
 
 cdef inline void shared_sums(
-    const Decider* decider, int network, const int32_t* bias, const Setting* setting, int32_t* sums
+    const BinCoder* bins, int network, const int32_t* bias, const BlockInputs* common, int32_t* sums
 ) noexcept nogil:
     cdef int i
-    layer_sums(decider.avx2, &decider.layers[LAYERS * network + MODE_LAYER], setting.modes, sums)
+    layer_sums(bins.avx2, &bins.layers[LAYERS * network + MODE_LAYER], common.modes, sums)
     for i in range(WIDTH):
         sums[i] += bias[i]
 
 
-cdef inline void evaluate(Decider* decider, int network, const uint8_t* context, const Setting* setting, Features* features) noexcept nogil:
-    cdef const Layer* layers = &decider.layers[LAYERS * network]
+cdef inline void evaluate(
+    BinCoder* bins, int network, const uint8_t* context, const BlockInputs* common, Features* features
+) noexcept nogil:
+    """Run a network on one context, which gives the features for all its heads."""
+    cdef const Layer* layers = &bins.layers[LAYERS * network]
     cdef uint8_t inputs[WIDTH]
     cdef int32_t sums[WIDTH]
-    keep_example(decider, network, context, setting)
+    keep_example(bins, network, context, common)
     memcpy(inputs, context, WIDTH)
-    shared_sums(decider, network, layers.bias, setting, sums)
-    network_run(decider.avx2, layers, sums, inputs, 1, features)
+    shared_sums(bins, network, layers.bias, common, sums)
+    network_run(bins.avx2, layers, sums, inputs, 1, features)
 
 
-cdef inline int chance(const Decider* decider, int network, int head, const Features* features) noexcept nogil:
-    """Of a 1, out of CERTAIN."""
-    cdef int logit = head_logit(decider.avx2, WIDTH, &decider.heads[network * HEADS + head], features)
-    return decider.logistic[logit + LOGIT_LIMIT]
+cdef inline int probability(const BinCoder* bins, int network, int head, const Features* features) noexcept nogil:
+    """The probability that the bin is 1, out of CERTAIN."""
+    cdef int logit = head_logit(bins.avx2, WIDTH, &bins.heads[network * HEADS + head], features)
+    return bins.logistic[logit + LOGIT_LIMIT]
 
 
-cdef inline int decide_by(Decider* decider, int one, int network, int head, const Features* features, int bit) noexcept nogil:
-    """`one` is the head's chance."""
-    if decider.example:
-        decider.example.outcomes[head] = 2 * bit - 1
-    bit = code_bit(&decider.coder, one, bit)
-    if decider.learns:
+cdef inline int code_bin_with(
+    BinCoder* bins, int one, int network, int head, const Features* features, int bit
+) noexcept nogil:
+    """Code a bin whose probability `one` is known already, and move its head along the gradient."""
+    if bins.example:
+        bins.example.outcomes[head] = 2 * bit - 1
+    bit = code_bit(&bins.coder, one, bit)
+    if bins.adapts:
         head_learn(
-            decider.avx2, WIDTH, &decider.heads[network * HEADS + head], features, (bit * CERTAIN - one) >> PATIENCE
+            bins.avx2, WIDTH, &bins.heads[network * HEADS + head], features, (bit * CERTAIN - one) >> RATE_SHIFT
         )
     return bit
 
 
-cdef inline int decide(Decider* decider, int network, int head, const Features* features, int bit) noexcept nogil:
-    return decide_by(decider, chance(decider, network, head, features), network, head, features, bit)
+cdef inline int code_bin(BinCoder* bins, int network, int head, const Features* features, int bit) noexcept nogil:
+    return code_bin_with(bins, probability(bins, network, head, features), network, head, features, bit)

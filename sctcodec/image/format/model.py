@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sctcodec.coding.tables import lay_out_heads, lay_out_layers, read_tables
 
 MODELS = (1, 2)
-NETWORKS = ("split", "block", "first", "later", "mode")  # "first" and "later" code levels, by channel
+NETWORKS = ("split", "block", "first", "later", "mode")  # the levels of the first channel, and of later ones
 LAYERS = 4
 
 

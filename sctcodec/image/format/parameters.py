@@ -17,7 +17,7 @@ from sctcodec.image.format.tile import Shapes, Tile
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.planes import check_weight
 
-USUAL_AREA, LARGEST_BLOCK = 64, 1024
+USUAL_CTU, LARGEST_BLOCK = 64, 1024
 UNITS_PER_OCTAVE = 256
 UNIT_ONE = 8 * UNITS_PER_OCTAVE  # the index of a unit of one sample level
 LARGEST_UNIT = 32 * UNITS_PER_OCTAVE
@@ -27,7 +27,7 @@ PEAKS = {"uint8": 255.0, "uint16": 65535.0}
 MAPPED_PEAK = 255.0
 FILTER = 1
 LARGEST_TABLE_ENTRY = 32 * TABLE_UNITS_PER_OCTAVE
-FLAGS = OFFSETS, VARIED_STEPS, CURVES, APART, NO_DATA, TABLES = 1, 2, 4, 8, 16, 32
+FLAGS = OFFSETS, ADAPTIVE_QP, CURVES, OUTLIERS, NO_DATA, TABLES = 1, 2, 4, 8, 16, 32
 
 
 @dataclass(frozen=True)
@@ -35,17 +35,18 @@ class Parameters:
     basis: Basis
     channels: int
     model: int
+    # The base quantiser step (the unit), on a logarithmic scale. Planes are measured in units.
     unit_index: int
     axes: tuple[int, ...]  # the 3 × 3 matrix from planes to RGB, row by row; empty for grey
     curves: tuple[bytes, ...]  # for each channel; empty ones are flat
-    offsets: int  # a bit for each member of the basis whose blocks have them
-    varied_steps: bool
+    offsets: int  # a bit for each member of the basis whose blocks have DC offsets
+    adaptive_qp: bool
     span: tuple[float, float] | None  # the lowest and highest sample, for a mapped type
     deblocking: int  # in sixteenths of a step, like the next; 0 for none
     noise: int
     kernels: bytes = b""  # the coded weights of the algebra filter
-    apart: bool = False  # each tile opens with the samples that it keeps apart
-    no_data: float | None = None  # a finite value that only those may have
+    has_outliers: bool = False  # each tile opens with its outliers
+    no_data: float | None = None  # a finite value that only outliers may have
     tables: tuple[StepTable, ...] = ()  # for each channel, in place of its curve
 
     @property
@@ -73,7 +74,7 @@ class Parameters:
 
     def new_tile(self, height: int, width: int) -> Tile:
         shapes = _shapes(self.basis, self.tables or self.curves)
-        return Tile(shapes, height, width, self.channels, self.offsets, self.varied_steps, self.model > 1)
+        return Tile(shapes, height, width, self.channels, self.offsets, self.adaptive_qp, self.model > 1)
 
 
 _shapes = lru_cache(maxsize=4)(Shapes)
@@ -86,13 +87,13 @@ def check_work(form: ImageForm, basis: Basis, limits: Limits) -> None:
     long blocks is mostly padding, which takes as long to code as pixels do.
     """
     check_weight(basis.name, sum(sum(member.sizes) ** 2 for member in basis.members))
-    if (area := basis.sizes[-1]) > USUAL_AREA:
-        replace(form, height=-(-form.height // area) * area, width=-(-form.width // area) * area).check_limits(limits)
+    if (ctu := basis.sizes[-1]) > USUAL_CTU:
+        replace(form, height=-(-form.height // ctu) * ctu, width=-(-form.width // ctu) * ctu).check_limits(limits)
 
 
 def pack_parameters(parameters: Parameters) -> bytes:
     curves, no_data = b"".join(parameters.curves), () if parameters.no_data is None else (parameters.no_data,)
-    used = parameters.offsets, parameters.varied_steps, curves, parameters.apart, no_data, parameters.tables
+    used = parameters.offsets, parameters.adaptive_qp, curves, parameters.has_outliers, no_data, parameters.tables
     flags = sum(flag for flag, is_used in zip(FLAGS, used, strict=True) if is_used)
     packed = pack_numbers(parameters.model, flags, parameters.unit_index)
     packed += np.array(parameters.axes, np.int8).tobytes() + curves + pack_floats(*parameters.span or (), *no_data)
@@ -120,18 +121,18 @@ def unpack_parameters(data: bytes, basis: Basis, channels: int, sample_type: str
     if (filter_number := fields.number()) != FILTER:
         raise NewerFileError(f"image filter {filter_number}")
     return Parameters(
-        *(basis, channels, model, unit_index, axes, curves, offsets, bool(flags & VARIED_STEPS), span),
+        *(basis, channels, model, unit_index, axes, curves, offsets, bool(flags & ADAPTIVE_QP), span),
         deblocking=fields.number(0, 255),
         noise=fields.number(1, 255),
         kernels=fields.rest(),
-        apart=bool(flags & APART),
+        has_outliers=bool(flags & OUTLIERS),
         no_data=no_data,
         tables=tables,
     )
 
 
 def unpack_range(fields: Fields, sample_type: str, declared: bool) -> tuple[tuple[float, float] | None, float | None]:
-    """The span of a mapped type, and the no-data value if one is `declared`."""
+    """The range of a sample type that is mapped onto 0 … 255, and the no-data value if one is `declared`."""
     span = None if sample_type in PEAKS else (fields.real(), fields.real())
     no_data = fields.real() if declared else None
     limits = np.finfo(sample_type) if sample_type.startswith("float") else np.iinfo(sample_type)

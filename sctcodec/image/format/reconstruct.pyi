@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from sctcodec.image.format.tile import Strip, Tile
 
-class Builder:
+class Reconstructor:
     planes: NDArray[np.float32]
     def __init__(self, tile: Tile) -> None: ...
     def rebuild_strip(self, strip: Strip) -> None: ...

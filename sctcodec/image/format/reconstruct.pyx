@@ -1,4 +1,7 @@
-"""From levels back to samples, block by block. The encoder runs this too, to predict from what the decoder has."""
+"""Reconstruction, block by block: intra prediction, dequantisation and the inverse transform.
+
+The encoder runs this too, to predict from the samples that the decoder will have.
+"""
 
 import numpy as np
 
@@ -6,60 +9,61 @@ cimport cython
 from libc.string cimport memset
 
 from sctcodec.coding.trellis cimport trellis_next, trellis_value
-from sctcodec.image.format.blocks cimport Position, compose, inverse, neighbour_mean
-from sctcodec.image.format.prediction cimport border_room, gather_border, needs_edges, open_border, predict
+from sctcodec.image.format.intra cimport gather_reference, needs_edges, open_reference, predict, reference_room
 from sctcodec.image.format.tile cimport (
-    LARGEST_STEP, ORIGINS_PER_UNIT, SLOPES_PER_UNIT, STEPS_PER_OCTAVE, corner_of, shape_of,
+    LARGEST_QP, ORIGINS_PER_UNIT, QP_PER_OCTAVE, SLOPES_PER_UNIT, corner_of, shape_of,
 )
+from sctcodec.image.format.transform cimport Position, compose, inverse, neighbour_mean
 
-cdef float UNITS[LARGEST_STEP + 1]
-UNITS[:] = [2 ** (step / <double>STEPS_PER_OCTAVE) for step in range(LARGEST_STEP + 1)]
+cdef float STEPS[LARGEST_QP + 1]
+STEPS[:] = [2 ** (qp / <double>QP_PER_OCTAVE) for qp in range(LARGEST_QP + 1)]
 
 
-cdef float unit_of(int step) noexcept nogil:
-    return UNITS[step]
+cdef float step_of(int qp) noexcept nogil:
+    """The quantiser step of a QP, in units: 2^(QP / 4)."""
+    return STEPS[qp]
 
 
 @cython.final
-cdef class Builder:
+cdef class Reconstructor:
     def __init__(self, Tile tile):
         cdef int i
         cdef float[:, :, ::1] planes = tile.new_planes()
         self.tile, self.planes, self.samples = tile, planes.base, &planes[0, 0, 0]
-        self.work = np.zeros((6, (tile.shapes.area + 8) * (tile.shapes.area + 8)), np.float32)
+        self.work = np.zeros((6, (tile.shapes.ctu + 8) * (tile.shapes.ctu + 8)), np.float32)
         self.scratch = &self.work[4, 0]
         for i in range(2):
             self.coefficients[i], self.residuals[i] = &self.work[i, 0], &self.work[2 + i, 0]
-        self.room = np.zeros((tile.channels, border_room(tile.shapes.area)), np.float32)
+        self.room = np.zeros((tile.channels, reference_room(tile.shapes.ctu)), np.float32)
         for i in range(tile.channels):
-            self.borders[i] = open_border(&self.room[i, 0], tile.shapes.area, tile.stride)
+            self.references[i] = open_reference(&self.room[i, 0], tile.shapes.ctu, tile.stride)
         self.bottoms = np.zeros(tile.padded_width // tile.shapes.cell, np.int32)
         self.rights = np.zeros(tile.padded_height // tile.shapes.cell, np.int32)
 
     cdef void open_block(self, Node node, bint with_edges) noexcept nogil:
-        """Sets up each channel's border: the mean of the neighbours and, if wanted, the edges as far as they are decoded."""
+        """Set up each channel's DC prediction and, `with_edges`, its reference samples as far as they are decoded."""
         cdef const Shape* shape = shape_of(self.tile.shapes, node, 0)
         cdef int height = shape.down.size, width = shape.across.size, cell = self.tile.shapes.cell, channel
         cdef int most_above = min(width + height, self.tile.width - node.left) if node.top else 0
         cdef int most_beside = min(width + height, self.tile.height - node.top) if node.left else 0
         cdef int above = min(width, most_above), beside = min(height, most_beside)
         cdef int far_above = above, far_beside = beside
-        cdef Border* border
+        cdef Reference* reference
         while with_edges and far_above < most_above and self.bottoms[(node.left + far_above) // cell] >= node.top:
             far_above = min(far_above + cell, most_above)
         while with_edges and far_beside < most_beside and self.rights[(node.top + far_beside) // cell] >= node.left:
             far_beside = min(far_beside + cell, most_beside)
         for channel in range(self.tile.channels):
-            border = &self.borders[channel]
-            border.corner = corner_of(self.samples, channel, self.tile.padded_height, self.tile.stride, node)
-            border.mean = neighbour_mean(
-                border.corner, self.tile.stride, above, beside, <float>self.tile.origin[channel] / <float>ORIGINS_PER_UNIT
+            reference = &self.references[channel]
+            reference.corner = corner_of(self.tile, self.samples, channel, node)
+            reference.mean = neighbour_mean(
+                reference.corner, self.tile.stride, above, beside, <float>self.tile.origin[channel] / <float>ORIGINS_PER_UNIT
             )
             if with_edges:
-                gather_border(shape, far_above, far_beside, border)
+                gather_reference(shape, far_above, far_beside, reference)
 
-    cdef const float* predict(self, const Shape* shape, int channel, Mode mode) noexcept nogil:
-        return predict(self.tile.avx2, shape, &self.borders[channel], mode, &self.work[5, 0])
+    cdef const float* predict(self, const Shape* shape, int channel, IntraMode mode) noexcept nogil:
+        return predict(self.tile.avx2, shape, &self.references[channel], mode, &self.work[5, 0])
 
     cdef void dequantise(self, const Block* block, int channel, const int32_t* levels) noexcept nogil:
         cdef const Shape* shape = shape_of(self.tile.shapes, block.node, block.member)
@@ -68,29 +72,33 @@ cdef class Builder:
         cdef const Position* scan = shape.scan
         cdef Py_ssize_t line = shape.across.stride, i, at
         cdef int state = 0
-        cdef float unit = unit_of(block.step)
+        cdef float unit = step_of(block.qp)
         memset(coefficients, 0, shape.down.rows * line * sizeof(float))
-        for i in range(shape.end_counts[block.end[channel]]):
+        for i in range(shape.eob_counts[block.eob[channel]]):
             at = scan[i].row * line + scan[i].column
             coefficients[at] = centroid(trellis_value(state, levels[i])) * unit * steps[at]
             state = trellis_next(state, levels[i])
 
     cdef int rebuild(self, const Block* block, const int32_t* levels) noexcept nogil:
-        """Of the block that is open. Returns its number of levels."""
+        """Reconstruct the block that `open_block` has set up. Returns its number of levels."""
         cdef const Shape* shape = shape_of(self.tile.shapes, block.node, block.member)
-        cdef int count = 0, channel, end
+        cdef int count = 0, channel, eob
         for channel in range(self.tile.channels):
-            end = block.end[channel]
-            if end:
+            eob = block.eob[channel]
+            if eob:
                 self.dequantise(block, channel, levels + count)
-                inverse(self.tile.avx2, shape, self.coefficients[channel > 0], end, self.scratch, self.residuals[channel > 0])
+                inverse(
+                    self.tile.avx2, shape, self.coefficients[channel > 0], eob, self.scratch,
+                    self.residuals[channel > 0]
+                )
             compose(
-                self.tile.avx2, shape, self.borders[channel].mean + offset_of(shape, block.offset[channel]),
-                self.predict(shape, channel, block.mode), self.residuals[channel > 0] if end else NULL,
-                self.residuals[0] if block.slope[channel] else NULL, <float>block.slope[channel] / <float>SLOPES_PER_UNIT,
-                <float*>self.borders[channel].corner, self.tile.stride,
+                self.tile.avx2, shape, self.references[channel].mean + offset_of(shape, block.offset[channel]),
+                self.predict(shape, channel, block.mode), self.residuals[channel > 0] if eob else NULL,
+                self.residuals[0] if block.slope[channel] else NULL,
+                <float>block.slope[channel] / <float>SLOPES_PER_UNIT,
+                <float*>self.references[channel].corner, self.tile.stride,
             )
-            count += shape.end_counts[end]
+            count += shape.eob_counts[eob]
         self.note_decoded(block.node)
         return count
 
@@ -104,15 +112,15 @@ cdef class Builder:
     def rebuild_strip(self, strip):
         """All above it must be done."""
         cdef const int32_t* levels = &self.tile.levels[<int>strip.first_level]
-        cdef int first = strip.first_block, end = strip.block_end, i
+        cdef int first = strip.first_block, stop = strip.block_end, i
         with nogil:
-            for i in range(first, end):
+            for i in range(first, stop):
                 self.open_block(self.tile.blocks[i].node, needs_edges(self.tile.blocks[i].mode))
                 levels += self.rebuild(&self.tile.blocks[i], levels)
 
 
 def reconstruct(Tile tile):
     """The planes of a tile, in units of the base step."""
-    builder = Builder(tile)
-    builder.rebuild_strip(tile.whole())
-    return builder.planes
+    recon = Reconstructor(tile)
+    recon.rebuild_strip(tile.whole())
+    return recon.planes

@@ -9,7 +9,7 @@ from sctcodec.base.samples import is_missing, no_data_value
 from sctcodec.container.header import SAMPLE_TYPES
 from sctcodec.image.form import MOST_IMAGE_CHANNELS
 from sctcodec.image.format.parameters import MAPPED_PEAK, PEAKS
-from sctcodec.image.format.planes import planes_to_pixels
+from sctcodec.image.format.tile import planes_to_pixels
 
 WIDEST_BAND = 1.5  # times the range of 16-bit samples: white is never further from black
 
@@ -39,7 +39,7 @@ def sample_span(pixels: NDArray) -> Span:
 
 
 def eight_bit_scale(pixels: NDArray) -> tuple[float, float]:
-    """What black, and one 8-bit level, come to.
+    """The sample value of black, and the size of one 8-bit level, which the quality scale is relative to.
 
     16-bit files often hold 10 or 12 bits, or a narrow band of measurements, and deserve the same quality.
     """
@@ -50,14 +50,14 @@ def eight_bit_scale(pixels: NDArray) -> tuple[float, float]:
     return (0.0, white / 255) if white <= band else (low * (1 - band / white), band / 255)
 
 
-def to_codable(pixels: NDArray, span: Span) -> NDArray:
+def to_coding_range(pixels: NDArray, span: Span) -> NDArray:
     if span is None:
         return pixels
     low, high = span  # halved, so that no difference overflows
     return ((pixels.astype(float) / 2 - low / 2) / ((high / 2 - low / 2) or 1) * MAPPED_PEAK).astype(np.float32)
 
 
-def from_codable(mapped: NDArray[np.float32], span: tuple[float, float], dtype: np.dtype) -> NDArray:
+def from_coding_range(mapped: NDArray[np.float32], span: tuple[float, float], dtype: np.dtype) -> NDArray:
     low, high = span
     share = mapped.astype(float) / MAPPED_PEAK
     values = np.clip(low / 2 + share * (high / 2 - low / 2), low / 2, high / 2) * 2
@@ -65,10 +65,10 @@ def from_codable(mapped: NDArray[np.float32], span: tuple[float, float], dtype: 
 
 
 def store_planes(planes: NDArray[np.float32], to_samples: NDArray[np.float32], span: Span, pixels: NDArray) -> None:
-    """The planes are spoilt."""
+    """Convert planes to pixels. The planes are overwritten."""
     if span is None:
         planes_to_pixels(planes, to_samples, PEAKS[pixels.dtype.name], pixels)
     else:
         mapped = np.empty(pixels.shape, np.float32)
         planes_to_pixels(planes, to_samples, MAPPED_PEAK, mapped)
-        pixels[:] = from_codable(mapped, span, pixels.dtype)
+        pixels[:] = from_coding_range(mapped, span, pixels.dtype)

@@ -1,5 +1,5 @@
-/* The probability of a sign. Detail in one part of a block makes neighbouring signs agree, or alternate, all over
- * its spectrum; so each neighbour counts once by itself, and once by how well it has agreed so far. */
+/* Sign prediction. Detail in one part of a block makes neighbouring signs agree, or alternate, all over its
+ * spectrum; so each neighbour counts once by itself, and once by how well it has agreed so far. */
 #ifndef SCT_SIGNS_H
 #define SCT_SIGNS_H
 
@@ -24,6 +24,7 @@ SCT_INLINE int sign_logit(const SignFeatures* features, const int16_t* weights) 
     return clamp(sum >> LOGIT_SHIFT, -LOGIT_LIMIT, LOGIT_LIMIT - 1);
 }
 
+/* Each agreement is a running sum of neighbour × sign, which decays by 1/32. */
 SCT_INLINE void sign_learn(const SignFeatures* features, int negative, int16_t* agreement) {
     shorts flip = (shorts){0} - (int16_t)negative, *sums = (shorts*)agreement;
     *sums += ((features->near ^ flip) - flip) - ((*sums + 16) >> 5);

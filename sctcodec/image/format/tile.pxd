@@ -1,26 +1,26 @@
-from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, uint64_t, uint8_t
 
 from sctcodec.coding.simd.cpu cimport bit_length
-from sctcodec.image.format.blocks cimport Shape
-from sctcodec.image.format.prediction cimport Mode
+from sctcodec.image.format.intra cimport IntraMode
+from sctcodec.image.format.transform cimport Shape
 
 cdef enum:
     MOST_SIZES = 7
     MOST_MEMBERS = 64
     BORDER = 8  # around a plane, so that vectors and filter taps may overhang
-    STEPS_PER_OCTAVE = 4
-    LARGEST_STEP = 31
+    QP_PER_OCTAVE = 4
+    LARGEST_QP = 31
     LARGEST_SLOPE = 8
     SLOPES_PER_UNIT = 12
     ORIGINS_PER_UNIT = 256
 
-# The ways to cut a node.
+# The splits of the multi-type tree. A horizontal one cuts the height.
 cdef enum:
-    WHOLE
-    HALVES_DOWN
-    HALVES_ACROSS
-    THIRDS_DOWN  # a quarter, a half and a quarter
-    THIRDS_ACROSS
+    NO_SPLIT
+    BINARY_HORZ
+    BINARY_VERT
+    TERNARY_HORZ  # a quarter, a half and a quarter
+    TERNARY_VERT
     SPLIT_KINDS
 
 # A rectangle of the partition. `down` and `across` index the sizes, each twice the one before.
@@ -29,20 +29,22 @@ cdef struct Node:
 
 cdef struct Block:
     Node node
-    Mode mode
-    short step
-    int32_t member  # of a choice of transforms
-    int32_t end[3]
-    int32_t slope[3]  # how much of the first channel's residual a later channel takes
-    int32_t offset[3]  # corrects the mean, under transforms that spread a constant over many coefficients
+    IntraMode mode
+    short qp
+    int32_t member  # which transform of a choice
+    # The EOB class of each channel: its last significant position, rounded up. 0 means no levels.
+    int32_t eob[3]
+    int32_t slope[3]  # cross-component prediction: the share of the first channel's residual that is added
+    int32_t offset[3]  # DC offset, for transforms that spread a constant over many coefficients
     float bits  # those that a reader measured, or that an encoder saved by this member
 
 
+# A cell is the smallest block, and a coding tree unit (CTU) the largest. `cell` and `ctu` are their sides.
 cdef class Shapes:
     cdef Shape* table  # see `shape_of`
     cdef uint64_t offered[MOST_SIZES][MOST_SIZES]  # a bit for each member that has the shape
     cdef int sizes[MOST_SIZES]
-    cdef readonly int count, cell, area, members
+    cdef readonly int count, cell, ctu, members
     cdef readonly bint complete  # every shape has a member
     cdef list arrays
 
@@ -51,8 +53,8 @@ cdef class Tile:
     cdef readonly Shapes shapes
     cdef readonly int height, width, channels, padded_height, padded_width, stride
     cdef readonly uint64_t offsets  # a bit for each member whose blocks have them
-    cdef readonly bint varied_steps, predicts
-    cdef public bint copies  # blocks may be copies of earlier samples
+    cdef readonly bint adaptive_qp, uses_intra
+    cdef public bint uses_ibc  # intra block copy is enabled
     cdef bint avx2
     cdef public int32_t origin[3]
     cdef int block_count
@@ -70,7 +72,7 @@ cdef inline int first_member(uint64_t members) noexcept nogil:
 
 
 cdef inline int usual_member(uint64_t offered, uint64_t offsets) noexcept nogil:
-    """That of a block without levels, for which members differ only in whether they have offsets."""
+    """The member that a block without levels is inferred to have: the first without DC offsets, if there is one."""
     return first_member(offered & ~offsets or offered)
 
 
@@ -79,7 +81,7 @@ cdef inline bint is_outside(Tile tile, Node node) noexcept nogil:
 
 
 cdef inline int split_node(const int* sizes, Node node, int split, Node* children) noexcept nogil:
-    cdef int count = 2 if split <= HALVES_ACROSS else 3
+    cdef int count = 2 if split <= BINARY_VERT else 3
     cdef int i, halvings
     for i in range(count):
         children[i] = node
@@ -93,5 +95,6 @@ cdef inline int split_node(const int* sizes, Node node, int split, Node* childre
     return count
 
 
-cdef inline float* corner_of(float* planes, int channel, int padded_height, int stride, Node node) noexcept nogil:
-    return planes + (channel * (padded_height + 2 * BORDER) + node.top + BORDER) * stride + node.left + BORDER
+cdef inline float* corner_of(Tile tile, float* planes, int channel, Node node) noexcept nogil:
+    """The node's first sample, in planes that are laid out as the tile's."""
+    return planes + (channel * (tile.padded_height + 2 * BORDER) + node.top + BORDER) * tile.stride + node.left + BORDER

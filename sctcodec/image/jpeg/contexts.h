@@ -12,7 +12,7 @@
 #define LARGEST_TERM 8191 /* of a gate or a candidate, so that the sum of their products fits */
 #define PREDICTION_BITS 14
 #define BORDER 4 /* the step across a border, the slope outside, the slope inside, and the mean outside less the step */
-#define NARROW_SCALES 24 /* four to an octave; wider laws send low bits raw */
+#define NARROW_SCALES 24 /* four to an octave; wider distributions send low bits raw */
 #define SCALES (NARROW_SCALES + 4)
 #define FRACTIONS 8
 #define SIDES 3
@@ -47,7 +47,7 @@ typedef struct {
     int16_t values[64];
     int16_t trend[64]; /* a running mean of sizes, times 64 */
     uint8_t sizes[64]; /* of the errors of prediction */
-    uint8_t end, padding[31];
+    uint8_t eob, padding[31];
 } Record;
 
 /* The block that is being coded. */
@@ -56,7 +56,7 @@ typedef struct {
     int16_t factors[CANDIDATES];                         /* whether each border is there, and each source's slope */
     int32_t products[SOURCES], squares[SOURCES];
     int16_t values[GRID + 32], guides[2][64], trend[64];
-    uint8_t sizes[GRID + 32], turned_sizes[GRID], near[GRID], guide[GRID], points[64][4];
+    uint8_t sizes[GRID + 32], transposed_sizes[GRID], near[GRID], guide[GRID], points[64][4];
     uint8_t near_means[16];
     int later; /* whether earlier components guide it */
 } Scanner;
@@ -64,7 +64,7 @@ typedef struct {
 SCT_INLINE int16_t least(int16_t a, int16_t b) { return a < b ? a : b; }
 SCT_INLINE int16_t within(int16_t x, int16_t bound) { return least(x > -bound ? x : -bound, bound); }
 
-/* For eighths of a level, above -32768. */
+/* A piecewise linear logarithm of a magnitude, from 0 to 127. The argument is in eighths of a level, above -32768. */
 SCT_INLINE uint8_t size_of(int16_t eighths) {
     int16_t x = least(eighths < 0 ? -eighths : eighths, 2047);
     int16_t low = least(least(3 * x, x + 20), (x >> 2) + 46);
@@ -139,7 +139,7 @@ SCT_INLINE void open_block(int avx2, Scanner* restrict s, const Plane* plane, Re
     uint8_t near[64], far[64], first[64], previous[64], means[16];
     EACH(i, 8) {
         *(Line*)(s->values + CELL(i, 0)) = *(Line*)s->columns[i] = *(Line*)s->rows[i] = (Line){0};
-        memset(s->sizes + CELL(i, 0), 0, 8), memset(s->turned_sizes + CELL(i, 0), 0, 8);
+        memset(s->sizes + CELL(i, 0), 0, 8), memset(s->transposed_sizes + CELL(i, 0), 0, 8);
     }
     EACH(i, BORDER) s->factors[i] = 32767 * has_above, s->factors[BORDER + i] = 32767 * has_left;
     if (has_above) EACH(u, 8) memcpy(s->columns[u], above->lower[u], sizeof above->lower[u]);
@@ -177,7 +177,7 @@ SCT_INLINE void open_block(int avx2, Scanner* restrict s, const Plane* plane, Re
     diagonal_means(previous, means);
     memcpy(block, s->near_means, 13);
     memcpy(block + 13, means + 1, 11);
-    EACH(i, 4) block[24 + i] = 8 * around[i]->end;
+    EACH(i, 4) block[24 + i] = 8 * around[i]->eob;
     block[28] = 32 * has_above, block[29] = 32 * has_left, block[30] = block[31] = 0;
 
     int16_t borders[32];
@@ -187,12 +187,13 @@ SCT_INLINE void open_block(int avx2, Scanner* restrict s, const Plane* plane, Re
     EACH_LANE(i, 32) context[32 + i] = size_of(borders[i]);
 }
 
-/* How the block has followed each source so far, in 64ths. A quotient of doubles is that of the integers, and faster. */
+/* The ridge regression of the block's values on each source so far, in 64ths. Dividing doubles gives the same
+ * quotient as integers, and is faster. */
 SCT_INLINE void update_slopes(Scanner* s, const Plane* plane) {
-    int step = plane->steps[9], doubt = 2 * step * step + 16;
+    int step = plane->steps[9], ridge = 2 * step * step + 16;
     int32_t slopes[SOURCES];
     int16_t factors[CANDIDATES];
-    EACH_LANE(i, SOURCES) slopes[i] = clamp((int32_t)(64.0 * s->products[i] / (s->squares[i] + doubt)), -127, 127);
+    EACH_LANE(i, SOURCES) slopes[i] = clamp((int32_t)(64.0 * s->products[i] / (s->squares[i] + ridge)), -127, 127);
     EACH_LANE(i, SOURCES) factors[i] = 256 * slopes[i];
     Words both = {((Words*)s->factors)[0][0], ((Words*)s->factors)[0][1]};
     uint64_t words[2];
@@ -201,6 +202,7 @@ SCT_INLINE void update_slopes(Scanner* s, const Plane* plane) {
     *(Words*)s->factors = both;
 }
 
+/* Adds a coefficient's share to the samples and slopes along the block's four borders, per frequency along them. */
 SCT_INLINE void add_to_borders(int avx2, Scanner* restrict s, const Bases* restrict bases, int v, int u, int value) {
     int16_t terms[4 * BORDER];
     scale_evenly(avx2, 16 * value, bases->borders[8 * v + u], terms);
@@ -208,8 +210,8 @@ SCT_INLINE void add_to_borders(int avx2, Scanner* restrict s, const Bases* restr
     *(WrappingLine*)s->rows[v] += *(WrappingLine*)(terms + 2 * BORDER);
 }
 
-/* The first level that makes the block join its neighbours, once all the others are known. */
-SCT_INLINE int joining_level(const Scanner* s, const Plane* plane) {
+/* DC prediction: the level with which the block best continues its neighbours, once its AC levels are known. */
+SCT_INLINE int predict_dc(const Scanner* s, const Plane* plane) {
     int above = s->factors[0] != 0, left = s->factors[BORDER] != 0;
     int eighths = (s->columns[0][0] * above + s->rows[0][0] * left) >> (above & left);
     return (eighths * plane->inverses[0] + (1 << 17)) >> 18;
@@ -228,7 +230,7 @@ SCT_INLINE void level_context(int avx2, const Scanner* restrict s, const Plane* 
                               const uint8_t* progress, Slot* restrict slot) {
     int at = CELL(v, u);
     const uint8_t* groups[12] = {
-        s->sizes + at + 1,  s->sizes + at + 16, s->sizes + at + 31,   s->turned_sizes + CELL(u, v + 3),
+        s->sizes + at + 1,  s->sizes + at + 16, s->sizes + at + 31,   s->transposed_sizes + CELL(u, v + 3),
         s->sizes + at - 14, s->near + at - 1,   s->near + at + 15,    s->near + (v ? at - 17 : 0),
         s->guide + at - 1,  s->guide + at + 15, s->points[8 * v + u], progress,
     };
@@ -245,7 +247,8 @@ SCT_INLINE void level_context(int avx2, const Scanner* restrict s, const Plane* 
     EACH_LANE(i, CANDIDATES) slot->context[48 + i] = size_of(terms[i]);
 }
 
-/* Rounds the weighted candidates to the centre, and picks the law of the error. `logit` is the width's logarithm. */
+/* Sums the gated candidates and rounds them to the predicted level, `centre`. Then picks the distribution of the
+ * error, by its scale (whose logarithm is `logit`), the rounding's remainder and the side on which zero lies. */
 SCT_INLINE void predict(int avx2, Slot* restrict slot, const int16_t* trust, int logit) {
     int16_t gates[CANDIDATES];
     EACH_LANE(i, CANDIDATES) gates[i] = clamp(slot->gates[i], -LARGEST_TERM, LARGEST_TERM);
@@ -268,7 +271,7 @@ SCT_INLINE int note_level(Scanner* restrict s, const Slot* restrict slot, int v,
     static const int32_t bounded[2][SOURCES] = {{-1, -1, -1, -1, -1, -1, -1, -1}, {-1, -1, -1, -1, 0, 0, 0, 0}};
     int size = size_of(8 * clamp(error, -1023, 1023)), own = clamp(value, -LARGEST_SOURCE, LARGEST_SOURCE);
     s->values[CELL(v, u)] = value;
-    s->sizes[CELL(v, u)] = s->turned_sizes[CELL(u, v)] = size;
+    s->sizes[CELL(v, u)] = s->transposed_sizes[CELL(u, v)] = size;
     EACH_LANE(i, SOURCES) {
         int32_t source = clamp(slot->sources[i], -LARGEST_SOURCE, LARGEST_SOURCE);
         s->products[i] += source * own;
@@ -277,7 +280,7 @@ SCT_INLINE int note_level(Scanner* restrict s, const Slot* restrict slot, int v,
     return size;
 }
 
-SCT_INLINE void close_block(const Scanner* restrict s, int end, Record* restrict record) {
+SCT_INLINE void close_block(const Scanner* restrict s, int eob, Record* restrict record) {
     EACH(i, 8) {
         memcpy(record->lower[i], s->columns[i] + BORDER, sizeof record->lower[i]);
         memcpy(record->right[i], s->rows[i] + BORDER, sizeof record->right[i]);
@@ -287,7 +290,7 @@ SCT_INLINE void close_block(const Scanner* restrict s, int end, Record* restrict
     memcpy(record->products, s->products, sizeof s->products);
     memcpy(record->squares, s->squares, sizeof s->squares);
     EACH_LANE(k, 64) record->trend[k] = s->trend[k] + ((int16_t)(64 * record->sizes[k] - s->trend[k]) >> 3);
-    record->end = end;
+    record->eob = eob;
 }
 
 #endif

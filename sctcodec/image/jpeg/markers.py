@@ -1,4 +1,4 @@
-"""From the segments of a JPEG picture to the plan of it."""
+"""Parsing the marker segments of a JPEG image into a `Frame`."""
 
 import struct
 from collections.abc import Iterator
@@ -7,17 +7,17 @@ from itertools import takewhile
 import numpy as np
 
 from sctcodec.image.jpeg import plan
-from sctcodec.image.jpeg.plan import Component, Frame, Member, NotModelled, Scan
+from sctcodec.image.jpeg.plan import Component, Frame, NotModelled, Scan, ScanComponent
 from sctcodec.media.image.structures.segments import FRAMES, SCAN, START, frame_size, segments_in
 
 HUFFMAN_TABLES, QUANTISERS, RESTART_INTERVAL = 0xC4, 0xDB, 0xDD
 SEQUENTIAL, PROGRESSIVE, ARITHMETIC = (0xC0, 0xC1), 0xC2, range(0xC9, 0xD0)
-DETAIL = 16  # added to the number of a Huffman table that is not for means
+AC_CLASS = 16  # added to the number of a Huffman table of class AC
 IRREGULAR = "its markers are cut short or irregular"
 
 
 def read_frame(data: bytes, start: int, usual: bytes) -> Frame:
-    """The picture that starts there. A scan reaches to the next marker, until reading it finds its true size.
+    """The image that starts there. A scan reaches to the next marker, until reading it finds its true size.
 
     Frames of a video leave out their Huffman tables, and then have those among the segments of `usual`.
     """
@@ -78,13 +78,13 @@ class _Reading:
         self.kind, self.declared = marker, list(struct.iter_unpack("BBB", body[6 : 6 + 3 * count]))
 
     def _take_scan(self, body: bytes, coded: range) -> None:
-        members: dict[int, Member] = {}
+        members: dict[int, ScanComponent] = {}
         first, last, bits = body[-3:] if self.kind == PROGRESSIVE else (0, 63, 0)
         for name, tables in struct.iter_unpack("BB", body[1 : 1 + 2 * body[0]]):
             # Some writers give all components one name.
             index = [at for at, each in enumerate(self.declared) if each[0] == name and at not in members][0]  # noqa: RUF015
-            mean = self.tables[tables >> 4] if first == 0 and not bits >> 4 else b""
-            members[index] = Member(index, mean, self.tables[DETAIL + (tables & 15)] if last else b"")
+            dc = self.tables[tables >> 4] if first == 0 and not bits >> 4 else b""
+            members[index] = ScanComponent(index, dc, self.tables[AC_CLASS + (tables & 15)] if last else b"")
             self.steps.setdefault(index, self.quantisers[self.declared[index][2]])
         scan = Scan(
             tuple(members.values()), first, last, bits >> 4 > 0, bits & 15, self.interval, coded.start, len(coded)

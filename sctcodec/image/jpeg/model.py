@@ -26,7 +26,7 @@ class Model:
         rows, columns = np.divmod(np.arange(64), 8)
         borders = np.hstack([tables["borders"][rows], tables["borders"][columns]])
         self.bases = aligned(np.concatenate([borders, tables["trust"], tables["halving"]], None, dtype=np.int16))
-        self.laws = aligned((tables["laws"].cumsum(-1) - tables["laws"]).astype(np.int16).ravel())
+        self.distributions = aligned((tables["laws"].cumsum(-1) - tables["laws"]).astype(np.int16).ravel())
         self.dictionary = tables["dictionary"].tobytes()
 
     @staticmethod

@@ -1,4 +1,4 @@
-"""The layer of a stored JPEG: its parameters, and its parts. These are the front, each picture's stripes, the tail."""
+"""The layer of a stored JPEG: its parameters, and its parts. These are the front, each image's stripes, the tail."""
 
 import zlib
 from collections.abc import Iterator
@@ -9,10 +9,10 @@ from sctcodec.container.fields import Fields, deflate, inflate, pack_blob, pack_
 from sctcodec.container.header import Header
 from sctcodec.container.limits import Limits, check_metadata
 from sctcodec.image.jpeg.model import MODELS
-from sctcodec.image.jpeg.plan import Frame, Habits, Scan
+from sctcodec.image.jpeg.plan import Frame, Scan, SideInfo
 
 PLAIN_PARTS = 2  # the front and the tail
-LONGEST_DEFLATED = 16 << 20  # more is a video or a picture, which would gain nothing
+LONGEST_DEFLATED = 16 << 20  # more is a video or an image, which would gain nothing
 
 
 @dataclass(frozen=True)
@@ -53,31 +53,31 @@ def unpack_bytes(part: bytes, dictionary: bytes, limits: Limits) -> bytes:
     return inflate(fields.rest(), size, dictionary) if size else fields.rest()
 
 
-def pack_stripe(levels: bytes, pieces: list[Habits]) -> bytes:
+def pack_stripe(levels: bytes, pieces: list[SideInfo]) -> bytes:
     fields = [pack_blob(levels)]
     for each in pieces:
-        fields.append(pack_numbers(each.offset, each.size, each.lead, *each.means))
+        fields.append(pack_numbers(each.offset, each.size, each.lead, *each.dc_predictors))
         fields.append(pack_numbers(each.run_in, each.run_out, each.longest_run))
         for notes in (each.runs, each.gaps):
             fields.append(pack_numbers(len(notes) // 2) + (pack_blob(deflate(notes)) if notes else b""))
     return b"".join(fields)
 
 
-def unpack_stripe(part: bytes, frame: Frame) -> tuple[bytes, Iterator[tuple[Scan, Habits]]]:
-    """The habits come one at a time, since the notes of all scans together could be large."""
+def unpack_stripe(part: bytes, frame: Frame) -> tuple[bytes, Iterator[tuple[Scan, SideInfo]]]:
+    """The coded levels, and each scan's side information: one at a time, since all together could be large."""
     fields = Fields(part, "a stripe")
 
     def notes() -> bytes:
         count = fields.number(0, frame.stripe_rows * frame.row_blocks)
         return inflate(fields.blob(), 2 * count) if count else b""
 
-    def pieces() -> Iterator[tuple[Scan, Habits]]:
+    def pieces() -> Iterator[tuple[Scan, SideInfo]]:
         for scan in frame.scans:
             offset = fields.number(0, scan.size)
             size, lead = fields.number(0, scan.size - offset), fields.number(1, 255)
-            means = tuple(fields.number(0, 65535) for _ in scan.members if scan.needs_mean_tables)
+            dc_predictors = tuple(fields.number(0, 65535) for _ in scan.members if scan.needs_dc_tables)
             run_in, run_out, longest_run = (fields.number(0, 32767) for _ in range(3))
-            yield scan, Habits(offset, size, lead, means, run_in, run_out, longest_run, notes(), notes())
+            yield scan, SideInfo(offset, size, lead, dc_predictors, run_in, run_out, longest_run, notes(), notes())
         fields.end()
 
     return fields.blob(), pieces()

@@ -1,4 +1,4 @@
-"""What a decoder is told about the pictures in a JPEG file, so that it need not read their markers."""
+"""What a decoder is told about the images in a JPEG file, so that it need not read their markers."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ LONGEST_SIDE = 65535
 MOST_COMPONENTS = 4
 MOST_SAMPLING = 4
 MOST_SCANS = 256
-MOST_PICTURES = 256
+MOST_IMAGES = 256
 MOST_STRIPE_BLOCKS = 1 << 19
 MOST_BLOCK_BYTES = 256  # of all scans together, on average; white noise at the finest steps takes half
 LOWEST_BIT = 13  # that a progressive scan may stop at
@@ -22,33 +22,34 @@ UNZIGZAG = [ZIGZAG.index(place) for place in range(64)]
 
 
 class NotModelled(Exception):
-    """Why a picture is kept as plain bytes."""
+    """Why an image is kept as plain bytes."""
 
 
 @dataclass(frozen=True)
 class Component:
-    down: int  # blocks in a unit
+    down: int  # blocks in an MCU
     across: int
     steps: bytes  # of the quantiser, by row and column, limited to 1 … 255
 
 
 @dataclass(frozen=True)
-class Member:
+class ScanComponent:
     """A component in a scan. A table is as in a DHT segment: 16 counts and the symbols; empty if it is not used."""
 
     component: int
-    mean_table: bytes
-    detail_table: bytes
+    dc_table: bytes
+    ac_table: bytes
 
 
 @dataclass(frozen=True)
 class Scan:
-    members: tuple[Member, ...]
+    members: tuple[ScanComponent, ...]
     first: int  # in zigzag order
     last: int
+    # Successive approximation: whether it is a refinement scan (Ah > 0), and the point transform (Al).
     refines: bool
     shift: int
-    interval: int  # units between restart markers, or 0
+    interval: int  # MCUs between restart markers, or 0
     start: int  # of its coded bytes, in the file
     size: int
 
@@ -57,28 +58,28 @@ class Scan:
         return self.start + self.size
 
     @property
-    def needs_mean_tables(self) -> bool:
+    def needs_dc_tables(self) -> bool:
         return self.first == 0 and not self.refines
 
 
 @dataclass(frozen=True)
-class Habits:
-    """What it takes, beside the levels, to write a stripe's piece of a scan without the others, and as it was."""
+class SideInfo:
+    """What it takes, beside the levels, to write a stripe's piece of a scan by itself and byte for byte as it was."""
 
     offset: int  # in the scan's coded bytes
     size: int
     lead: int = 1  # a one, and then the bits of its first byte that belong to the stripe before
-    means: tuple[int, ...] = ()  # what each member's first level is predicted from
-    run_in: int = 0  # blocks of an end-of-band run that began earlier
+    dc_predictors: tuple[int, ...] = ()  # for each component of the scan
+    run_in: int = 0  # blocks of an end-of-band run (EOBRUN) that began earlier
     run_out: int = 0  # and of one that goes on
     longest_run: int = 0
-    runs: bytes = b""  # 16 bits each: the length of a run that is not the longest possible, or idle codes in a block
+    runs: bytes = b""  # 16 bits each: an EOB run's length if not the longest possible, or a block's needless ZRLs
     gaps: bytes = b""  # 16 bits each: the padding bits that are 0, and the fill bytes before a restart marker
 
 
 @dataclass(frozen=True)
 class Frame:
-    """One picture. It is coded in stripes of `stripe_rows` rows of units, where a unit is the standard's MCU."""
+    """One image. It is coded in stripes of `stripe_rows` rows of minimum coded MCUs (MCU)."""
 
     height: int
     width: int
@@ -87,16 +88,16 @@ class Frame:
     stripe_rows: int = 1
 
     @property
-    def unit(self) -> tuple[int, int]:
+    def mcu(self) -> tuple[int, int]:
         return 8 * max(each.down for each in self.components), 8 * max(each.across for each in self.components)
 
     @property
-    def units(self) -> tuple[int, int]:
-        return -(-self.height // self.unit[0]), -(-self.width // self.unit[1])
+    def mcus(self) -> tuple[int, int]:
+        return -(-self.height // self.mcu[0]), -(-self.width // self.mcu[1])
 
     @property
     def row_blocks(self) -> int:
-        return self.units[1] * sum(each.down * each.across for each in self.components)
+        return self.mcus[1] * sum(each.down * each.across for each in self.components)
 
     @property
     def size(self) -> int:
@@ -119,18 +120,16 @@ class Frame:
 
     @property
     def stripes(self) -> list[range]:
-        rows = range(self.units[0])
+        rows = range(self.mcus[0])
         return [rows[top : top + self.stripe_rows] for top in rows[:: self.stripe_rows]]
 
     def blocks(self, component: int) -> tuple[int, int]:
-        """The rows and columns of blocks that hold some of the picture. A scan of one component has only these."""
+        """The rows and columns of blocks that hold some of the image. A scan of one component has only these."""
         own = self.components[component]
-        return -(-self.height * own.down // self.unit[0]), -(-self.width * own.across // self.unit[1])
+        return -(-self.height * own.down // self.mcu[0]), -(-self.width * own.across // self.mcu[1])
 
     def empty_planes(self, rows: range) -> list[NDArray[np.int16]]:
-        return [
-            np.zeros((len(rows) * each.down, self.units[1] * each.across, 64), np.int16) for each in self.components
-        ]
+        return [np.zeros((len(rows) * each.down, self.mcus[1] * each.across, 64), np.int16) for each in self.components]
 
 
 def is_table(table: bytes) -> bool:
@@ -145,15 +144,15 @@ def is_scan(scan: Scan) -> bool:
         is_kind = scan.last == 0 or (scan.last == 63 and not scan.refines and not scan.shift)
     else:
         is_kind = scan.first <= scan.last <= 63 and len(scan.members) == 1
-    tables = [member.mean_table for member in scan.members if scan.needs_mean_tables]
-    tables += [member.detail_table for member in scan.members if scan.last]
+    tables = [member.dc_table for member in scan.members if scan.needs_dc_tables]
+    tables += [member.ac_table for member in scan.members if scan.last]
     distinct = len({member.component for member in scan.members}) == len(scan.members) > 0
     return is_kind and distinct and scan.shift <= LOWEST_BIT and all(map(is_table, tables))
 
 
 def has_room_for_its_scans(frame: Frame) -> bool:
-    """Or a small picture could ask for a file of any size."""
-    return frame.size <= MOST_BLOCK_BYTES * frame.units[0] * frame.row_blocks
+    """Or a small image could ask for a file of any size."""
+    return frame.size <= MOST_BLOCK_BYTES * frame.mcus[0] * frame.row_blocks
 
 
 def scans_in_order(frames: list[Frame]) -> list[Scan]:
@@ -171,12 +170,12 @@ def pack_outline(front: bytes, frames: list[Frame]) -> bytes:
             fields.append(pack_numbers(scan.first, scan.last, scan.refines, scan.shift, scan.interval))
             fields.append(pack_numbers(scan.start, scan.size, len(scan.members)))
             for member in scan.members:
-                fields += [pack_numbers(member.component), pack_blob(member.mean_table), pack_blob(member.detail_table)]
+                fields += [pack_numbers(member.component), pack_blob(member.dc_table), pack_blob(member.ac_table)]
     return b"".join(fields)
 
 
 def unpack_outline(fields: Fields) -> tuple[bytes, list[Frame]]:
-    front, frames = fields.blob(), [_unpack_frame(fields) for _ in range(fields.number(0, MOST_PICTURES))]
+    front, frames = fields.blob(), [_unpack_frame(fields) for _ in range(fields.number(0, MOST_IMAGES))]
     fields.end()
     return front, frames
 
@@ -203,7 +202,7 @@ def _unpack_scan(fields: Fields, components: int) -> Scan:
     first, last, refines, shift = fields.number(), fields.number(), bool(fields.number(0, 1)), fields.number()
     interval, start, size = fields.number(0, 65535), fields.number(), fields.number()
     members = tuple(
-        Member(fields.number(0, components - 1), fields.blob(), fields.blob())
+        ScanComponent(fields.number(0, components - 1), fields.blob(), fields.blob())
         for _ in range(fields.number(1, components))
     )
     scan = Scan(members, first, last, refines, shift, interval, start, size)

@@ -1,7 +1,7 @@
-"""From a .sctc file back to the JPEG file that it holds."""
+"""From a .sctc file back to the JPEG file that it holds, or to what is left of it after damage."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from sctcodec.container.fields import Fields
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import ImageForm
 from sctcodec.image.jpeg import plan
+from sctcodec.image.jpeg.huffman import write_piece
+from sctcodec.image.jpeg.markers import AC_CLASS, HUFFMAN_TABLES, RESTART_INTERVAL, SEQUENTIAL
 from sctcodec.image.jpeg.model import load_model
 from sctcodec.image.jpeg.parts import PLAIN_PARTS, read_parameters, unpack_bytes, unpack_stripe
-from sctcodec.image.jpeg.plan import Frame, Habits, Scan
-from sctcodec.image.jpeg.salvage import stand_in
-from sctcodec.image.jpeg.scan_writer import write_piece
+from sctcodec.image.jpeg.plan import MOST_BLOCK_BYTES, Frame, Scan, ScanComponent, SideInfo
 from sctcodec.image.jpeg.syntax import read_levels
+from sctcodec.media.image.structures.segments import END, FRAMES, SCAN, Segment, segments_in
 
-Stripe = tuple[int, Frame, range]  # the number of its part, its picture, and its rows of units
+Stripe = tuple[int, Frame, range]  # the number of its part, its image, and its rows of MCUs
 END_MARKER = b"\xff\xd9"
 
 
@@ -42,14 +43,14 @@ class Restorer:
         self.stripes: list[Stripe] = [(number, *each) for number, each in enumerate(rows, 1)]
 
     def restore(self, threads: int | None) -> bytes | bytearray:
-        """The file. If salvage loses some of the main picture, it is another JPEG file, which is grey there."""
+        """The file. If salvage loses some of the main image, it is another JPEG file, which is grey there."""
         data = self.assemble(threads)
         if not self.reader.lost_parts and zlib.crc32(data) != self.parameters.checksum:
             raise DamagedFileError("damaged: the restored JPEG fails its checksum")
         if not self.lost_rows():
             return data
         main = [stripe for stripe in self.stripes if stripe[1] is self.frames[0]]
-        return stand_in(data, self.frames[0], ordered_map(self._intact_levels, main, threads))
+        return salvaged_jpeg(data, self.frames[0], ordered_map(self._intact_levels, main, threads))
 
     def assemble(self, threads: int | None) -> bytearray:
         """The file, unchecked, with zeros for what salvage loses."""
@@ -59,7 +60,7 @@ class Restorer:
         return data
 
     def head(self) -> bytearray:
-        """The file up to the coded data of the main picture, which is where its metadata lies."""
+        """The file up to the coded data of the main image, which is where its metadata lies."""
         if not self.frames:
             return bytearray(self.front)
         start = self.frames[0].scans[0].start
@@ -67,9 +68,9 @@ class Restorer:
         return self._with_scans(sum(scan.start < start for scan in self.scans), stripes, 1)
 
     def lost_rows(self) -> list[range]:
-        """Of the main picture's pixels, before it is turned upright."""
+        """Of the main image's pixels, before it is turned upright."""
         return [
-            range(rows.start * frame.unit[0], min(rows.stop * frame.unit[0], frame.height))
+            range(rows.start * frame.mcu[0], min(rows.stop * frame.mcu[0], frame.height))
             for number, frame, rows in self.stripes
             if frame is self.frames[0] and (0, number) in self.reader.lost_parts
         ]
@@ -108,7 +109,7 @@ class Restorer:
             self.reader.lose(0, number, error)
             return []
 
-    def _levels(self, stripe: Stripe) -> tuple[list[np.ndarray], Iterator[tuple[Scan, Habits]]]:
+    def _levels(self, stripe: Stripe) -> tuple[list[np.ndarray], Iterator[tuple[Scan, SideInfo]]]:
         number, frame, rows = stripe
         planes = frame.empty_planes(rows)
         if (part := self.reader.part(0, number)) is None:
@@ -123,3 +124,35 @@ class Restorer:
     def _intact_levels(self, stripe: Stripe) -> list[np.ndarray]:
         number, frame, rows = stripe
         return frame.empty_planes(rows) if (0, number) in self.reader.lost_parts else self._levels(stripe)[0]
+
+
+# These have a code for every symbol. The original's own tables may have none for a grey filling.
+DC_TABLE = bytes([0, 0, 0, 0, 16, *[0] * 11, *range(16)])
+AC_TABLE = bytes([*[0] * 7, 128, 128, *[0] * 7, *range(256)])
+
+
+def salvaged_jpeg(damaged: bytearray, frame: Frame, stripes: Iterable[list[np.ndarray]]) -> bytes:
+    """A JPEG file for what is left of a damaged one.
+
+    It has the segments of `damaged`, a scan for each component, and a restart after each row of blocks.
+    """
+    segments = [each for each in segments_in(bytes(damaged)) if each.marker not in (SCAN, HUFFMAN_TABLES, END)]
+    names = next((each.body[6::3] for each in segments if each.marker in FRAMES), b"")
+    if len(names) != len(frame.components):
+        raise DamagedFileError("damaged: the JPEG's segments are not those of its picture")
+    scans = [
+        Scan((ScanComponent(index, DC_TABLE, AC_TABLE),), 0, 63, False, 0, frame.blocks(index)[1], 0, 0)
+        for index in range(len(names))
+    ]
+    coded = [bytearray() for _ in scans]
+    for rows, planes in zip(frame.stripes, stripes, strict=True):
+        for scan, plane, data in zip(scans, planes, coded, strict=True):
+            room = SideInfo(0, 2 * MOST_BLOCK_BYTES * (plane.size // 64))
+            data += write_piece(frame, scan, planes, rows, room, must_fill=False)
+    segments = [each._replace(marker=SEQUENTIAL[1]) if each.marker in FRAMES else each for each in segments]
+    segments.append(Segment(HUFFMAN_TABLES, b"\0" + DC_TABLE + bytes([AC_CLASS]) + AC_TABLE))
+    pieces = list(map(Segment.packed, segments))
+    for name, scan, data in zip(names, scans, coded, strict=True):
+        pieces.append(Segment(RESTART_INTERVAL, scan.interval.to_bytes(2)).packed())
+        pieces.append(Segment(SCAN, bytes([1, name, 0, 0, 63, 0])).packed() + data)
+    return b"".join(pieces) + Segment(END, b"").packed()

@@ -18,38 +18,39 @@ from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 from sctcodec.image.form import ImageForm
 from sctcodec.image.jpeg import plan
+from sctcodec.image.jpeg.huffman import ScanReader
 from sctcodec.image.jpeg.markers import read_frame
 from sctcodec.image.jpeg.model import MODELS, load_model
 from sctcodec.image.jpeg.parts import PLAIN_PARTS, Parameters, pack_bytes, pack_stripe
-from sctcodec.image.jpeg.plan import Frame, Habits, NotModelled
+from sctcodec.image.jpeg.plan import Frame, NotModelled, SideInfo
 from sctcodec.image.jpeg.restoring import Restorer
-from sctcodec.image.jpeg.scan_reader import ScanReader
 from sctcodec.image.jpeg.syntax import write_levels
 from sctcodec.media.image.structures.segments import SCAN, segments_in
 from sctcodec.methods import Method
 
 OPENING = re.compile(rb"\xff\xd8\xff[\xc0-\xc4\xdb\xdd\xe0-\xef\xfe]")
-# Each stripe learns anew, and threads need several. So their number goes with the root of the picture's bytes.
+# More stripes cost bytes, since each adapts anew, but threads need several. So their number grows with the square root
+# of the image's bytes.
 STRIPES_OF_A_MEGABYTE = (24, 24, 24, 16, 16, 16, 8, 4, 1)  # by effort
 SMALLEST_SPLIT = 24_000  # bytes of scans
 STRIPE_BLOCKS = 1 << 17  # which bounds a thread's memory
-PLAN_BYTES = 80  # about what it costs to describe one more picture
-LUCKIEST_SHARE = 0.6  # the rest of a picture may shrink this much better than its top did
+PLAN_BYTES = 80  # about what it costs to describe one more image
+LUCKIEST_SHARE = 0.6  # the rest of an image may shrink this much better than its top did
 MOST_OVERHEAD = 100
-USUAL_UNIT_BLOCKS, USUAL_SIDE = 10, 65500  # the most that libjpeg reads
+USUAL_MCU_BLOCKS, USUAL_SIDE = 10, 65500  # the most that libjpeg reads
 
-Stripe = tuple["_Picture", list[np.ndarray], list[Habits]]
+Stripe = tuple["_Image", list[np.ndarray], list[SideInfo]]
 
 
 @dataclass(frozen=True)
 class Stored:
     data: bytes
-    reason: str | None = None  # why the main picture is in it as plain bytes
+    reason: str | None = None  # why the main image is in it as plain bytes
     tidy: bool = False  # its layout is usual, and its scans are whole and have nothing but padding behind them
 
 
 @dataclass
-class _Picture:
+class _Image:
     frame: Frame
     parts: list[bytes] = field(default_factory=list)
     failure: str | None = None
@@ -62,7 +63,7 @@ class _NoRoomError(Exception):
 def store(
     jpeg: bytes, form: ImageForm, options: Options, limits: Limits, *, stripped: bool = False, room: int | None = None
 ) -> Stored | None:
-    """None if the result would be over `room` bytes. `form` is that of the upright main picture."""
+    """None if the result would be over `room` bytes. `form` is that of the upright main image."""
     storer = _Storer(jpeg, form, options, limits, stripped, room)
     try:
         return storer.store()
@@ -88,69 +89,69 @@ class _Storer:
             return Stored(data, str(reason))
 
     def _modelled(self) -> Stored:
-        pictures = self._find()
-        announced = pictures[0].frame.scans
-        self._code(pictures)
-        pictures = _apart([pictures[0], *filter(_pays, pictures[1:])])
-        while not pictures[0].failure:
-            pictures = [each for each in pictures if not each.failure]
-            data = self._pack(pictures)
+        images = self._find()
+        announced = images[0].frame.scans
+        self._code(images)
+        images = _without_overlaps([images[0], *filter(_saves_bytes, images[1:])])
+        while not images[0].failure:
+            images = [each for each in images if not each.failure]
+            data = self._pack(images)
             if len(data) > len(self.jpeg) + MOST_OVERHEAD:
                 raise NotModelled("it is too small or too irregular to gain")
-            if self._check(data, pictures):
-                pairs = zip(pictures[0].frame.scans, announced, strict=True)
+            if self._check(data, images):
+                pairs = zip(images[0].frame.scans, announced, strict=True)
                 surplus = any(self.jpeg[own.stop : all.stop].strip(b"\0\xff") for own, all in pairs)
-                return Stored(data, tidy=not surplus and _is_usual(pictures[0].frame))
-        raise NotModelled(pictures[0].failure)
+                return Stored(data, tidy=not surplus and _is_usual(images[0].frame))
+        raise NotModelled(images[0].failure)
 
-    def _find(self) -> list[_Picture]:
-        """The main picture first; then thumbnails, previews and gain maps, wherever they lie."""
+    def _find(self) -> list[_Image]:
+        """The main image first; then thumbnails, previews and gain maps, wherever they lie."""
         frames = [read_frame(self.jpeg, 0, self.model.dictionary)]
         pixels = frames[0].height * frames[0].width
-        for match in islice(OPENING.finditer(self.jpeg, 1), plan.MOST_PICTURES - 1):
+        for match in islice(OPENING.finditer(self.jpeg, 1), plan.MOST_IMAGES - 1):
             with suppress(NotModelled):
                 frame = read_frame(self.jpeg, match.start(), self.model.dictionary)
                 if pixels + frame.height * frame.width <= self.limits.pixels:
                     frames.append(frame)
                     pixels += frame.height * frame.width
-        return [_Picture(replace(frame, stripe_rows=_stripe_rows(frame, self.options.effort))) for frame in frames]
+        return [_Image(replace(frame, stripe_rows=_stripe_rows(frame, self.options.effort))) for frame in frames]
 
-    def _code(self, pictures: list[_Picture]) -> None:
-        def code(stripe: Stripe) -> tuple[_Picture, bytes, int]:
-            picture, planes, pieces = stripe
-            for plane, bits in zip(planes, picture.frame.unsent_bits, strict=True):
+    def _code(self, images: list[_Image]) -> None:
+        def code(stripe: Stripe) -> tuple[_Image, bytes, int]:
+            image, planes, pieces = stripe
+            for plane, bits in zip(planes, image.frame.unsent_bits, strict=True):
                 if bits.any():
                     plane >>= bits
-            levels = write_levels(planes, picture.frame.steps, self.model)
-            return picture, pack_stripe(levels, pieces), sum(each.size for each in pieces)
+            levels = write_levels(planes, image.frame.steps, self.model)
+            return image, pack_stripe(levels, pieces), sum(each.size for each in pieces)
 
-        whole, taken, spent = pictures[0].frame.size, 1, 0
-        for picture, part, size in ordered_map(code, self._stripes(pictures), self.options.threads):
-            picture.parts.append(part)
-            if picture is pictures[0]:
+        whole, taken, spent = images[0].frame.size, 1, 0
+        for image, part, size in ordered_map(code, self._stripes(images), self.options.threads):
+            image.parts.append(part)
+            if image is images[0]:
                 taken, spent = taken + size, spent + len(part)
                 self._check_room(spent + LUCKIEST_SHARE * spent / taken * (whole - taken))
 
-    def _stripes(self, pictures: list[_Picture]) -> Iterator[Stripe]:
+    def _stripes(self, images: list[_Image]) -> Iterator[Stripe]:
         """A scan can be read only from its start, so this thread does that while the others code."""
-        for picture in pictures:
-            frame = picture.frame
+        for image in images:
+            frame = image.frame
             readers = [ScanReader(frame, scan, self.jpeg) for scan in frame.scans]
             try:
                 for rows in frame.stripes:
                     planes = frame.empty_planes(rows)
-                    yield picture, planes, [reader.read(planes, rows) for reader in readers]
+                    yield image, planes, [reader.read(planes, rows) for reader in readers]
                 pairs = zip(frame.scans, readers, strict=True)
-                picture.frame = replace(frame, scans=tuple(replace(scan, size=own.size) for scan, own in pairs))
-                if not plan.has_room_for_its_scans(picture.frame):
+                image.frame = replace(frame, scans=tuple(replace(scan, size=own.size) for scan, own in pairs))
+                if not plan.has_room_for_its_scans(image.frame):
                     raise NotModelled("its coded data is mostly filler")
             except NotModelled as reason:
-                if picture is pictures[0]:
+                if image is images[0]:
                     raise
-                picture.failure = str(reason)
+                image.failure = str(reason)
 
-    def _pack(self, pictures: list[_Picture]) -> bytes:
-        frames, rest, at = [each.frame for each in pictures], [], 0
+    def _pack(self, images: list[_Image]) -> bytes:
+        frames, rest, at = [each.frame for each in images], [], 0
         for scan in plan.scans_in_order(frames):
             rest.append(self.jpeg[at : scan.start])
             at = scan.stop
@@ -161,14 +162,14 @@ class _Storer:
             pack_bytes(content, self.model.dictionary, self.limits)
             for content in (plan.pack_outline(b"".join(rest), frames), self.jpeg[at:])
         )
-        stripes = [part for each in pictures for part in each.parts]
+        stripes = [part for each in images for part in each.parts]
         layer = Layer(Method.IMAGE_JPEG, self.form.channels, PLAIN_PARTS + len(stripes), b"", self.parameters.packed())
         data = b"".join(write_pieces(Header(self.form, (layer,)), [front, *stripes, tail]))
         self._check_room(len(data))
         return data
 
-    def _check(self, data: bytes, pictures: list[_Picture]) -> bool:
-        """Whether the decoder gives the file back. If not, the pictures that are to blame get a failure."""
+    def _check(self, data: bytes, images: list[_Image]) -> bool:
+        """Whether the decoder gives the file back. If not, the images that are to blame get a failure."""
         restored = None
         with suppress(DamagedFileError):
             restored = Restorer(Reader(data, self.limits, salvage=True)).assemble(self.options.threads)
@@ -176,11 +177,11 @@ class _Storer:
             return True
         wrong = [
             each
-            for each in pictures
+            for each in images
             if restored and any(restored[s.start : s.stop] != self.jpeg[s.start : s.stop] for s in each.frame.scans)
         ]
-        for picture in wrong or pictures:
-            picture.failure = "its coded data is written in an unusual way"
+        for image in wrong or images:
+            image.failure = "its coded data is written in an unusual way"
         return False
 
     def _check_room(self, size: float) -> None:
@@ -191,26 +192,26 @@ class _Storer:
 def _stripe_rows(frame: Frame, effort: int) -> int:
     pairs = round(STRIPES_OF_A_MEGABYTE[effort - 1] * (frame.size / 1e6) ** 0.5 / 2)
     count = max(2 * pairs, 1) if frame.size >= SMALLEST_SPLIT else 1
-    return max(1, min(-(-frame.units[0] // count), STRIPE_BLOCKS // frame.row_blocks))
+    return max(1, min(-(-frame.mcus[0] // count), STRIPE_BLOCKS // frame.row_blocks))
 
 
 def _is_usual(frame: Frame) -> bool:
     """Whether libjpeg is sure to make pixels of it."""
-    even = all(frame.unit[0] % (8 * each.down) == frame.unit[1] % (8 * each.across) == 0 for each in frame.components)
-    small = frame.row_blocks <= USUAL_UNIT_BLOCKS * frame.units[1] and max(frame.height, frame.width) <= USUAL_SIDE
+    even = all(frame.mcu[0] % (8 * each.down) == frame.mcu[1] % (8 * each.across) == 0 for each in frame.components)
+    small = frame.row_blocks <= USUAL_MCU_BLOCKS * frame.mcus[1] and max(frame.height, frame.width) <= USUAL_SIDE
     return even and small and len(frame.components) != 2
 
 
-def _pays(picture: _Picture) -> bool:
-    return not picture.failure and sum(map(len, picture.parts)) + PLAN_BYTES < picture.frame.size
+def _saves_bytes(image: _Image) -> bool:
+    return not image.failure and sum(map(len, image.parts)) + PLAN_BYTES < image.frame.size
 
 
-def _apart(pictures: list[_Picture]) -> list[_Picture]:
+def _without_overlaps(images: list[_Image]) -> list[_Image]:
     """Without those that claim an earlier one's scans, as a thumbnail may that is cut short."""
     kept, starts = [], set[int]()
-    for picture in pictures:
-        own = {scan.start for scan in picture.frame.scans}
+    for image in images:
+        own = {scan.start for scan in image.frame.scans}
         if starts.isdisjoint(own):
-            kept.append(picture)
+            kept.append(image)
             starts |= own
     return kept

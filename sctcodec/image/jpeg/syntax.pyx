@@ -1,50 +1,111 @@
-"""The levels of a stripe, in order. The same walk writes and reads them.
+"""Our own code for the levels of a stripe. The same functions write and read it.
 
-A block goes from its highest frequencies to its lowest, a diagonal at a time. By the time of its first row, first
-column and mean, these are all that is missing for it to join its neighbours, and so they can be predicted.
+A block goes from its highest frequencies to its lowest, a diagonal at a time. Its first row, first column and DC come
+last, so they can be predicted from the continuity of the samples across its edges, as in Lepton.
 """
 
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int16_t, int32_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, uint16_t, uint32_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from sctcodec.coding.network cimport WIDTH, Head, clamp, code_decision, head_learn, head_logit
+from sctcodec.coding.network cimport WIDTH, Features, Head, clamp, code_decision, head_learn, head_logit
 from sctcodec.coding.range_coder cimport (
     Coder, Counter, code_golomb, code_interval, code_raw, finish_writing, peek_symbol, start_reading, start_writing,
 )
 from sctcodec.coding.simd.cpu cimport use_avx2
-from sctcodec.image.jpeg.contexts cimport (
-    CANDIDATES, FEATURES, LARGEST_VALUE, SYMBOLS, Bases, Network, Plane, Record, Scanner, SharedSums, Slot,
-    add_to_borders, close_block, find_features, find_gates, find_symbol, gather_sources, guide_values, joining_level,
-    level_context, note_level, open_block, predict, share_sums, update_slopes, value_of,
-)
+
+
+cdef extern from "sctcodec/image/jpeg/contexts.h" nogil:
+    enum:
+        FEATURES
+        CANDIDATES
+        SYMBOLS
+        LARGEST_VALUE
+
+    ctypedef struct Inputs:
+        pass
+
+    ctypedef struct Network:
+        Inputs place
+        Inputs block
+
+    ctypedef struct SharedSums:
+        pass
+
+    ctypedef struct Bases:
+        int16_t trust[64][16]
+
+    ctypedef struct Plane:
+        int16_t* levels
+        int rows, columns
+        int16_t steps[64]
+        int16_t inverses[64]
+
+    ctypedef struct Record:
+        pass
+
+    ctypedef struct Scanner:
+        int16_t guides[2][64]
+        uint8_t near_means[16]
+        bint later
+
+    ctypedef struct Slot:
+        uint8_t context[64]
+        int16_t candidates[16]
+        Features features
+        int centre, direction, shift, table
+
+    void share_sums(bint avx2, const Inputs* layer, const uint8_t* inputs, SharedSums* shared)
+    void find_features(bint avx2, const Network* network, const SharedSums* place, const SharedSums* block, Slot* slot)
+    void find_gates(bint avx2, const Network* network, Slot* slot)
+    int find_symbol(bint avx2, const int16_t* starts, int point)
+
+    int value_of(int16_t level, int step)
+    void guide_values(
+        const Bases* bases, const Plane* earlier, const Plane* plane, int row, int column, int16_t* values
+    )
+    void open_block(
+        bint avx2, Scanner* scanner, const Plane* plane, Record** around, bint has_above, bint has_left,
+        uint8_t* block, uint8_t* context,
+    )
+    void update_slopes(Scanner* scanner, const Plane* plane)
+    void add_to_borders(bint avx2, Scanner* scanner, const Bases* bases, int v, int u, int value)
+    int predict_dc(const Scanner* scanner, const Plane* plane)
+    void gather_sources(const Scanner* scanner, int v, int u, Slot* slot)
+    void level_context(
+        bint avx2, const Scanner* scanner, const Plane* plane, int v, int u, const uint8_t* progress, Slot* slot
+    )
+    void predict(bint avx2, Slot* slot, const int16_t* trust, int logit)
+    int note_level(Scanner* scanner, const Slot* slot, int v, int u, int value, int error)
+    void close_block(const Scanner* scanner, int eob, Record* record)
 
 
 cdef extern from "sctcodec/coding/simd/inlined.h":
     """SCT_INLINED(code_row)"""
-    void inlined_code_row(void* walk, bint avx2, int row) noexcept nogil
+    void inlined_code_row(void* stripe, bint avx2, int row) noexcept nogil
 
 cdef enum Kind:
-    MEAN, FIRST_ROW, FIRST_COLUMN, INNER, END, KINDS
+    DC, FIRST_ROW, FIRST_COLUMN, INNER, EOB, KINDS
 
-# What the diagonal has shown so far. The last diagonal owes a level that is not zero.
+# The lead: a context for what the diagonal has shown so far. The highest diagonal must have a level that is not zero,
+# so it has the three states from ALL_ZERO on.
 cdef enum:
-    AFTER_ZERO, AFTER_ONE, AFTER_MORE, OPENING, OWING, OWING_NOW, PAID, AT_MEAN
+    AFTER_ZERO, AFTER_ONE, AFTER_MORE, AT_START, ALL_ZERO, MUST_BE_NONZERO, SEEN_NONZERO, AT_DC
 
 cdef enum:
     MOST_COMPONENTS = 4
     LAST_DIAGONAL = 14
-    END_PLACE = 64  # after those of the levels
+    EOB_PLACE = 64  # after those of the levels
     HEADS = 16 + KINDS - 1  # of the end, by the path so far; then of the widths, by kind
     WIDTH_HEADS = 16
-    WHOLE = 32768  # the laws count in 15 bits
+    TOTAL_WIDTH = 32768  # the distributions count in 15 bits
     ESCAPE = SYMBOLS - 1
     LONGEST_ESCAPE = 16
     OFFSET_BITS = 10
-    PATIENCE = 2
-    OFFSET_PATIENCE = 4
+    RATE_SHIFT = 2
+    OFFSET_RATE_SHIFT = 4
 
 # One row of the examples that a model is fitted on.
 cdef struct Example:
@@ -55,18 +116,18 @@ cdef struct Example:
 
 
 cdef inline int kind_at(int place) noexcept nogil:
-    return END if place == END_PLACE else 2 * (place >= 8) + (place & 7 != 0)
+    return EOB if place == EOB_PLACE else 2 * (place >= 8) + (place & 7 != 0)
 
 
 @cython.final
-cdef class _Walk:
+cdef class _StripeCoder:
     cdef Coder coder
     cdef bint avx2
     cdef object model
     cdef list arrays
     cdef const Bases* bases
     cdef const uint16_t* logistic
-    cdef const int16_t* laws
+    cdef const int16_t* distributions
     cdef Plane planes[MOST_COMPONENTS]
     cdef int component
     cdef const Network* networks
@@ -84,21 +145,21 @@ cdef class _Walk:
     cdef Py_ssize_t example_count, example_room
     cdef uint32_t chances[2 * KINDS]
     cdef uint32_t random
-    cdef int32_t* counts  # of each law's symbols
+    cdef int32_t* counts  # of each distribution's symbols
 
     cdef void* allocate(self, size_t size) except NULL:
-        """Zeros, aligned to a cache line, and alive as long as the walk."""
+        """Zeros that are aligned to a cache line, and live as long as this object."""
         cdef uint8_t[::1] memory = np.zeros(size + 64, np.uint8)
         self.arrays.append(memory)
         return &memory[-<size_t>&memory[0] & 63]
 
     def __init__(self, model):
-        cdef const int16_t[::1] bases = model.bases, laws = model.laws
+        cdef const int16_t[::1] bases = model.bases, distributions = model.distributions
         cdef const uint16_t[::1] logistic = model.logistic
         self.model, self.avx2, self.arrays = model, use_avx2(), []
-        self.bases, self.laws, self.logistic = <Bases*>&bases[0], &laws[0], &logistic[0]
+        self.bases, self.distributions, self.logistic = <Bases*>&bases[0], &distributions[0], &logistic[0]
         self.heads = <Head*>self.allocate(HEADS * sizeof(Head))
-        self.place_sums = <SharedSums*>self.allocate((END_PLACE + 1) * sizeof(SharedSums))
+        self.place_sums = <SharedSums*>self.allocate((EOB_PLACE + 1) * sizeof(SharedSums))
         self.block_sums = <SharedSums*>self.allocate(KINDS * sizeof(SharedSums))
         self.scanner = <Scanner*>self.allocate(sizeof(Scanner))
         self.slots = <Slot*>self.allocate(8 * sizeof(Slot))
@@ -122,7 +183,7 @@ cdef class _Walk:
             with nogil:
                 memcpy(self.heads, &heads[self.scanner.later, 0, 0], HEADS * sizeof(Head))
                 memset(self.offsets, 0, sizeof(self.offsets))
-                for place in range(END_PLACE + 1):
+                for place in range(EOB_PLACE + 1):
                     share_sums(
                         self.avx2, &self.networks[kind_at(place)].place, self.place_contexts + WIDTH * place,
                         &self.place_sums[place],
@@ -144,49 +205,51 @@ cdef class _Walk:
             example.outcome, example.network, example.place, example.lead = outcome, network, place, lead
 
     cdef inline int code_error(self, bint avx2, int place, int lead, const Slot* slot, int error) noexcept nogil:
-        """The symbols are 0, 1, -1, 2, -2 and so on. The width learns from where the symbol lies in its law."""
-        cdef const int16_t* starts = self.laws + SYMBOLS * (slot.table + lead)
+        """The symbols are 0, 1, -1, 2, -2 and so on. The width learns from where the symbol lies in its distribution."""
+        cdef const int16_t* starts = self.distributions + SYMBOLS * (slot.table + lead)
         cdef int shift = slot.shift, middle = ((1 << shift) - 1) >> 1
-        cdef int high = (error + middle) >> shift, symbol, rank, stop, surprise
+        cdef int high = (error + middle) >> shift, symbol, rank, stop, gradient
         if self.coder.writing:
             rank = max(2 * high - 1, -2 * high)
             symbol = min(rank, ESCAPE)
         else:
             rank = symbol = find_symbol(avx2, starts, peek_symbol(&self.coder) >> 1)
-        stop = <int>WHOLE if symbol == ESCAPE else <int>starts[symbol + 1]
+        stop = <int>TOTAL_WIDTH if symbol == ESCAPE else <int>starts[symbol + 1]
         code_interval(&self.coder, 2 * starts[symbol], 2 * (stop - starts[symbol]))
         if symbol == ESCAPE:
             rank = ESCAPE + code_golomb(&self.coder, self.escapes, LONGEST_ESCAPE, rank - ESCAPE)
         high = ((rank + 1) >> 1) * (2 * (rank & 1) - 1)
         if shift:
             high = high * (1 << shift) + <int>code_raw(&self.coder, shift, error + middle) - middle
-        surprise = starts[symbol] + stop - WHOLE
-        head_learn(avx2, FEATURES, &self.heads[WIDTH_HEADS + kind_at(place)], &slot.features, surprise >> PATIENCE)
-        self.offsets[place] = clamp(self.offsets[place] + (surprise >> OFFSET_PATIENCE), -(1 << 20), 1 << 20)
+        gradient = starts[symbol] + stop - TOTAL_WIDTH
+        head_learn(avx2, FEATURES, &self.heads[WIDTH_HEADS + kind_at(place)], &slot.features, gradient >> RATE_SHIFT)
+        self.offsets[place] = clamp(self.offsets[place] + (gradient >> OFFSET_RATE_SHIFT), -(1 << 20), 1 << 20)
         if self.counts:
             self.counts[SYMBOLS * (slot.table + lead) + symbol] += 1
         return high
 
-    cdef inline int code_end(self, bint avx2, const int16_t* levels) noexcept nogil:
-        """The last diagonal with a level: four bits from the top, each on the head of the path so far."""
+    cdef inline int code_eob(self, bint avx2, const int16_t* levels) noexcept nogil:
+        """The last significant diagonal: four bins from the top, as a binary tree of heads."""
         cdef Slot* slot = self.slots
-        cdef const Network* network = &self.networks[<int>END]
-        cdef int end = 0, path = 1, place, shift
+        cdef const Network* network = &self.networks[<int>EOB]
+        cdef int eob = 0, path = 1, place, shift
         if self.coder.writing:
             for place in range(64):
-                end = max(end, (place >> 3) + (place & 7) & -(levels[place] != 0))
-        share_sums(avx2, &network.block, self.block_context, &self.block_sums[<int>END])
-        find_features(avx2, network, &self.place_sums[END_PLACE], &self.block_sums[<int>END], slot)
+                eob = max(eob, (place >> 3) + (place & 7) & -(levels[place] != 0))
+        share_sums(avx2, &network.block, self.block_context, &self.block_sums[<int>EOB])
+        find_features(avx2, network, &self.place_sums[EOB_PLACE], &self.block_sums[<int>EOB], slot)
         for shift in range(3, -1, -1):
             path = 2 * path + code_decision(
-                &self.coder, avx2, self.logistic, FEATURES, &self.heads[path], &slot.features, PATIENCE,
-                end >> shift & 1,
+                &self.coder, avx2, self.logistic, FEATURES, &self.heads[path], &slot.features, RATE_SHIFT,
+                eob >> shift & 1,
             )
         if self.examples:
-            self.keep_example(END_PLACE, slot, 0, end)
+            self.keep_example(EOB_PLACE, slot, 0, eob)
         return min(path - 16, LAST_DIAGONAL)
 
-    cdef inline void foresee(self, bint avx2, int diagonal, int top, int count, const uint8_t* progress) noexcept nogil:
+    cdef inline void predict_diagonal(
+        self, bint avx2, int diagonal, int top, int count, const uint8_t* progress
+    ) noexcept nogil:
         """Fill the slots of a diagonal. It goes a stage at a time, so that one level does not wait for another."""
         cdef const Plane* plane = &self.planes[self.component]
         cdef int first = 7 * top + diagonal, i, kind, place, logit
@@ -207,27 +270,27 @@ cdef class _Walk:
             logit = head_logit(avx2, FEATURES, &self.heads[WIDTH_HEADS + kind_at(place)], &slots[i].features)
             predict(avx2, &slots[i], self.bases.trust[place], logit + (self.offsets[place] >> OFFSET_BITS))
 
-    cdef inline void code_levels(self, bint avx2, int end, int16_t* levels) noexcept nogil:
+    cdef inline void code_levels(self, bint avx2, int eob, int16_t* levels) noexcept nogil:
         cdef const Plane* plane = &self.planes[self.component]
         cdef Scanner* scanner = self.scanner
         cdef int diagonal, top, count, i, place, lead, error, value, total
         cdef int base = 0, assumed = 0, recent = 0, coded = 0, seen = 0, expected = 0
         cdef uint8_t progress[4]
         cdef Slot* slot
-        for diagonal in range(end, -1, -1):
+        for diagonal in range(eob, -1, -1):
             top = max(diagonal - 7, 0)
             count = min(diagonal, 7) - top + 1
             if diagonal == 0:
-                base = joining_level(scanner, plane)
+                base = predict_dc(scanner, plane)
                 assumed = value_of(base, plane.steps[0])
                 add_to_borders(avx2, scanner, self.bases, 0, 0, assumed)
             progress[0], progress[1], progress[2] = recent, seen // max(coded, 1), expected // max(coded, 1)
-            progress[3] = min(32 * (end - diagonal), 56 + 4 * (end - diagonal))
-            self.foresee(avx2, diagonal, top, count, progress)
-            lead, total = AT_MEAN if diagonal == 0 else OWING if diagonal == end else OPENING, 0
+            progress[3] = min(32 * (eob - diagonal), 56 + 4 * (eob - diagonal))
+            self.predict_diagonal(avx2, diagonal, top, count, progress)
+            lead, total = AT_DC if diagonal == 0 else ALL_ZERO if diagonal == eob else AT_START, 0
             for i in range(count):
                 slot, place = &self.slots[i], 7 * (top + i) + diagonal
-                lead += lead == OWING and i == count - 1
+                lead += lead == ALL_ZERO and i == count - 1
                 if self.examples:
                     self.keep_example(place, slot, lead, levels[place] - base)
                 error = <int16_t>((levels[place] - base - slot.centre) * slot.direction)
@@ -236,10 +299,10 @@ cdef class _Walk:
                 value = clamp(value_of(levels[place], plane.steps[place]) - assumed, -LARGEST_VALUE, LARGEST_VALUE)
                 add_to_borders(avx2, scanner, self.bases, place >> 3, place & 7, value)
                 total += note_level(scanner, slot, place >> 3, place & 7, value, error)
-                if diagonal < end:
+                if diagonal < eob:
                     lead = min(max(error, -error), AFTER_MORE)
                 elif levels[place]:
-                    lead = PAID
+                    lead = SEEN_NONZERO
             recent = total // count
             coded, seen, expected = coded + count, seen + total, expected + count * scanner.near_means[diagonal]
 
@@ -249,7 +312,7 @@ cdef class _Walk:
         cdef Record* upper = self.records + 1 + (~row & 1) * plane.columns
         cdef Record* around[4]
         cdef int16_t* levels
-        cdef int column, end, kind
+        cdef int column, eob, kind
         for column in range(plane.columns):
             levels = plane.levels + 64 * (<size_t>row * plane.columns + column)
             around[1] = &own[column - 1] if column else upper if row else self.records
@@ -263,46 +326,46 @@ cdef class _Walk:
             elif self.component:
                 guide_values(self.bases, plane - 1, plane, row, column, self.scanner.guides[1])
             open_block(avx2, self.scanner, plane, around, row > 0, column > 0, self.block_context, self.slots.context)
-            end = self.code_end(avx2, levels)
-            self.block_context[30], self.block_context[31] = 8 * end, 16 * min(end, 4)
-            for kind in range(1 if end == 0 else INNER if end == 1 else END):
+            eob = self.code_eob(avx2, levels)
+            self.block_context[30], self.block_context[31] = 8 * eob, 16 * min(eob, 4)
+            for kind in range(1 if eob == 0 else INNER if eob == 1 else EOB):
                 share_sums(avx2, &self.networks[kind].block, self.block_context, &self.block_sums[kind])
-            self.code_levels(avx2, end, levels)
-            close_block(self.scanner, end, &own[column])
+            self.code_levels(avx2, eob, levels)
+            close_block(self.scanner, eob, &own[column])
 
 
-cdef void code_row "code_row"(void* walk, bint avx2, int row) noexcept nogil:
-    (<_Walk>walk).code_row(avx2, row)
+cdef void code_row "code_row"(void* stripe, bint avx2, int row) noexcept nogil:
+    (<_StripeCoder>stripe).code_row(avx2, row)
 
 
 def write_levels(planes, steps, model):
     """The bytes of a stripe: for each component, its levels as (rows, columns, 64) and its 64 steps from 1 to 255."""
-    cdef _Walk walk = _Walk(model)
-    start_writing(&walk.coder)
+    cdef _StripeCoder stripe = _StripeCoder(model)
+    start_writing(&stripe.coder)
     try:
-        walk.run(planes, steps)
+        stripe.run(planes, steps)
     finally:
-        data = finish_writing(&walk.coder)
+        data = finish_writing(&stripe.coder)
     return data
 
 
 def read_levels(planes, steps, model, const uint8_t[::1] data):
     """Fill in planes of zeros. Any bytes decode to some levels: checksums are what detects damage."""
-    cdef _Walk walk = _Walk(model)
-    start_reading(&walk.coder, &data[0] if len(data) else NULL, len(data))
-    walk.run(planes, steps)
+    cdef _StripeCoder stripe = _StripeCoder(model)
+    start_reading(&stripe.coder, &data[0] if len(data) else NULL, len(data))
+    stripe.run(planes, steps)
 
 
 def sample_examples(planes, steps, model, chances, uint32_t seed, uint8_t[:, ::1] examples, int32_t[::1] counts):
     """Fill rows of `examples`, taking each context of a network by its chance. Returns how many.
 
-    Every symbol is added to `counts`, which has the size of the model's laws.
+    Every symbol is added to `counts`, which has the size of the model's distributions.
     """
-    cdef _Walk walk = _Walk(model)
-    walk.examples, walk.example_room, walk.random = <Example*>&examples[0, 0], len(examples), seed
-    walk.counts = &counts[0]
-    walk.chances = [int(chance * 0xFFFFFFFF) for chance in chances]
-    start_writing(&walk.coder)
-    walk.run(planes, steps)
-    finish_writing(&walk.coder)
-    return walk.example_count
+    cdef _StripeCoder stripe = _StripeCoder(model)
+    stripe.examples, stripe.example_room, stripe.random = <Example*>&examples[0, 0], len(examples), seed
+    stripe.counts = &counts[0]
+    stripe.chances = [int(chance * 0xFFFFFFFF) for chance in chances]
+    start_writing(&stripe.coder)
+    stripe.run(planes, steps)
+    finish_writing(&stripe.coder)
+    return stripe.example_count

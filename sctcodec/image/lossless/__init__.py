@@ -1,4 +1,4 @@
-"""Exact coding of images, in independent tiles.
+"""Lossless coding of images, in independent tiles.
 
 It may import `coding` and `container`, and nothing of the lossy codec.
 """
@@ -20,10 +20,10 @@ from sctcodec.image.tile_decoder import TileDecoder
 from sctcodec.methods import Method
 
 PHOTOGRAPH_TILE = 1024
-SCREEN_TILE = 2048  # each tile must learn its glyphs anew, so drawn pictures gain up to a third from larger ones
+SCREEN_TILE = 2048  # each tile learns its glyphs anew, so screen content gains up to a third from larger ones
 LARGEST_TILE = 4096
 THIN = 64  # a strip this narrow takes the largest tiles, or their framing would outweigh them
-PACES = (1, 1, 2, 2, 2, 2, 3, 3, 3)  # by effort
+REFIT_SHIFTS = (1, 1, 2, 2, 2, 2, 3, 3, 3)  # by effort: log2 of how often the predictor's weights are refitted
 LATTICE_EFFORT = 4
 THOROUGH_EFFORT = 9  # codes each tile both as a photograph and as a screen
 LATTICE_TOP = 1023  # deeper samples seldom repeat
@@ -38,8 +38,8 @@ class _OverBudgetError(Exception):
 
 
 def might_be_smaller(pixels: np.ndarray) -> bool:
-    """A quick guess at whether exact coding could beat a transform: the picture looks drawn, not photographed."""
-    return survey(pixels).drawn
+    """A quick guess at whether lossless coding could beat a transform: the image looks synthetic."""
+    return survey(pixels).synthetic
 
 
 def encode_layer(
@@ -63,7 +63,9 @@ def encode_layer(
                 return None
     except _OverBudgetError:
         return None
-    return Layer(Method.IMAGE_LOSSLESS, channels, extent, parameters=pack_numbers(MODEL, PACES[effort - 1])), parts
+    return Layer(
+        Method.IMAGE_LOSSLESS, channels, extent, parameters=pack_numbers(MODEL, REFIT_SHIFTS[effort - 1])
+    ), parts
 
 
 def encode_tile(pixels: np.ndarray, effort: int, budget: int = sys.maxsize) -> bytes:
@@ -73,20 +75,23 @@ def encode_tile(pixels: np.ndarray, effort: int, budget: int = sys.maxsize) -> b
 class LosslessDecoder(TileDecoder):
     def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
         super().__init__(reader, layer_index, form)
-        self.pace = read_pace(self.layer)
+        self.refit_shift = read_refit_shift(self.layer)
 
     def decode_tile(self, part: bytes, tile: np.ndarray) -> None:
-        decode_tile(part, tile, self.pace)
+        decode_tile(part, tile, self.refit_shift)
 
 
-def read_pace(layer: Layer) -> int:
+def read_refit_shift(layer: Layer) -> int:
     parameters = read_parameters(layer, LARGEST_TILE)
-    pace = parameters.number(min(PACES), max(PACES))
+    refit_shift = parameters.number(min(REFIT_SHIFTS), max(REFIT_SHIFTS))
     parameters.end()
-    return pace
+    return refit_shift
 
 
-def decode_tile(data: bytes, pixels: np.ndarray, pace: int) -> None:
+read_pace = read_refit_shift  # SHIM
+
+
+def decode_tile(data: bytes, pixels: np.ndarray, refit_shift: int = 0, pace: int = 0) -> None:  # SHIM: pace, = 0
     """Fill a view of (height, width, channels)."""
 
     def decode_planes(fields: Fields, planes: np.ndarray, tops: list[int]) -> None:
@@ -94,7 +99,7 @@ def decode_tile(data: bytes, pixels: np.ndarray, pace: int) -> None:
             raise NewerFileError(f"lossless tile mode {mode}")
         if mode == Mode.SCREEN and not _fit_one_colour(tops):
             raise fields.damaged("has colours too deep for its mode")
-        TileCoder(planes, tops, Mode(mode), pace).decode(fields.rest())
+        TileCoder(planes, tops, Mode(mode), refit_shift or pace).decode(fields.rest())
 
     unpack_part(data, pixels, pixels.dtype, decode_planes)
 
@@ -120,21 +125,21 @@ def _modes(planes: np.ndarray, tops: list[int], effort: int) -> list[Mode]:
     if effort >= THOROUGH_EFFORT:
         return [photograph, Mode.SCREEN]
     found = survey(np.moveaxis(planes, 0, -1))
-    screen = found.drawn or (found.repetitive and _screen_wins_trial(planes, tops, photograph))
+    screen = found.synthetic or (found.repetitive and _screen_wins_trial(planes, tops, photograph))
     return [Mode.SCREEN if screen else photograph]
 
 
 def _screen_wins_trial(planes: np.ndarray, tops: list[int], rival: Mode) -> bool:
     """Code a few bands of rows both ways: a survey cannot tell a dithered ramp from the sky of a JPEG."""
     bands = planes.compress(np.arange(planes.shape[1]) % TRIAL_SPACING < TRIAL_ROWS, axis=1)
-    size = len(TileCoder(bands, tops, rival, min(PACES)).encode(sys.maxsize) or b"")
-    return TileCoder(bands, tops, Mode.SCREEN, min(PACES)).encode(int(TRIAL_MARGIN * size)) is not None
+    size = len(TileCoder(bands, tops, rival, min(REFIT_SHIFTS)).encode(sys.maxsize) or b"")
+    return TileCoder(bands, tops, Mode.SCREEN, min(REFIT_SHIFTS)).encode(int(TRIAL_MARGIN * size)) is not None
 
 
 def _encode_planes(planes: np.ndarray, tops: list[int], effort: int, budget: int) -> bytes:
     results = []
     for mode in _modes(planes, tops, effort):
-        if (data := TileCoder(planes, tops, mode, PACES[effort - 1]).encode(budget)) is not None:
+        if (data := TileCoder(planes, tops, mode, REFIT_SHIFTS[effort - 1]).encode(budget)) is not None:
             results.append(pack_numbers(mode) + data)
     if not results:
         raise _OverBudgetError

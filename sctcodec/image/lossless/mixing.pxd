@@ -1,10 +1,11 @@
-# Logistic mixing of binary predictions. A logit is log2 of the odds of a 1, in 256ths.
+# Logistic mixing of binary predictions, as in PAQ. A logit is log2 of the odds of a 1, in 256ths.
 
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint16_t, uint32_t, uint64_t, uint8_t
 
-from sctcodec.coding.simd.cpu cimport bit_length
 from sctcodec.coding.lossless.arithmetic cimport clamp
-from sctcodec.coding.range_coder cimport CERTAIN, Coder, code_bit
+from sctcodec.coding.lossless.residuals cimport Spread
+from sctcodec.coding.range_coder cimport CERTAIN, Coder, Counter, code_bit
+from sctcodec.coding.simd.cpu cimport bit_length
 
 cdef enum:
     LARGEST_LOGIT = 4095
@@ -17,11 +18,9 @@ cdef struct Tables:
     int32_t rate[256]  # 1/(seen + 1.5), in 2^-15
 
 # An adaptive bit. All zeros is the starting state.
-cdef struct Estimate:
-    int16_t lean  # probability of a 1, less one half
+cdef struct AdaptiveBit:
+    int16_t bias  # probability of a 1, less one half
     uint16_t seen
-
-cdef const Tables* mixing_tables() noexcept nogil
 
 
 cdef inline int logarithm(const Tables* tables, uint64_t value) noexcept nogil:
@@ -29,12 +28,12 @@ cdef inline int logarithm(const Tables* tables, uint64_t value) noexcept nogil:
     return 256 * length + tables.logarithm[value << (64 - length) >> 55 & 255]
 
 
-cdef inline int logit(const Tables* tables, Estimate* estimate) noexcept nogil:
-    return tables.stretch[2048 + (estimate.lean >> 4)]
+cdef inline int logit(const Tables* tables, AdaptiveBit* estimate) noexcept nogil:
+    return tables.stretch[2048 + (estimate.bias >> 4)]
 
 
-cdef inline void adapt(const Tables* tables, Estimate* estimate, int bit) noexcept nogil:
-    estimate.lean += ((65535 * bit - 32768 - estimate.lean) * tables.rate[estimate.seen] + 16384) >> 15
+cdef inline void adapt(const Tables* tables, AdaptiveBit* estimate, int bit) noexcept nogil:
+    estimate.bias += ((65535 * bit - 32768 - estimate.bias) * tables.rate[estimate.seen] + 16384) >> 15
     estimate.seen += estimate.seen < 255
 
 
@@ -53,7 +52,65 @@ cdef inline int code_mixed(
     return bit
 
 
-cdef inline uint32_t scramble(uint32_t context, uint32_t value) noexcept nogil:
+cdef inline uint32_t hash_context(uint32_t context, uint32_t value) noexcept nogil:
     """Add a value to a hashed context."""
     context = (context + value + 1) * 0x9E3779B1u
     return context ^ context >> 15
+
+
+cdef enum:
+    MOST_CONTEXTS = 3
+
+# The binary tree of four bits in one context. A node is 16 × (probability of a 1 in 4096ths - 2048) + its count.
+cdef struct Slot:
+    uint16_t check
+    int16_t nodes[15]
+
+
+cdef class LowBitsModel:
+    cdef uint32_t contexts[MOST_CONTEXTS]  # set by the caller before each sample
+    cdef int count, bits, table_bits
+    cdef const Tables* tables
+    cdef Slot* slots
+    cdef uint32_t weights[4][8][1 << MOST_CONTEXTS][1 + MOST_CONTEXTS]  # by channel, place and which contexts are known
+    cdef object storage
+
+    cdef int32_t code(self, Coder* coder, Spread* spread, int channel, int32_t value) noexcept nogil
+
+
+cdef enum:
+    ROWS = 6
+    ORDERS = 6  # contexts, from the widest to a single neighbour
+    RANKS = 3  # the first candidate, the second, and the rest
+    CANDIDATE_INPUTS = ORDERS + 4
+
+# The colours that followed one hashed context.
+cdef struct CacheEntry:
+    uint32_t colours[2]  # the latest first
+    uint16_t check
+    uint8_t history  # two bits for each of the last four visits: 1 or 2 for the colour that came, 3 for another
+
+
+cdef class ColourCache:
+    cdef uint32_t* rows[ROWS]  # of whole colours: the current row, then those above it
+    cdef uint32_t* accepted  # for each column, whether a candidate was right at its latest pixel
+    cdef int recent_hits  # the same for the last eight pixels
+    cdef int width, table_bits
+    cdef const Tables* tables
+    cdef CacheEntry* table
+    cdef CacheEntry* entries[ORDERS]  # of the pixel at hand
+    cdef object storage
+    cdef int repeated  # whether each of the last two rows was a copy of the one above it
+    cdef Counter repeats[4]
+    cdef AdaptiveBit runs[8][6][2]
+    cdef AdaptiveBit by_history[ORDERS][256][4][2]
+    cdef AdaptiveBit by_shape[RANKS][4096]
+    cdef AdaptiveBit by_votes[RANKS][729]
+    cdef AdaptiveBit by_hash[65536]
+    cdef uint32_t weights[RANKS][ORDERS + 1][4][CANDIDATE_INPUTS]
+
+    cdef void next_row(self) noexcept nogil
+    cdef bint code_repeat(self, Coder* coder) noexcept nogil
+    cdef int code_runs(self, Coder* coder, int x, bint* broken) noexcept nogil
+    cdef bint code_candidates(self, Coder* coder, int x, bint broken) noexcept nogil
+    cdef void update(self, uint32_t colour) noexcept nogil

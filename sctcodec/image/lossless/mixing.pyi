@@ -1,1 +1,1 @@
-# Used only from Cython, through mixing.pxd.
+"""The context-mixing models. Only compiled code calls them."""

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from sctcodec.coding.plain.levels import code_levels
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import ImageForm
-from sctcodec.image.format.apart import restore_apart
+from sctcodec.image.format.outliers import restore_outliers
 from sctcodec.image.format.parameters import MAPPED_PEAK, PEAKS, check_work
-from sctcodec.image.format.samples import from_codable
+from sctcodec.image.format.samples import from_coding_range
 from sctcodec.image.plain.blocks import by_member, inverse, join_blocks, mix_channels
 from sctcodec.image.plain.parameters import unpack_layer
 from sctcodec.image.tile_decoder import LossyTileDecoder
@@ -20,13 +20,13 @@ class PlainDecoder(LossyTileDecoder):
         self.parameters = unpack_layer(self.layer, form.sample_type)
         self.basis = self.parameters.basis
         check_work(form, self.basis, reader.limits)
-        self.has_outliers, self.no_data = self.parameters.apart, self.parameters.no_data
+        self.has_outliers, self.no_data = self.parameters.has_outliers, self.parameters.no_data
 
     def decode_tile(self, part: bytes, tile: NDArray) -> None:
         outliers, stream = self.split(part)
         levels, members = self._parse(stream, self.parameters.grid(*tile.shape[:2]))
         self._store(by_member(inverse, self.basis, members, levels * self.parameters.steps), tile)
-        restore_apart(outliers, self.no_data, tile)
+        restore_outliers(outliers, self.no_data, tile)
 
     def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
         grid, size = self.parameters.grid(height, width), self.parameters.size
@@ -50,4 +50,4 @@ class PlainDecoder(LossyTileDecoder):
         if (span := self.parameters.span) is None:
             tile[:] = join_blocks(np.rint(samples, out=samples).astype(tile.dtype), *tile.shape[:2])
         else:
-            tile[:] = from_codable(join_blocks(samples, *tile.shape[:2]), span, tile.dtype)
+            tile[:] = from_coding_range(join_blocks(samples, *tile.shape[:2]), span, tile.dtype)

@@ -11,10 +11,10 @@ from sctcodec.coding.plain.levels import code_levels
 from sctcodec.coding.plain.quantiser import block_costs, quantise
 from sctcodec.container.header import Layer
 from sctcodec.image.format.parameters import MAPPED_PEAK
-from sctcodec.image.format.samples import eight_bit_scale, to_codable
+from sctcodec.image.format.samples import eight_bit_scale, to_coding_range
 from sctcodec.image.plain.blocks import Blocks, by_member, cut_blocks, forward, mix_channels
 from sctcodec.image.plain.parameters import AXIS_TYPE, LARGEST_UNIT, Parameters, pack_layer
-from sctcodec.image.search.colour import YCBCR_TO_RGB, principal_axes
+from sctcodec.image.search.parameters import YCBCR_TO_RGB, principal_axes
 from sctcodec.image.search.tuning import step_for_quality
 from sctcodec.image.tile_encoder import EncodedTile, TileEncoder
 from sctcodec.planning import BlockRule
@@ -26,8 +26,8 @@ TABLE_GRAIN = 4096  # parts of the smallest step, in a table that is not of whol
 LARGEST_WHOLE_STEP = 1 << 32
 SMALLEST_UNIT = 1e-30
 SURVEYED_PIXELS = 50_000
-ROUNDS = 3  # of choosing members and pricing them
-NAMING_PRICE = 2.0  # times the bits that name a member: a change also spoils the contexts of its neighbours
+ROUNDS = 3  # of choosing members and updating the bits that signal them
+SIGNALLING_WEIGHT = 2.0  # on the bits that signal a member: a change also spoils its neighbours' contexts
 
 
 class PlainEncoder(TileEncoder[Parameters]):
@@ -50,10 +50,10 @@ class PlainEncoder(TileEncoder[Parameters]):
             extent=self.extent,
             unit=unit,
             tables=tables,
-            centre=tuple(map(round, to_codable(pixels[::stride, ::stride], span).mean(axis=(0, 1), dtype=float))),
+            centre=tuple(map(round, to_coding_range(pixels[::stride, ::stride], span).mean(axis=(0, 1), dtype=float))),
             axes=axes.astype(AXIS_TYPE).astype(float),
             span=span,
-            apart=self.has_outliers,
+            has_outliers=self.has_outliers,
             no_data=self.no_data,
         )
 
@@ -65,7 +65,7 @@ class PlainEncoder(TileEncoder[Parameters]):
 
     def encode_tile(self, parameters: Parameters, index: int) -> EncodedTile:
         pixels, basis = self.pixels[self.form.tile(parameters.extent, index)], parameters.basis
-        blocks = cut_blocks(to_codable(pixels, parameters.span), parameters.size)
+        blocks = cut_blocks(to_coding_range(pixels, parameters.span), parameters.size)
         blocks -= np.reshape(parameters.centre, (-1, 1, 1))
         blocks = mix_channels(np.linalg.inv(parameters.axes), blocks)
         members, savings = _choose_members(parameters, blocks)
@@ -75,14 +75,14 @@ class PlainEncoder(TileEncoder[Parameters]):
 
 
 def _choose_members(parameters: Parameters, blocks: Blocks) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
-    """Each block's member, and the bits that each member saved. Naming a member costs more the rarer it is."""
+    """Each block's member, and the bits that each member saved. Signalling a member costs more the rarer it is."""
     members = parameters.basis.members
     if len(members) == 1:
         return np.zeros(len(blocks), np.uint8), np.zeros(1)
     costs = np.column_stack([block_costs(forward(member, blocks) / parameters.steps) for member in members])
     counts = 1.0 + (np.arange(len(members)) == costs.sum(axis=0).argmin())  # the best member wins the ties
     for _ in range(ROUNDS):
-        totals = costs - NAMING_PRICE * np.log2(counts / counts.sum())
+        totals = costs - SIGNALLING_WEIGHT * np.log2(counts / counts.sum())
         chosen = totals.argmin(axis=1)
         counts = np.bincount(chosen, minlength=len(members)) + 0.5
     return chosen.astype(np.uint8), member_savings(totals, chosen)

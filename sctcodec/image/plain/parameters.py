@@ -10,13 +10,13 @@ from sctcodec.container.fields import Fields, pack_floats, pack_numbers
 from sctcodec.container.header import Layer
 from sctcodec.image.format.parameters import LARGEST_BLOCK, unpack_range
 from sctcodec.image.format.samples import Span
+from sctcodec.image.tile_decoder import fits_blocks
 from sctcodec.methods import Method
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.reading import unpack_basis
 
 MODEL = 1
-FLAGS = APART, NO_DATA = 1, 2
-SMALLEST_TILE, LARGEST_TILE = 64, 2048
+FLAGS = OUTLIERS, NO_DATA = 1, 2
 LARGEST_UNIT = 2.0**40
 LARGEST_CENTRE = 65535
 AXIS_TYPE = "<f2"
@@ -31,8 +31,8 @@ class Parameters:
     centre: tuple[int, ...]  # the samples of a block without levels
     axes: NDArray[np.float64]  # the matrix from planes to samples
     span: Span  # the lowest and highest sample, for a mapped type
-    apart: bool  # each tile opens with the samples that it keeps apart
-    no_data: float | None  # a finite value that only those may have
+    has_outliers: bool  # each tile opens with its outliers
+    no_data: float | None  # a finite value that only outliers may have
 
     @property
     def size(self) -> int:
@@ -51,7 +51,7 @@ class Parameters:
 
 def pack_layer(parameters: Parameters) -> Layer:
     channels, no_data = len(parameters.centre), () if parameters.no_data is None else (parameters.no_data,)
-    packed = pack_numbers(MODEL, APART * parameters.apart + NO_DATA * len(no_data), *parameters.centre)
+    packed = pack_numbers(MODEL, OUTLIERS * parameters.has_outliers + NO_DATA * len(no_data), *parameters.centre)
     packed += parameters.axes.astype(AXIS_TYPE).tobytes() if channels == 3 else b""
     packed += pack_floats(*parameters.span or (), *no_data, parameters.unit)
     packed += pack_numbers(len(parameters.tables), *parameters.tables.ravel().tolist())
@@ -66,12 +66,7 @@ def unpack_layer(layer: Layer, sample_type: str) -> Parameters:
         raise NewerFileError(f"plain image flags {flags}")
     basis = unpack_basis(layer.basis, LARGEST_BLOCK)
     size = basis.sizes[-1]
-    if (
-        basis.lapped
-        or channels not in (1, 3)
-        or layer.extent % size
-        or not SMALLEST_TILE <= layer.extent <= LARGEST_TILE
-    ):
+    if basis.lapped or not fits_blocks(layer, size):
         raise fields.damaged("have channels, tiles and blocks that do not fit together")
     centre = tuple(fields.number(0, LARGEST_CENTRE) for _ in range(channels))
     axes = np.frombuffer(fields.take(18), AXIS_TYPE).reshape(3, 3) if channels == 3 else np.eye(1)
@@ -81,4 +76,6 @@ def unpack_layer(layer: Layer, sample_type: str) -> Parameters:
     entries = [fields.number(1) for _ in range(fields.number(0, channels) * size**2)]
     fields.end()
     tables = np.array(entries, np.int64).reshape(-1, size, size)
-    return Parameters(basis, layer.extent, unit, tables, centre, axes.astype(float), span, bool(flags & APART), no_data)
+    return Parameters(
+        basis, layer.extent, unit, tables, centre, axes.astype(float), span, bool(flags & OUTLIERS), no_data
+    )

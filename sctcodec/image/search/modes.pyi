@@ -1,1 +1,1 @@
-"""Choosing a block's mode and member. Only compiled code calls it."""
+"""Mode decision. Only compiled code calls it."""

@@ -1,6 +1,8 @@
-"""Planning the blocks of an area: dynamic programming over the ways to cut it.
+"""The partition search: how each coding tree unit (CTU) is split into blocks.
 
-A first pass costs every rectangle without prediction. A second goes over the cuts that came close, and tries to predict.
+`Partitioner` plans by dynamic programming on estimated costs. Its first pass costs every rectangle under DC prediction;
+its second tries other intra modes on the splits that came close. Up to effort 5 that plan is coded. From effort 6,
+rate-distortion optimisation (RDO) decides among the close splits, by trial encodes with the real entropy coder.
 """
 
 import numpy as np
@@ -9,45 +11,75 @@ from sctcodec.image.search import tuning
 
 cimport cython
 from libc.math cimport INFINITY, M_PI, atan2f, lrintf, sqrtf
-from libc.stdint cimport uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int32_t, uint64_t, uint8_t
+from libc.string cimport memcpy, memset
 
-from sctcodec.image.format.blocks cimport Shape, forward
-from sctcodec.image.format.prediction cimport (
-    ALONG, COPY, DIRECTIONS, FLAT, SMOOTH, border_room, direction_stride, gather_border, open_border, predict,
+from sctcodec.coding.range_coder cimport bits_spent
+from sctcodec.image.format.contexts cimport CodedBlock, Lineage, spectrum_bytes
+from sctcodec.image.format.intra cimport (
+    ANGULAR, BLOCK_COPY, DC, DIRECTIONS, SMOOTH, IntraMode, Reference, direction_stride, gather_reference,
+    open_reference, predict, reference_room,
 )
+from sctcodec.image.format.reconstruct cimport Reconstructor
+from sctcodec.image.format.syntax cimport Cursor, SyntaxCoder
 from sctcodec.image.format.tile cimport (
-    HALVES_ACROSS, HALVES_DOWN, THIRDS_ACROSS, WHOLE, corner_of, first_member, is_outside, shape_of, split_node,
+    BINARY_HORZ, BINARY_VERT, NO_SPLIT, SPLIT_KINDS, TERNARY_VERT, Block, Node, Tile, corner_of, first_member,
+    is_outside, shape_of, split_node,
 )
-from sctcodec.image.search.offsets cimport Gauge, estimate_best
+from sctcodec.image.format.transform cimport Shape, forward
+from sctcodec.image.search.block_copy cimport BlockMatcher
+from sctcodec.image.search.estimates cimport CostModel, Estimator, estimate_best
+from sctcodec.image.search.modes cimport ModeSearch, Shortlist
+from sctcodec.image.search.quantise cimport Quantiser
+
+# The estimated cost of each split of a node, in half bits; infinite if it is pruned.
+cdef struct NodePlan:
+    float costs[SPLIT_KINDS]
+    float least, without_ibc  # the second is the least without intra block copy
+    IntraMode hint  # a promising mode for the node as one block
+    short passes  # how many of the two passes have seen it
 
 
 @cython.final
 cdef class Partitioner:
-    """`matcher` is None if the tile has no copies."""
+    """Plans a CTU on estimated costs. `matcher` is None if the tile has no intra block copy."""
 
-    def __init__(self, Estimator estimator, Matcher matcher, effort):
+    cdef Tile tile
+    cdef Estimator estimator
+    cdef BlockMatcher matcher
+    cdef uint8_t[::1] plans
+    cdef float[:, :, ::1] moments
+    cdef float[:, ::1] work
+    cdef float[::1] room
+    cdef Reference reference
+    cdef int smallest, largest, widest, last_split
+    cdef float block_cost, ternary_cost, split_margin, coherent_gain, least_coherence, angular_cost, smooth_cost
+    cdef float gain_share
+    cdef float copy_cost, copied_share
+
+    def __init__(self, Estimator estimator, BlockMatcher matcher, effort):
         self.tile, self.estimator, self.matcher = estimator.tile, estimator, matcher
-        cdef int count = self.tile.shapes.count, area = self.tile.shapes.area, cells = area // self.tile.shapes.cell
+        cdef int count = self.tile.shapes.count, ctu = self.tile.shapes.ctu, cells = ctu // self.tile.shapes.cell
         sizes = [self.tile.shapes.sizes[i] for i in range(count)]
         self.smallest = min(sum([size < effort.smallest for size in sizes]), count - 1)
-        self.largest, self.widest = max(sum([size <= effort.largest for size in sizes]) - 1, self.smallest), effort.widest
+        self.largest = max(sum([size <= effort.largest for size in sizes]) - 1, self.smallest)
+        self.widest = effort.widest
         if not self.tile.shapes.complete:  # a low effort's few shapes may all be missing
             self.smallest, self.largest, self.widest = 0, count - 1, count
-        self.last_split, self.foresight = THIRDS_ACROSS if effort.thirds else HALVES_ACROSS, effort.foresight
-        self.block_cost, self.thirds_cost = tuning.BLOCK_COST, tuning.THIRDS_COST
-        self.along_cost, self.smooth_cost, self.copy_cost = tuning.ALONG_COST, tuning.SMOOTH_COST, tuning.COPY_COST
+        self.last_split, self.split_margin = TERNARY_VERT if effort.ternary else BINARY_VERT, effort.split_margin
+        self.block_cost, self.ternary_cost = tuning.BLOCK_COST, tuning.TERNARY_COST
+        self.angular_cost, self.smooth_cost, self.copy_cost = tuning.ANGULAR_COST, tuning.SMOOTH_COST, tuning.COPY_COST
         self.coherent_gain, self.least_coherence = tuning.COHERENT_GAIN, tuning.LEAST_COHERENCE
         self.gain_share, self.copied_share = tuning.GAIN_SHARE, tuning.COPIED_SHARE
-        self.plans = np.empty(estimator.nodes * sizeof(Plan), np.uint8)
+        self.plans = np.empty(estimator.nodes * sizeof(NodePlan), np.uint8)
         self.moments = np.zeros((3, cells + 1, cells + 1), np.float32)
-        self.work = np.zeros((3, (area + 8) * (area + 8)), np.float32)
-        self.room = np.zeros(border_room(area), np.float32)
-        self.border = open_border(&self.room[0], area, self.tile.stride)
+        self.work = np.zeros((3, (ctu + 8) * (ctu + 8)), np.float32)
+        self.room = np.zeros(reference_room(ctu), np.float32)
+        self.reference = open_reference(&self.room[0], ctu, self.tile.stride)
 
-    cdef void open_area(self, Node root) noexcept nogil:
+    cdef void open_ctu(self, Node root) noexcept nogil:
         memset(&self.plans[0], 0, self.plans.shape[0])
-        self.estimator.open_area(root)
+        self.estimator.open_ctu(root)
         self.measure_gradients(root)
         self.plan(root)
 
@@ -59,93 +91,98 @@ cdef class Partitioner:
             return INFINITY
         return self.block_cost + (self.estimator.cost(node).total if self.smallest < self.largest else 0)
 
-    cdef Plan* sketch(self, Node node) noexcept nogil:
-        cdef Plan* plan = <Plan*>&self.plans[0] + self.estimator.index_of(node)
-        cdef const Plan* part
+    cdef NodePlan* first_pass(self, Node node) noexcept nogil:
+        cdef NodePlan* plan = <NodePlan*>&self.plans[0] + self.estimator.index_of(node)
+        cdef const NodePlan* part
         cdef Node children[3]
         cdef int split, i
-        cdef float cost, uncopied
+        cdef float cost, without_ibc
         if plan.passes or is_outside(self.tile, node):
             return plan
         plan.passes = 1
-        plan.least = plan.uncopied = plan.costs[WHOLE] = self.whole_cost(node)
-        for split in range(HALVES_DOWN, THIRDS_ACROSS + 1):
+        plan.least = plan.without_ibc = plan.costs[NO_SPLIT] = self.whole_cost(node)
+        for split in range(BINARY_HORZ, TERNARY_VERT + 1):
             plan.costs[split] = INFINITY
-            if split > self.last_split or plan.costs[WHOLE] < 2 * self.block_cost:
+            if split > self.last_split or plan.costs[NO_SPLIT] < 2 * self.block_cost:
                 continue
-            if (node.down if split & 1 else node.across) - (1 + (split > HALVES_ACROSS)) < self.smallest:
+            if (node.down if split & 1 else node.across) - (1 + (split > BINARY_VERT)) < self.smallest:
                 continue
-            if split > HALVES_ACROSS and plan.costs[split - 2] > plan.least + self.foresight * sqrtf(plan.least) + self.block_cost:
-                continue  # where halves do not pay, thirds seldom do
-            cost = uncopied = self.thirds_cost if split > HALVES_ACROSS else 0
+            if split > BINARY_VERT and plan.costs[split - 2] > (
+                plan.least + self.split_margin * sqrtf(plan.least) + self.block_cost
+            ):
+                continue  # where a binary split does not pay, a ternary one seldom does
+            cost = without_ibc = self.ternary_cost if split > BINARY_VERT else 0
             for i in range(split_node(self.tile.shapes.sizes, node, split, children)):
-                part = <Plan*>&self.plans[0] + self.estimator.index_of(children[i])
-                part = part if part.passes else self.sketch(children[i])
-                cost, uncopied = cost + part.least, uncopied + part.uncopied
-            plan.costs[split], plan.least, plan.uncopied = cost, min(plan.least, cost), min(plan.uncopied, uncopied)
-        # A copy takes no levels, but has the error of its source.
-        cost = self.block_cost + self.copy_cost + self.copied_share * plan.uncopied
-        if self.matcher is not None and cost < plan.least and plan.costs[WHOLE] < INFINITY:
-            plan.hint = self.matcher.exact(node)
-            if plan.hint.kind == COPY:
-                plan.least = plan.costs[WHOLE] = cost
+                part = <NodePlan*>&self.plans[0] + self.estimator.index_of(children[i])
+                part = part if part.passes else self.first_pass(children[i])
+                cost, without_ibc = cost + part.least, without_ibc + part.without_ibc
+            plan.costs[split], plan.least = cost, min(plan.least, cost)
+            plan.without_ibc = min(plan.without_ibc, without_ibc)
+        # A block copy needs no levels, but has the distortion of its source.
+        cost = self.block_cost + self.copy_cost + self.copied_share * plan.without_ibc
+        if self.matcher is not None and cost < plan.least and plan.costs[NO_SPLIT] < INFINITY:
+            plan.hint = self.matcher.exact_match(node)
+            if plan.hint.kind == BLOCK_COPY:
+                plan.least = plan.costs[NO_SPLIT] = cost
         return plan
 
-    cdef const Plan* plan(self, Node node) noexcept nogil:
-        """While nothing of the area is coded, or else of a node that some plan has a finite cost for."""
-        cdef Plan* plan = self.sketch(node)
+    cdef const NodePlan* plan(self, Node node) noexcept nogil:
+        """The second pass, which is cached. Once coding of the CTU starts, ask only for nodes with a finite plan."""
+        cdef NodePlan* plan = self.first_pass(node)
         if plan.passes != 1:
             return plan
-        cdef float limit = plan.least + self.foresight * sqrtf(plan.least), coherence, hope
+        cdef float limit = plan.least + self.split_margin * sqrtf(plan.least), coherence, best_case
         cdef Node children[3]
         cdef int split, i
         plan.passes, plan.least = 2, INFINITY
-        for split in range(HALVES_DOWN, THIRDS_ACROSS + 1):
+        for split in range(BINARY_HORZ, TERNARY_VERT + 1):
             if plan.costs[split] > limit or plan.costs[split] == INFINITY:
                 plan.costs[split] = INFINITY
                 continue
-            plan.costs[split] = self.thirds_cost if split > HALVES_ACROSS else 0
+            plan.costs[split] = self.ternary_cost if split > BINARY_VERT else 0
             for i in range(split_node(self.tile.shapes.sizes, node, split, children)):
                 plan.costs[split] += self.plan(children[i]).least
             plan.least = min(plan.least, plan.costs[split])
-        if plan.costs[WHOLE] < INFINITY and plan.hint.kind == FLAT:
+        if plan.costs[NO_SPLIT] < INFINITY and plan.hint.kind == DC:
             coherence = self.find_direction(node, &plan.hint)
-            hope = plan.costs[WHOLE] * (1 - self.coherent_gain * coherence)
-            if self.foresight and self.smallest < self.largest and hope <= plan.least:
-                plan.costs[WHOLE] -= self.prediction_gain(node, plan.hint if coherence > self.least_coherence else Mode(FLAT, 0, 0))
-        plan.least = min(plan.least, plan.costs[WHOLE])
+            best_case = plan.costs[NO_SPLIT] * (1 - self.coherent_gain * coherence)
+            if self.split_margin and self.smallest < self.largest and best_case <= plan.least:
+                plan.costs[NO_SPLIT] -= self.prediction_gain(
+                    node, plan.hint if coherence > self.least_coherence else IntraMode(DC, 0, 0)
+                )
+        plan.least = min(plan.least, plan.costs[NO_SPLIT])
         return plan
 
     cdef void measure_gradients(self, Node root) noexcept nogil:
         """Running sums, by cell, of the first channel's structure tensor."""
-        cdef int area = self.tile.shapes.area, cell = self.tile.shapes.cell, row, column, y, x, i
+        cdef int ctu = self.tile.shapes.ctu, cell = self.tile.shapes.cell, row, column, y, x, i
         cdef Py_ssize_t stride = self.tile.stride
         cdef const float* at
         cdef float* sums = &self.work[0, 0]
         cdef float dx, dy, total
-        for row in range(area // cell):
-            memset(sums, 0, 3 * area * sizeof(float))
+        for row in range(ctu // cell):
+            memset(sums, 0, 3 * ctu * sizeof(float))
             for y in range(row * cell, (row + 1) * cell):
-                at = corner_of(self.estimator.source, 0, self.tile.padded_height, stride, root) + y * stride
-                for x in range(area):  # Scharr's kernel, which favours no direction
+                at = corner_of(self.tile, self.estimator.source, 0, root) + y * stride
+                for x in range(ctu):  # Scharr's kernel, which favours no direction
                     dx = at[x + 1 - stride] - at[x - 1 - stride] + at[x + 1 + stride] - at[x - 1 + stride]
                     dy = at[x - 1 + stride] - at[x - 1 - stride] + at[x + 1 + stride] - at[x + 1 - stride]
                     self.work[1, x] = 3 * dx + 10 * (at[x + 1] - at[x - 1])
                     self.work[2, x] = 3 * dy + 10 * (at[x + stride] - at[x - stride])
-                for x in range(area):
+                for x in range(ctu):
                     dx, dy = self.work[1, x], self.work[2, x]
                     sums[x] += dx * dx
-                    sums[area + x] += dy * dy
-                    sums[2 * area + x] += dx * dy
+                    sums[ctu + x] += dy * dy
+                    sums[2 * ctu + x] += dx * dy
             for i in range(3):
                 total = 0
-                for column in range(area // cell):
+                for column in range(ctu // cell):
                     for x in range(column * cell, (column + 1) * cell):
-                        total += sums[i * area + x]
+                        total += sums[i * ctu + x]
                     self.moments[i, row + 1, column + 1] = self.moments[i, row, column + 1] + total
 
-    cdef float find_direction(self, Node node, Mode* mode) noexcept nogil:
-        """Along the node's edges. Returns their coherence, from 0 to 1."""
+    cdef float find_direction(self, Node node, IntraMode* mode) noexcept nogil:
+        """Set `mode` to the direction of the node's dominant edges. Returns their coherence, from 0 to 1."""
         cdef int y = self.estimator.cells[node.top - self.estimator.root.top], down = y + (1 << node.down)
         cdef int x = self.estimator.cells[node.left - self.estimator.root.left], across = x + (1 << node.across)
         cdef int stride = direction_stride(shape_of(self.tile.shapes, node, 0)), i
@@ -154,35 +191,230 @@ cdef class Partitioner:
             sums[i] = self.moments[i, down, across] - self.moments[i, y, across] - self.moments[i, down, x] + self.moments[i, y, x]
         cdef float cosine = sums[0] - sums[1], sine = 2 * sums[2], total = sums[0] + sums[1]
         i = lrintf((0.25 - atan2f(sine, cosine) / <float>(2 * M_PI)) * DIRECTIONS / stride)
-        mode.kind = ALONG + (i * stride & DIRECTIONS - 1)
+        mode.kind = ANGULAR + (i * stride & DIRECTIONS - 1)
         return min((cosine / total) ** 2 + (sine / total) ** 2, 1) if total > 0 else 0
 
-    cdef float prediction_gain(self, Node node, Mode along) noexcept nogil:
-        """What the first channel saves by a smooth prediction, or by `along` unless that is flat."""
+    cdef float prediction_gain(self, Node node, IntraMode angular) noexcept nogil:
+        """What the first channel saves over DC prediction by the smooth mode, or by `angular` unless that is DC."""
         cdef uint64_t offered = self.tile.shapes.offered[node.down][node.across]
-        cdef int member = first_member(offered & <uint64_t>1 << self.estimator.leader or offered), area = self.tile.shapes.area
+        cdef int member = first_member(offered & <uint64_t>1 << self.estimator.primary or offered)
+        cdef int ctu = self.tile.shapes.ctu
         cdef const Shape* shape = shape_of(self.tile.shapes, node, member)
         cdef int height = shape.down.size, width = shape.across.size, i
         cdef int top = node.top - self.estimator.root.top, left = node.left - self.estimator.root.left
         cdef float flat = self.estimator.cost(node).first, least = flat, cost
-        cdef Gauge gauge = self.estimator.gauge
-        cdef const float* corner = corner_of(self.estimator.source, 0, self.tile.padded_height, self.tile.stride, node)
+        cdef CostModel cost_model = self.estimator.cost_model
+        cdef const float* corner = corner_of(self.tile, self.estimator.source, 0, node)
         cdef float* out = &self.work[0, 0]
         cdef bint avx2 = self.tile.avx2
         # A guess at how far the edges will be decoded.
-        cdef int above = min(width + height, area - left if top else self.tile.padded_width - node.left)
-        cdef int beside = min(width + height, area - top) if left == 0 else height
-        self.border.corner = corner_of(self.estimator.guide, 0, self.tile.padded_height, self.tile.stride, node)
-        gauge.gain *= self.estimator.precision(node)
-        self.border.mean = self.estimator.mean(node, 0)
-        gather_border(shape, above if node.top else 0, beside if node.left else 0, &self.border)
-        for i in range(1 + (along.kind != FLAT)):
-            if flat <= (self.along_cost if i else self.smooth_cost):
+        cdef int above = min(width + height, ctu - left if top else self.tile.padded_width - node.left)
+        cdef int beside = min(width + height, ctu - top) if left == 0 else height
+        self.reference.corner = corner_of(self.tile, self.estimator.guide, 0, node)
+        cost_model.gain *= self.estimator.precision(node)
+        self.reference.mean = self.estimator.mean(node, 0)
+        gather_reference(shape, above if node.top else 0, beside if node.left else 0, &self.reference)
+        for i in range(1 + (angular.kind != DC)):
+            if flat <= (self.angular_cost if i else self.smooth_cost):
                 break
             forward(
-                avx2, shape, corner, self.tile.stride, self.border.mean,
-                predict(avx2, shape, &self.border, along if i else Mode(SMOOTH, 0, 0), &self.work[2, 0]), &self.work[1, 0], out,
+                avx2, shape, corner, self.tile.stride, self.reference.mean,
+                predict(avx2, shape, &self.reference, angular if i else IntraMode(SMOOTH, 0, 0), &self.work[2, 0]),
+                &self.work[1, 0], out,
             )
-            cost = estimate_best(gauge, shape, 0, out, self.tile.offsets >> member & 1)
-            least = min(least, cost + (self.along_cost if i else self.smooth_cost))
+            cost = estimate_best(cost_model, shape, 0, out, self.tile.offsets >> member & 1)
+            least = min(least, cost + (self.angular_cost if i else self.smooth_cost))
         return self.gain_share * (flat - least)
+
+
+# What trial encodes of a node have shown so far. A node can be reached by several sequences of splits.
+cdef struct Record:
+    bint is_decided
+    int split  # the best
+    Shortlist candidates
+
+cdef struct Outcome:
+    float cost
+    int split
+
+# A position in memory that state is saved to, or restored from.
+cdef struct Snapshot:
+    uint8_t* at
+    bint restores
+
+
+cdef inline void save_or_restore(Snapshot* snapshot, void* state, size_t size) noexcept nogil:
+    memcpy(state if snapshot.restores else snapshot.at, snapshot.at if snapshot.restores else state, size)
+    snapshot.at += size
+
+
+@cython.final
+cdef class _PartitionSearch:
+    cdef Tile tile
+    cdef SyntaxCoder syntax
+    cdef Reconstructor recon
+    cdef Partitioner partitioner
+    cdef Estimator estimator
+    cdef ModeSearch mode_search
+    cdef float margin, early_exit_scale
+    cdef int kept
+    cdef uint8_t[::1] records, snapshots
+
+    cdef uint8_t* snapshot_edges(self, Node node, uint8_t* at, bint restores) noexcept nogil:
+        """Save or restore the neighbour state that coding a node overwrites. Returns the end of the snapshot."""
+        cdef Snapshot snapshot = Snapshot(at, restores)
+        cdef int x = node.left // self.tile.shapes.cell, y = node.top // self.tile.shapes.cell
+        save_or_restore(&snapshot, &self.syntax.cursor, sizeof(Cursor))
+        save_or_restore(&snapshot, self.syntax.above + x, sizeof(CodedBlock*) << node.across)
+        save_or_restore(&snapshot, self.syntax.beside + y, sizeof(CodedBlock*) << node.down)
+        save_or_restore(&snapshot, &self.recon.bottoms[x], sizeof(int32_t) << node.across)
+        save_or_restore(&snapshot, &self.recon.rights[y], sizeof(int32_t) << node.down)
+        return snapshot.at
+
+    cdef void snapshot_result(self, Node node, Cursor start, uint8_t* at, bint restores) noexcept nogil:
+        """Save or restore all that coding a node has produced since `start`."""
+        cdef Snapshot snapshot = Snapshot(self.snapshot_edges(node, at, restores), restores)
+        cdef Cursor stop = self.syntax.cursor
+        cdef int width = self.tile.shapes.sizes[node.across], channel, y
+        cdef float* corner
+        save_or_restore(&snapshot, &self.tile.splits[start.splits], stop.splits - start.splits)
+        save_or_restore(&snapshot, &self.tile.blocks[start.blocks], (stop.blocks - start.blocks) * sizeof(Block))
+        save_or_restore(&snapshot, &self.tile.levels[start.levels], (stop.levels - start.levels) * sizeof(int32_t))
+        save_or_restore(&snapshot, start.coded, (stop.coded - start.coded) * sizeof(CodedBlock))
+        save_or_restore(&snapshot, start.room, stop.room - start.room)
+        for channel in range(self.tile.channels):
+            corner = corner_of(self.tile, self.recon.samples, channel, node)
+            for y in range(self.tile.shapes.sizes[node.down]):
+                save_or_restore(&snapshot, corner + y * self.tile.stride, width * sizeof(float))
+
+    cdef size_t snapshot_size(self, int cells) noexcept nogil:
+        """Enough for the edges and the result of a node of so many cells."""
+        cdef int cell = self.tile.shapes.cell
+        return 256 + cells * (
+            50 + sizeof(Block) + sizeof(CodedBlock) + self.tile.channels * (
+                8 * cell * cell + spectrum_bytes(cell, cell)
+            )
+        )
+
+    cdef float try_split(
+        self, Node node, Lineage lineage, int split, float limit, float scale, uint8_t* snapshot
+    ) noexcept nogil:
+        """Code the node with one split, and return its RD cost in bits.
+
+        It exits early once the cost so far, plus `scale` times the estimate for the remaining children, is over
+        `limit`.
+        """
+        cdef Record* record = <Record*>&self.records[0] + self.estimator.index_of(node)
+        cdef const NodePlan* plan = self.partitioner.plan(node)
+        cdef double start = bits_spent(&self.syntax.bins.coder)
+        cdef Node children[3]
+        cdef Outcome outcome
+        cdef int i
+        self.tile.splits[self.syntax.cursor.splits] = split
+        self.syntax.code_split(node, lineage)
+        cdef float cost = bits_spent(&self.syntax.bins.coder) - start, left = plan.costs[split]
+        if split == NO_SPLIT:
+            return cost + self.mode_search.code_block(
+                node, self.estimator.precision(node), plan.hint, &record.candidates, self.kept
+            )
+        lineage = Lineage(split, 0, NO_SPLIT)
+        for i in range(split_node(self.tile.shapes.sizes, node, split, children)):
+            if i and cost + scale * left > limit:
+                return INFINITY
+            outcome = self.code_node(children[i], lineage, snapshot)
+            lineage, cost = Lineage(split, i + 1, outcome.split), cost + outcome.cost
+            left -= self.partitioner.plan(children[i]).least
+        return cost
+
+    cdef Outcome code_node(self, Node node, Lineage lineage, uint8_t* snapshot) noexcept nogil:
+        """Code the node with its best split. In a trial encode, that is found by trying each close one."""
+        if is_outside(self.tile, node):
+            return Outcome(0, self.syntax.code_node(node, lineage))
+        cdef Record* record = <Record*>&self.records[0] + self.estimator.index_of(node)
+        cdef const NodePlan* plan = self.partitioner.plan(node)
+        cdef int splits[SPLIT_KINDS]
+        cdef int count, i, split
+        if record.is_decided:
+            count, splits[0] = 1, record.split
+        else:
+            count = closest_splits(plan.costs, self.margin, splits)
+        if count == 1 or self.syntax.bins.adapts:
+            return Outcome(self.try_split(node, lineage, splits[0], INFINITY, 0, snapshot), splits[0])
+        cdef Cursor start = self.syntax.cursor
+        cdef uint8_t* result = self.snapshot_edges(node, snapshot, False)
+        cdef uint8_t* free = snapshot + self.snapshot_size(1 << node.down + node.across)
+        cdef Outcome best = Outcome(INFINITY, NO_SPLIT)
+        cdef float scale = 0, cost
+        for i in range(count):
+            split = splits[i]
+            if i:
+                self.snapshot_edges(node, snapshot, True)
+            cost = self.try_split(node, lineage, split, best.cost, scale, free)
+            if i == 0 or cost < best.cost:
+                best = Outcome(cost, split)
+                scale = self.early_exit_scale * best.cost / plan.costs[split]
+                if i < count - 1:
+                    self.snapshot_result(node, start, result, False)
+        if best.split != splits[count - 1]:
+            self.snapshot_result(node, start, result, True)
+        record.is_decided, record.split = True, best.split
+        return best
+
+    cdef void code_ctu(self, Node root) noexcept nogil:
+        """With RDO, the CTU is decided by trial encodes under a fixed model, and then written."""
+        cdef Lineage lineage = Lineage(NO_SPLIT, 0, NO_SPLIT)
+        cdef uint8_t* snapshot = &self.snapshots[0]
+        self.partitioner.open_ctu(root)
+        if not self.margin:
+            self.code_node(root, lineage, NULL)
+            return
+        memset(&self.records[0], 0, self.records.shape[0])
+        self.syntax.set_trial(True)
+        self.code_node(root, lineage, self.snapshot_edges(root, snapshot, False))
+        self.syntax.set_trial(False)
+        self.snapshot_edges(root, snapshot, True)
+        self.syntax.code_node(root, lineage)
+        self.recon.note_decoded(root)
+
+
+cdef int closest_splits(const float* costs, float margin, int* splits) noexcept nogil:
+    """The cheapest split and those within `margin` times the root of its cost, in order. Returns their number."""
+    cdef int count = SPLIT_KINDS, split, i
+    for split in range(SPLIT_KINDS):
+        i = split
+        while i and costs[split] < costs[splits[i - 1]]:
+            splits[i], i = splits[i - 1], i - 1
+        splits[i] = split
+    while count > 1 and not costs[splits[count - 1]] < costs[splits[0]] + margin * sqrtf(costs[splits[0]]):
+        count -= 1
+    return count
+
+
+def code_tile(Tile tile, model, source, precision, matcher, effort, tune, counts=None):
+    """Fill in the tile. Returns its bytes, and the planes that the decoder will reconstruct.
+
+    `precision` is 1 / step² for each cell, or None. `counts`, if given, gets a histogram of the levels.
+    """
+    cdef _PartitionSearch search = _PartitionSearch()
+    cdef int ctu = tile.shapes.ctu, cells = (ctu // tile.shapes.cell) ** 2, row, column
+    tile.uses_ibc = matcher is not None
+    search.tile, search.syntax, search.recon = tile, SyntaxCoder(tile, model), Reconstructor(tile)
+    search.estimator = Estimator(search.recon, source, precision, min(effort.search_channels, tile.channels))
+    search.partitioner = Partitioner(search.estimator, matcher, effort)
+    quantiser = Quantiser(search.recon, source, effort, tune)
+    search.mode_search = ModeSearch(
+        search.syntax, quantiser, matcher, search.estimator.primary, effort, counts is not None
+    )
+    search.margin, search.kept = effort.split_rdo
+    search.early_exit_scale = tuning.EARLY_EXIT_SCALE
+    search.records = np.zeros(search.estimator.nodes * sizeof(Record), np.uint8)
+    # Each node on the way down has at most half the cells of the one before.
+    search.snapshots = np.empty((3 * search.snapshot_size(cells) + 8192) if search.margin else 1, np.uint8)
+    with nogil:
+        search.syntax.code_start()
+        for row in range(tile.padded_height // ctu):
+            for column in range(tile.padded_width // ctu):
+                search.code_ctu(search.syntax.open_ctu(row, column))
+    if counts is not None:
+        counts += quantiser.counts
+    return search.syntax.finish(), search.recon.planes

@@ -1,10 +1,10 @@
-"""Where the eye forgives error: by colour, by frequency, and by what surrounds it."""
+"""Perceptual quantisation: quantisation matrices by colour and frequency, and adaptive QP by contrast masking."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.image.format.tile import PLANE_BORDER, Tile
-from sctcodec.image.search.masking import local_activity
+from sctcodec.image.format.tile import PLANE_BORDER
+from sctcodec.image.search.estimates import local_activity
 
 # Fitted to SSIMULACRA 2 on the training photographs. That metric hardly sees the finest octave, so the top of the
 # luma curve is flatter than it would like, to keep texture.
@@ -24,14 +24,10 @@ def step_curves(channels: int, step: float) -> tuple[bytes, ...]:
     return tuple(bytes(round(knot * share) for knot in curve) for curve in curves)
 
 
-def cell_precision(tile: Tile, luma: NDArray[np.float32], levels_per_unit: float, black: float) -> NDArray[np.float32]:
-    """1 / step² for each cell of a tile, at most 1. `black` is in 8-bit levels."""
-    return plane_precision(luma, tile.padded_height, tile.padded_width, tile.shapes.cell, levels_per_unit, black)
-
-
-def plane_precision(
+def cell_precision(
     luma: NDArray[np.float32], height: int, width: int, side: int, levels_per_unit: float, black: float
 ) -> NDArray[np.float32]:
+    """1 / step² for each cell of the padded plane, at most 1. `side` is a cell's, and `black` is in 8-bit levels."""
     activity = local_activity(luma, height // side, width // side, side) * levels_per_unit**2
     # An outline is busy but hides nothing, so a cell counts as little busier than its calmest neighbours.
     calm = np.pad((1 + activity / ACTIVITY_FLOOR) ** -EROSION, 1, mode="edge")

@@ -1,1 +1,1 @@
-"""Choosing the levels of a block. Only compiled code calls it."""
+"""Rate-distortion optimised quantisation. Only compiled code calls it."""

@@ -167,7 +167,7 @@ def with_late_height(jpeg):
     return jpeg[:at] + b"\0\0" + jpeg[at + 2 : -2] + Segment(0xDC, jpeg[at : at + 2]).packed() + jpeg[-2:]
 
 
-HABITS = {
+QUIRKS = {
     "fill bytes": lambda jpeg: re.sub(rb"(\xff[\xd1\xd5\xd9])", b"\xff\xff\\1", jpeg),
     "bytes between segments": lambda jpeg: jpeg.replace(b"\xff\xc0", b"junk\xff\xc0"),
     "zeros after the scan": lambda jpeg: jpeg[:-2] + bytes(300) + jpeg[-2:],
@@ -179,9 +179,9 @@ HABITS = {
 }
 
 
-@pytest.mark.parametrize("habit", HABITS)
-def test_the_habits_of_writers(saved, store, striped, habit):
-    jpeg = HABITS[habit](usual := saved(restart_marker_blocks=3, quality=92))
+@pytest.mark.parametrize("quirk", QUIRKS)
+def test_the_quirks_of_writers(saved, store, striped, quirk):
+    jpeg = QUIRKS[quirk](usual := saved(restart_marker_blocks=3, quality=92))
     coded, _ = store(jpeg)
     assert jpeg != usual and is_modelled(coded) and len(coded) < len(store(usual)[0]) + 280
     assert info(coded)["shape"] == [75, 93, 3]

@@ -1,1 +1,0 @@
-"""The levels of one channel of a block. Only compiled code calls it."""

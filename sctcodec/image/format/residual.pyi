@@ -1,0 +1,1 @@
+"""Residual coding. Only compiled code calls it."""
