@@ -120,10 +120,10 @@ class FullDecoder(LossyTileDecoder):
         if is_shared and (stream := next(self.map_tiles(lambda _, part: self.split(part)[1], 1))):
             height, columns = self.form.height, places[0][1]
             places = [(slice(top, min(top + rows, height)), columns) for top in range(0, height, rows)]
-            patches, workers = self._rebuild_strips(stream, rows), 1
+            patches, workers = self._reconstruct_strips(stream, rows), 1
         else:
-            rebuilt = enumerate(self.map_tiles(self._rebuild, threads))
-            patches = (patch or self._blank(index) for index, patch in rebuilt)
+            tiles = enumerate(self.map_tiles(self._reconstruct, threads))
+            patches = (patch or self._blank(index) for index, patch in tiles)
         windows = join_tiles(patches, places, self.form, self.side)
         for _ in ordered_map(lambda window: self._finish(window, pixels[window.target]), windows, workers):
             pass
@@ -146,7 +146,7 @@ class FullDecoder(LossyTileDecoder):
         sides = self.side << nodes["down"], self.side << nodes["across"]
         return np.column_stack([nodes["top"], nodes["left"], *sides, blocks["member"], blocks["bits"]])
 
-    def _rebuild(self, index: int, part: bytes) -> Patch:
+    def _reconstruct(self, index: int, part: bytes) -> Patch:
         tile = self.parse(self.split(part)[1], *self.tile_shape(index))
         return Patch(reconstruct(tile), map_cells(tile), tile.height, tile.width)
 
@@ -156,14 +156,14 @@ class FullDecoder(LossyTileDecoder):
         cells = np.zeros((-(-tile.height // self.side), -(-tile.width // self.side), CELL_BYTES), np.uint8)
         return Patch(tile.new_planes(), cells, tile.height, tile.width)
 
-    def _rebuild_strips(self, data: bytes, rows: int) -> Iterator[Patch]:
+    def _reconstruct_strips(self, data: bytes, rows: int) -> Iterator[Patch]:
         """Reconstruct the image's only tile in strips. Parsing is half of the work, so another thread runs ahead."""
         tile = self.parameters.new_tile(self.form.height, self.form.width)
         syntax = SyntaxCoder(tile, self.model, data)
         with ahead(partial(syntax.code_strip, height=rows), range(0, tile.height, rows)) as strips:
             recon = Reconstructor(tile)
             for strip in strips:
-                recon.rebuild_strip(strip)
+                recon.reconstruct_strip(strip)
                 yield Patch(recon.planes[:, strip.top :], map_cells(tile, strip), strip.bottom - strip.top, tile.width)
 
     def _finish(self, window: Window, pixels: NDArray) -> None:

@@ -227,7 +227,7 @@ static void fast_images(void) {
 
     residual = (Residual){height, width, a, b, from(0, 40), from(1, height)};
     FILL(residual.terms, ((Term){real(9), from(0, residual.depth - 1), from(0, width - 1)}));
-    rebuild_block(avx2, &residual, 0.3f, from(0, 1) * 0.7f, b, out, STRIDE), SHOW("rebuild_block", out);
+    inverse_dct(avx2, &residual, 0.3f, from(0, 1) * 0.7f, b, out, STRIDE), SHOW("inverse_dct", out);
     FILL(edges, ((DeblockEdge){(CELL + CELL * i) * (STRIDE + 1), from(1, CELL), from(1, CELL), 0.1f}));
     smooth_vertical(avx2, edges, COUNT(edges), out, STRIDE), SHOW("smooth_vertical", out);
     smooth_horizontal(avx2, edges, COUNT(edges), out, STRIDE), SHOW("smooth_horizontal", out);

@@ -46,10 +46,24 @@ def curve(pixels, transform, block_size):
 
 
 @pytest.fixture(scope="module", params=[8, None], ids=["fixed", "adaptive"])
-def against_dct(request, photo):
-    pixels = photo[64:320, 128:384]
-    anchor = curve(pixels, DCT, request.param)
-    return lambda matrix: bd_rate(curve(pixels, Transform.from_matrix("rival", matrix, SIZES), request.param), anchor)
+def block_size(request):
+    return request.param
+
+
+def bd_rate_against_dct(pixels, block_size):
+    anchor = curve(pixels, DCT, block_size)
+    return lambda matrix: bd_rate(curve(pixels, Transform.from_matrix("rival", matrix, SIZES), block_size), anchor)
+
+
+@pytest.fixture(scope="module")
+def against_dct(photo, block_size):
+    return bd_rate_against_dct(photo[96:256, 160:320], block_size)
+
+
+@pytest.fixture(scope="module")
+def closely_against_dct(photo, block_size):
+    """On a smaller crop, the noise of the search is over 0.4%."""
+    return bd_rate_against_dct(photo[:384, 64:448], block_size)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -58,8 +72,8 @@ def test_the_order_scale_and_sign_of_rows_do_not_count(against_dct, seed):
 
 
 @pytest.mark.parametrize(("angle", "row"), [(0.002, 2), (-0.002, 1), (0.0001, 3)])
-def test_there_is_no_cliff_beside_the_dct(against_dct, angle, row):
-    assert abs(against_dct(turned(angle, row))) < 0.4
+def test_there_is_no_cliff_beside_the_dct(closely_against_dct, angle, row):
+    assert abs(closely_against_dct(turned(angle, row))) < 0.4
 
 
 def test_the_klt_of_the_markov_model_is_about_a_tie(against_dct):

@@ -42,8 +42,8 @@ def noise_basis(side):
 
 
 @pytest.fixture(scope="module")
-def picture(photo):
-    return photo[32:224, 128:384]
+def crop(photo):
+    return photo[64:192, 160:352]
 
 
 def test_the_first_of_a_pair_runs_down_the_columns():
@@ -54,17 +54,17 @@ def test_the_first_of_a_pair_runs_down_the_columns():
 
 
 @pytest.mark.parametrize("side", [4, 8, 16])
-def test_a_scrambled_2d_dct_is_coded_like_the_dct(picture, side):
+def test_a_scrambled_2d_dct_is_coded_like_the_dct(crop, side):
     def scrambled(height, width):
         random = np.random.default_rng(side)
         return random.permutation(DCT.basis(height, width)) * random.choice([-3, 0.5, 2], (height * width, 1))
 
     plane, usual = (
-        coded(picture, Transform.from_basis("plane", scrambled, [side])),
-        coded(picture, DCT, block_size=side),
+        coded(crop, Transform.from_basis("plane", scrambled, [side])),
+        coded(crop, DCT, block_size=side),
     )
     assert tile_bytes(plane) == pytest.approx(tile_bytes(usual), rel=0.005)
-    assert psnr(picture, decode_image(plane)) == pytest.approx(psnr(picture, decode_image(usual)), abs=0.03)
+    assert psnr(crop, decode_image(plane)) == pytest.approx(psnr(crop, decode_image(usual)), abs=0.03)
 
 
 def test_each_block_takes_the_member_that_suits_it():
@@ -77,40 +77,40 @@ def test_each_block_takes_the_member_that_suits_it():
     assert (left == "dct2").mean() > 0.8 and (right == "haar").mean() > 0.7
 
 
-def test_a_choice_gives_fewer_bytes_and_less_error_than_any_member(picture):
+def test_a_choice_gives_fewer_bytes_and_less_error_than_any_member(crop):
     specs = ["dct2", "dst7", "dst7/dct2", "dct2/dst7"]
-    chosen = encode_image(picture, transform="+".join(specs), tune="psnr", target_psnr=33)
+    chosen = encode_image(crop, transform="+".join(specs), tune="psnr", target_psnr=33)
     assert set(describe_blocks(chosen)["transform"]) == set(specs)
     for spec in specs:
-        alone = encode_image(picture, transform=spec, tune="psnr", target_size=len(chosen))
-        assert psnr(picture, decode_image(alone)) < psnr(picture, decode_image(chosen))
+        alone = encode_image(crop, transform=spec, tune="psnr", target_size=len(chosen))
+        assert psnr(crop, decode_image(alone)) < psnr(crop, decode_image(chosen))
 
 
-def test_members_keep_to_their_own_sizes(picture):
+def test_members_keep_to_their_own_sizes(crop):
     large = Transform.from_matrix("large", DCT.matrix, [32])
-    data = write_image(picture, Options(transform=make_choice("choice", [steered(0.1), large])), terms=FairTerms())
+    data = write_image(crop, Options(transform=make_choice("choice", [steered(0.1), large])), terms=FairTerms())
     assert set(describe_blocks(data)[["transform", "height", "width"]].tolist()) == {
         ("steered 0.10", 8, 8),
         ("large", 32, 32),
     }
-    assert psnr(picture, decode_image(data)) > 33
+    assert psnr(crop, decode_image(data)) > 33
 
 
 @pytest.mark.parametrize("effort", [1, 5])
 @pytest.mark.parametrize("first", [False, True])
 @pytest.mark.parametrize("useless", [noise_basis(8), ortho_group.rvs(16, random_state=0), "dft"], ids=type)
-def test_a_useless_member_costs_under_a_hundredth(picture, useless, first, effort):
+def test_a_useless_member_costs_under_a_hundredth(crop, useless, first, effort):
     members = [DCT, get_transform(useless)]
-    chosen = coded(picture, make_choice("choice", members[::-1] if first else members), effort=effort)
-    alone = coded(picture, DCT, effort=effort)
-    lost = psnr(picture, decode_image(alone)) - psnr(picture, decode_image(chosen))
+    chosen = coded(crop, make_choice("choice", members[::-1] if first else members), effort=effort)
+    alone = coded(crop, DCT, effort=effort)
+    lost = psnr(crop, decode_image(alone)) - psnr(crop, decode_image(chosen))
     assert len(chosen) / len(alone) * 1.15**lost < 1.01  # a decibel is worth about 15% of the bytes
 
 
 @pytest.mark.parametrize("effort", [1, 2])
-def test_a_member_that_only_the_estimates_favour_does_no_harm(picture, effort):
-    alone, both = (coded(picture, spec, effort=effort) for spec in ("dct2", "dct2+haar"))
-    lost = psnr(picture, decode_image(alone)) - psnr(picture, decode_image(both))
+def test_a_member_that_only_the_estimates_favour_does_no_harm(crop, effort):
+    alone, both = (coded(crop, spec, effort=effort) for spec in ("dct2", "dct2+haar"))
+    lost = psnr(crop, decode_image(alone)) - psnr(crop, decode_image(both))
     assert len(both) / len(alone) * 1.15**lost < 1.01
 
 
@@ -122,16 +122,16 @@ def test_a_small_file_does_not_pay_for_the_name_of_a_useless_member(side, option
     assert coded(waves, "dct2+hadamard", **options) == coded(waves, "dct2", **options)
 
 
-def test_a_comparison_may_keep_a_member_that_does_not_pay_for_its_storage(picture):
+def test_a_comparison_may_keep_a_member_that_does_not_pay_for_its_storage(crop):
     choice = make_choice("choice", [DCT, noise_basis(8)])
-    sizes = [len(write_image(picture, Options(transform=choice), terms=terms)) for terms in (None, FairTerms())]
+    sizes = [len(write_image(crop, Options(transform=choice), terms=terms)) for terms in (None, FairTerms())]
     assert sizes[1] > sizes[0] + 2000
 
 
-def test_sizes_too_far_apart_are_refused(picture):
+def test_sizes_too_far_apart_are_refused(crop):
     members = [Transform.from_matrix(f"only {size}", DCT.matrix, [size]) for size in (2, 256)]
     with pytest.raises(SctError, match="256 is 128 times 2"):
-        coded(picture, make_choice("choice", members))
+        coded(crop, make_choice("choice", members))
 
 
 def test_blocks_account_for_the_whole_file(photo):
@@ -144,15 +144,15 @@ def test_blocks_account_for_the_whole_file(photo):
     assert len(data) - 150 < blocks["bits"].sum() / 8 < len(data)
 
 
-def test_only_lossy_images_have_blocks(picture):
-    assert len(describe_blocks(encode_image(picture[:9, :9], lossless=True))) == 0
+def test_only_lossy_images_have_blocks(crop):
+    assert len(describe_blocks(encode_image(crop[:9, :9], lossless=True))) == 0
     with pytest.raises(SctError, match="audio"):
         describe_blocks(encode_audio(np.zeros(10, np.int16), 8000))
 
 
 @pytest.mark.parametrize("mode", ["1", "L", "P", "PA", "La", "RGBa", "RGBX", "YCbCr", "HSV", "CMYK"])
-def test_a_pillow_image_is_coded_as_it_looks(picture, mode):
-    start = Image.fromarray(picture[:20, :30])
+def test_a_pillow_image_is_coded_as_it_looks(crop, mode):
+    start = Image.fromarray(crop[:20, :30])
     image = start.convert({"La": "LA", "RGBa": "RGBA", "PA": "P"}.get(mode, "RGB")).convert(mode)
     decoded = Image.fromarray(decode_image(encode_image(image, lossless=True)))
     assert (

@@ -39,7 +39,7 @@ def test_luma_and_chroma_have_their_own_tables(photo):
 
 @pytest.mark.parametrize(("step", "largest_error"), [(1e-12, 1), (1e12, 255)])
 @pytest.mark.parametrize("quality", [0, 100])
-def test_extreme_steps_give_sound_files(crop, step, largest_error, quality):
+def test_extreme_steps_give_valid_files(crop, step, largest_error, quality):
     decoded = decode_image(encode_image(crop, steps=np.full((8, 8), step), quality=quality))
     assert np.abs(decoded.astype(int) - crop).max() <= largest_error
 

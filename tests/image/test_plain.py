@@ -70,7 +70,7 @@ def test_every_shape_and_type(shape, dtype):
         assert np.array_equal(decoded[..., -1], pixels[..., -1])
 
 
-def test_extremes_and_missing_samples_are_kept(photo):
+def test_outliers_and_missing_samples_are_kept(photo):
     bulk = photo[:64, :64, 1].astype(np.float32)
     pixels = bulk.copy()
     pixels[5, 5], pixels[20:30, 20:30] = 1e9, -9999
@@ -80,7 +80,7 @@ def test_extremes_and_missing_samples_are_kept(photo):
     assert psnr(bulk[~apart], decoded[~apart], 255) > 38
 
 
-def test_it_is_never_the_exact_file():
+def test_it_is_never_the_lossless_file():
     pixels = np.kron(np.eye(8, dtype=np.uint8), np.full((13, 13), 255, np.uint8))
     assert info(encode_image(pixels))["lossless"]
     assert not info(plain(pixels))["lossless"]
@@ -103,7 +103,7 @@ def test_order_scale_signs_and_a_slight_turn_change_nothing(photo):
     assert measure(photo, turned) == (pytest.approx(size, rel=0.003), pytest.approx(decibels, abs=0.02))
 
 
-def test_a_choice_follows_the_picture_and_drops_what_is_useless(photo):
+def test_a_choice_follows_the_image_and_drops_what_is_useless(photo):
     pixels = photo[:128, :128, 1].copy()
     pixels[:, 64:] = np.random.default_rng(2).choice([30, 220], (128, 64), p=[0.97, 0.03])
     data = plain(pixels, transform=choice("dct2", np.eye(8), rotation(8)))

@@ -117,7 +117,7 @@ def test_extremes_clip_and_never_wrap():
     assert np.abs(decoded.astype(int) - board).max() < 32768
 
 
-def test_a_diagram_is_coded_exactly_unless_a_transform_is_named():
+def test_a_diagram_is_coded_losslessly_unless_a_transform_is_named():
     diagram = np.full((200, 300, 3), 255, np.uint8)
     diagram[::17], diagram[:, ::23], diagram[50:90, 40:111] = 0, (200, 0, 0), (0, 90, 200)
     free, named = encode_image(diagram), encode_image(diagram, transform="dct2")

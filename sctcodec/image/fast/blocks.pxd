@@ -23,7 +23,7 @@ cdef extern from "sctcodec/image/fast/samples.h" nogil:
         int32_t at, before, after
         float sensitivity
 
-    void rebuild_block(bint avx2, const Residual*, float mean, float slope, const float* guide, float* out, long stride)
+    void inverse_dct(bint avx2, const Residual*, float mean, float slope, const float* guide, float* out, long stride)
     void smooth_vertical(bint avx2, const DeblockEdge* edges, int count, float* plane, long stride)
     void smooth_horizontal(bint avx2, const DeblockEdge* edges, int count, float* plane, long stride)
     void row_to_bytes(bint avx2, const float* row, long gap, const float* matrix, long width, uint8_t* out)
@@ -171,7 +171,7 @@ cdef inline float _sum_of_eight(const float* x, long n) noexcept nogil:
     return ((x[0] + x[4 * n]) + (x[2 * n] + x[6 * n])) + ((x[n] + x[5 * n]) + (x[3 * n] + x[7 * n]))
 
 
-cdef inline void rebuild(
+cdef inline void reconstruct(
     const Band* band, Block* block, int channel, const Residual* residual, float prediction, int offset
 ) noexcept nogil:
     """Reconstruct a channel. A later one adds slope × the first one's residual: cross-component prediction."""
@@ -180,4 +180,4 @@ cdef inline void rebuild(
     cdef float mean = prediction + offset * block.shape.offset_steps[channel] * block.unit
     if channel == 0:
         block.mean = mean
-    rebuild_block(band.avx2, residual, mean - slope * block.mean, slope, guide, guide + channel * band.gap, band.stride)
+    inverse_dct(band.avx2, residual, mean - slope * block.mean, slope, guide, guide + channel * band.gap, band.stride)

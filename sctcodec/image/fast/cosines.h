@@ -1,6 +1,6 @@
 /* Vector kernels of the encoder: from bytes to planes, the DCT-II, and what a block is likely to cost.
  *
- * Coefficients lie transposed, in rows of AREA: that of row v and column u is at u · AREA + v. */
+ * Coefficients lie transposed, in rows of CTU: that of row v and column u is at u · CTU + v. */
 #ifdef SCT_IN_KERNELS
 
 /* The inverse of `row_to_bytes`. It writes whole vectors. */

@@ -54,7 +54,7 @@ class FastEncoder(FullEncoder):
         return Layer(Method.IMAGE_FAST, self.form.channels, self.extent, BASIS.pack(), pack_parameters(parameters))
 
     def encode_tile(self, parameters: Parameters, index: int, tally: NDArray | None = None) -> EncodedTile:
-        """`tally` gains how often each quad of the model gave each symbol."""
+        """`tally`, if given, counts how often each quad of the model gave each symbol, for fitting."""
         pixels = to_coding_range(self.pixels[self.form.tile(self.extent, index)], parameters.span)
         height, width, channels = pixels.shape
         rows, columns = (-(-side // CTU) * CTU for side in (height, width))

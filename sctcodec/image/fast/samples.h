@@ -1,8 +1,8 @@
 /* Vector kernels of the decoder: from coefficients to samples, across block edges, and to bytes. */
 #ifdef SCT_IN_KERNELS
 
-SCT_OP void V(rebuild_width)(const Residual* residual, float mean, float slope, const float* guide, float* corner,
-                             long stride, long width) {
+SCT_OP void V(inverse_dct_of_width)(const Residual* residual, float mean, float slope, const float* guide,
+                                    float* corner, long stride, long width) {
     float rows[CTU][CTU] __attribute__((aligned(32)));
     long height = residual->height, depth = residual->depth;
     for (long v = 0; v < depth; v += 2)
@@ -32,14 +32,14 @@ SCT_OP void V(rebuild_width)(const Residual* residual, float mean, float slope, 
 }
 
 /* The inverse DCT of sparse coefficients: writes mean + residual + slope × guide. The guide has the same stride. */
-SCT_KERNEL void V(rebuild_block)(const Residual* residual, float mean, float slope, const float* guide, float* corner,
-                                 long stride) {
+SCT_KERNEL void V(inverse_dct)(const Residual* residual, float mean, float slope, const float* guide, float* corner,
+                               long stride) {
     if (residual->width == 8)
-        V(rebuild_width)(residual, mean, slope, guide, corner, stride, 8);
+        V(inverse_dct_of_width)(residual, mean, slope, guide, corner, stride, 8);
     else if (residual->width == 16)
-        V(rebuild_width)(residual, mean, slope, guide, corner, stride, 16);
+        V(inverse_dct_of_width)(residual, mean, slope, guide, corner, stride, 16);
     else
-        V(rebuild_width)(residual, mean, slope, guide, corner, stride, 32);
+        V(inverse_dct_of_width)(residual, mean, slope, guide, corner, stride, 32);
 }
 
 SCT_OP floats V(deblock_jumps)(const DeblockEdge* edge, const floats* near) {
@@ -131,7 +131,7 @@ static const float RAMPS[CELL][2 * CELL] = {RAMP(1), RAMP(2), RAMP(3), RAMP(4), 
 #define SCT_KERNELS "sctcodec/image/fast/samples.h"
 #include "sctcodec/coding/simd/each_backend.h"
 
-#define rebuild_block(...) SCT_CHOOSE(rebuild_block, __VA_ARGS__)
+#define inverse_dct(...) SCT_CHOOSE(inverse_dct, __VA_ARGS__)
 #define smooth_vertical(...) SCT_CHOOSE(smooth_vertical, __VA_ARGS__)
 #define smooth_horizontal(...) SCT_CHOOSE(smooth_horizontal, __VA_ARGS__)
 #define row_to_bytes(...) SCT_CHOOSE(row_to_bytes, __VA_ARGS__)

@@ -15,8 +15,8 @@ from sctcodec.coding.range_coder cimport bits_spent, start_reading
 from sctcodec.coding.simd.cpu cimport use_avx2
 from sctcodec.image.fast.blocks cimport (
     BAND_CELLS, BINARY_HORZ, BINARY_VERT, CELL, CTU, NO_SPLIT, QUAD_SPLIT, Band, Block, Cell, DeblockEdge, Shape,
-    find_neighbours, is_inside, leave_band, leave_cells, next_band, predict_dc, rebuild, row_to_bytes, shape_of,
-    smooth_horizontal, smooth_vertical, step_of,
+    find_neighbours, is_inside, leave_band, leave_cells, next_band, predict_dc, reconstruct, row_to_bytes,
+    shape_of, smooth_horizontal, smooth_vertical, step_of,
 )
 from sctcodec.image.fast.syntax cimport Model, code_eob, code_levels, code_offset, code_qp, code_slope, code_split
 
@@ -162,7 +162,7 @@ cdef class TileReader(TileCoder):
             code_levels(&self.stream, False, block, channel, NULL, &self.levels)
             offset = code_offset(&self.stream, block, channel, 0)
             prediction = predict_dc(&self.band, block, channel, &self.levels, &self.residual)
-            rebuild(&self.band, block, channel, &self.residual, prediction, offset)
+            reconstruct(&self.band, block, channel, &self.residual, prediction, offset)
             block.own.ramps[channel] = _longest_ramp(block.shape.height * block.shape.width, self.levels.count)
         if self.measure:
             with gil:

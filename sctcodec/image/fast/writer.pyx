@@ -10,7 +10,7 @@ from sctcodec.coding.simd.cpu cimport use_avx2
 from sctcodec.coding.trellis cimport TRELLIS_COSTED, trellis_search
 from sctcodec.image.fast.blocks cimport (
     BINARY_HORZ, BINARY_VERT, CELL, CTU, EOB_CLASSES, LARGEST_SLOPE, NO_SPLIT, POSITIONS, QP_COUNT, QP_PER_OCTAVE,
-    QUAD_SPLIT, SLOPE_ONE, Block, Shape, Term, is_inside, next_band, predict_dc, rebuild, step_of,
+    QUAD_SPLIT, SLOPE_ONE, Block, Shape, Term, is_inside, next_band, predict_dc, reconstruct, step_of,
 )
 from sctcodec.image.fast.syntax cimport (
     ACTIVITY_CLASSES, activity_at, code_eob, code_levels, code_offset, code_qp, code_slope, next_history, predicted_qp,
@@ -26,11 +26,13 @@ cdef extern from "sctcodec/image/fast/cosines.h" nogil:
     void transpose_block(bint avx2, const float* samples, int height, int width, float* out)
     float estimate_cost(bint avx2, const float* coefficients, const float* weights, int height, int width, float gain)
     int last_significant(
-        bint avx2, const float* coefficients, const float* weights, const float* eobs, int height, int width, float least
+        bint avx2, const float* coefficients, const float* weights, const float* eobs, int height, int width,
+        float least
     )
 
 cdef struct Tuning:
-    float gain, block_cost, significant, eob_cost, coded_block_cost, slope_cost, size_rounding, offset_rounding, qp_hysteresis
+    float gain, block_cost, significant, eob_cost, coded_block_cost, slope_cost
+    float size_rounding, offset_rounding, qp_hysteresis
 
 COSTED_LEVELS = TRELLIS_COSTED
 
@@ -150,7 +152,7 @@ cdef class TileWriter(TileCoder):
             dc_error = coefficients[0] * block.shape.down[0] * block.shape.across[0] - prediction
             dc_error /= block.shape.offset_steps[channel] * block.unit
             offset = <int>min(fabsf(dc_error) + self.tuning.offset_rounding, <float>2e8) * (-1 if dc_error < 0 else 1)
-            rebuild(
+            reconstruct(
                 &self.band, block, channel, &self.residual, prediction,
                 code_offset(&self.stream, block, channel, offset)
             )

@@ -67,7 +67,8 @@ SCT_KERNEL void V(gather_row)(const float* row, const float* original, int width
             for (int i = 0, pair = 0; i < GATES; i++)
                 for (int j = i; j < GATES; j++, pair++) {
                     floats both = gates[i] * gates[j];
-                    for (int lane = 0; lane < LANES; lane++) gate_pairs[(count + lane) * GATE_PAIRS + pair] = both[lane];
+                    for (int lane = 0; lane < LANES; lane++)
+                        gate_pairs[(count + lane) * GATE_PAIRS + pair] = both[lane];
                 }
         }
         V(product)(tap_pairs, GATHER_BATCH, gate_pairs, GATE_PAIRS, products, GATE_PAIRS, TAP_PAIRS, count, GATE_PAIRS);

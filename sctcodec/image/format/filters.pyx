@@ -261,7 +261,8 @@ cdef class AlgebraFilter:
                     )
                 y += every
         taps, gates = np.divmod(np.arange(TAPS * GATES + 1), GATES)
-        return every * sums.base[:, _pair_numbers(TAPS + 1)[np.ix_(taps, taps)], _pair_numbers(GATES)[np.ix_(gates, gates)]]
+        tap_pairs, gate_pairs = _pair_numbers(TAPS + 1)[np.ix_(taps, taps)], _pair_numbers(GATES)[np.ix_(gates, gates)]
+        return every * sums.base[:, tap_pairs, gate_pairs]
 
 
 def _pair_numbers(count):

@@ -8,7 +8,8 @@
  * block. */
 SCT_KERNEL void V(predict_smooth)(const Shape* shape, Reference* reference, float* out) {
     const Side *down = &shape->down, *across = &shape->across;
-    float *above = reference->edges[0], *beside = reference->edges[1], *soft = reference->scratch, *softer = soft + across->stride;
+    float *above = reference->edges[0], *beside = reference->edges[1];
+    float *soft = reference->scratch, *softer = soft + across->stride;
     box_filter(above, across->size, soft), box_filter(beside, down->size, softer);
     for (int y = 0; y < down->size; y++)
         for (int x = 0; x < across->stride; x += LANES) {
@@ -23,8 +24,8 @@ SCT_KERNEL void V(predict_smooth)(const Shape* shape, Reference* reference, floa
 /* Angular prediction from `edge`, whose length is that of `columns`. For negative angles, the `other` edge is
  * projected onto its line first. The prediction's error at the other edge is added back with a decay, as in
  * position-dependent prediction combination (PDPC). */
-SCT_OP void V(project_reference)(const Side* rows, const Side* columns, const float* edge, const float* other, int angle,
-                           float* line, float* out) {
+SCT_OP void V(project_reference)(const Side* rows, const Side* columns, const float* edge, const float* other,
+                                 int angle, float* line, float* out) {
     const AngularTaps* angular = rows->angular + angle * rows->size;
     int first = angular[rows->size - 1].start, last = first > angular->start ? first : angular->start;
     line += rows->size + TAP_COUNT;
@@ -32,7 +33,8 @@ SCT_OP void V(project_reference)(const Side* rows, const Side* columns, const fl
     for (int x = -1; x >= (first < angular->start ? first : angular->start) - 1; x--) {
         float place = (-1 - x) * rows->inverse_slopes[angle];
         int whole = place < rows->size ? (int)place : rows->size;
-        line[x] = whole < rows->size ? other[whole - 1] + (place - whole) * (other[whole] - other[whole - 1]) : other[whole - 1];
+        line[x] = whole < rows->size ? other[whole - 1] + (place - whole) * (other[whole] - other[whole - 1])
+                                     : other[whole - 1];
     }
     for (int y = 0; y < rows->size; y++, out += columns->stride) {
         const float *from = line + angular[y].start, *taps = angular[y].taps;
@@ -50,12 +52,12 @@ SCT_OP void V(project_reference)(const Side* rows, const Side* columns, const fl
 /* Directions past the diagonal are predicted from the left edge, and transposed. */
 SCT_KERNEL void V(predict_angular)(const Shape* shape, Reference* reference, int direction, float* out) {
     const Side *down = &shape->down, *across = &shape->across;
-    if (direction < ANGLES)
-        return V(project_reference)(down, across, reference->edges[0], reference->edges[1], direction, reference->line, out);
-    V(project_reference)(across, down, reference->edges[1], reference->edges[0], DIRECTIONS - direction, reference->line, reference->scratch);
+    float *above = reference->edges[0], *beside = reference->edges[1], *transposed = reference->scratch;
+    if (direction < ANGLES) return V(project_reference)(down, across, above, beside, direction, reference->line, out);
+    V(project_reference)(across, down, beside, above, DIRECTIONS - direction, reference->line, transposed);
     for (int y = 0; y < down->size; y += 4)
         for (int x = 0; x < across->size; x += 4)
-            transpose_four(reference->scratch + x * down->stride + y, down->stride, out + y * across->stride + x, across->stride);
+            transpose_four(transposed + x * down->stride + y, down->stride, out + y * across->stride + x, across->stride);
 }
 
 #elif !defined(SCT_INTRA_H)

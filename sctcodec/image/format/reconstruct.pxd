@@ -23,7 +23,7 @@ cdef class Reconstructor:
     cdef void open_block(self, Node node, bint with_edges) noexcept nogil
     cdef const float* predict(self, const Shape* shape, int channel, IntraMode mode) noexcept nogil
     cdef void dequantise(self, const Block* block, int channel, const int32_t* levels) noexcept nogil
-    cdef int rebuild(self, const Block* block, const int32_t* levels) noexcept nogil
+    cdef int reconstruct_block(self, const Block* block, const int32_t* levels) noexcept nogil
     cdef void note_decoded(self, Node node) noexcept nogil
 
 

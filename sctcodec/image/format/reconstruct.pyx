@@ -57,7 +57,8 @@ cdef class Reconstructor:
             reference = &self.references[channel]
             reference.corner = corner_of(self.tile, self.samples, channel, node)
             reference.mean = neighbour_mean(
-                reference.corner, self.tile.stride, above, beside, <float>self.tile.origin[channel] / <float>ORIGINS_PER_UNIT
+                reference.corner, self.tile.stride, above, beside,
+                <float>self.tile.origin[channel] / <float>ORIGINS_PER_UNIT
             )
             if with_edges:
                 gather_reference(shape, far_above, far_beside, reference)
@@ -79,7 +80,7 @@ cdef class Reconstructor:
             coefficients[at] = centroid(trellis_value(state, levels[i])) * unit * steps[at]
             state = trellis_next(state, levels[i])
 
-    cdef int rebuild(self, const Block* block, const int32_t* levels) noexcept nogil:
+    cdef int reconstruct_block(self, const Block* block, const int32_t* levels) noexcept nogil:
         """Reconstruct the block that `open_block` has set up. Returns its number of levels."""
         cdef const Shape* shape = shape_of(self.tile.shapes, block.node, block.member)
         cdef int count = 0, channel, eob
@@ -109,18 +110,18 @@ cdef class Reconstructor:
         for i in range(y, y + (1 << node.down)):
             self.rights[i] = node.left + (cell << node.across)
 
-    def rebuild_strip(self, strip):
+    def reconstruct_strip(self, strip):
         """All above it must be done."""
         cdef const int32_t* levels = &self.tile.levels[<int>strip.first_level]
         cdef int first = strip.first_block, stop = strip.block_end, i
         with nogil:
             for i in range(first, stop):
                 self.open_block(self.tile.blocks[i].node, needs_edges(self.tile.blocks[i].mode))
-                levels += self.rebuild(&self.tile.blocks[i], levels)
+                levels += self.reconstruct_block(&self.tile.blocks[i], levels)
 
 
 def reconstruct(Tile tile):
     """The planes of a tile, in units of the base step."""
     recon = Reconstructor(tile)
-    recon.rebuild_strip(tile.whole())
+    recon.reconstruct_strip(tile.whole())
     return recon.planes

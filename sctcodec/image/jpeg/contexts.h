@@ -132,7 +132,7 @@ SCT_INLINE void guide_sizes(int avx2, const Plane* plane, const int16_t* values,
 }
 
 /* `around` is above, left, above left and above right, with another standing in for one that is missing. For a later
- * component `guides` must be filled in. Writes the block's context, and that of its end. */
+ * component `guides` must be filled in. Writes the block's context, and that of its EOB. */
 SCT_INLINE void open_block(int avx2, Scanner* restrict s, const Plane* plane, Record** around, int has_above,
                            int has_left, uint8_t* restrict block, uint8_t* restrict context) {
     const Record *above = around[0], *left = around[1], *before = around[2], *after = around[3];

@@ -12,7 +12,7 @@ MODELS = (1,)
 KINDS = ("mean", "first row", "first column", "inner", "end")  # networks for the first component, then for the others
 WIDTH, FEATURES = 32, 16
 STEP_SIZES = np.array([(step**12).bit_length() for step in range(256)], np.uint8)
-# The places whose steps the network of a block's end is told.
+# The places whose steps the network of a block's EOB is told.
 SAMPLED_PLACES = (0, 1, 8, 9, 3, 24, 18, 5, 40, 27, 7, 56, 36, 45, 54, 63)
 
 
@@ -37,7 +37,7 @@ class Model:
         return np.hstack([marks[rows], marks[columns], 8 * np.c_[rows, columns, rows + columns]]).astype(np.uint8)
 
     def place_contexts(self, steps: Sequence[bytes]) -> NDArray[np.uint8]:
-        """For each component, the inputs that depend only on a level's place, and then those of a block's end."""
+        """For each component, the inputs that depend only on a level's place, and then those of a block's EOB."""
         sizes = STEP_SIZES[np.frombuffer(b"".join(steps), np.uint8)].reshape(-1, 64)
         contexts = np.zeros((len(steps), 65, WIDTH), np.uint8)
         contexts[:, :64, :19] = self._places()

@@ -1,7 +1,7 @@
 /* The network of JPEG levels. Beside that of coding/network.h it has four times the inputs, of which half are shared.
  *
- * One layer gives 16 features. Heads take the width of a level's distribution from them, and a second layer the gates, which
- * weigh some candidates for the level. Twice the width would save 0.5% of the bytes, for 45% more time. */
+ * One layer gives 16 features. Heads take the width of a level's distribution from them, and a second layer the
+ * gates, which weigh some candidates for the level. Twice the width would save 0.5% of the bytes, for 45% more time. */
 #ifdef SCT_IN_KERNELS
 
 SCT_LONG_KERNEL void V(share_sums)(const Inputs* layer, const uint8_t* inputs, SharedSums* shared) {

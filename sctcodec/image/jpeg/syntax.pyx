@@ -98,7 +98,7 @@ cdef enum:
     MOST_COMPONENTS = 4
     LAST_DIAGONAL = 14
     EOB_PLACE = 64  # after those of the levels
-    HEADS = 16 + KINDS - 1  # of the end, by the path so far; then of the widths, by kind
+    HEADS = 16 + KINDS - 1  # of the EOB, by the path so far; then of the widths, by kind
     WIDTH_HEADS = 16
     TOTAL_WIDTH = 32768  # the distributions count in 15 bits
     ESCAPE = SYMBOLS - 1
@@ -205,7 +205,7 @@ cdef class _StripeCoder:
             example.outcome, example.network, example.place, example.lead = outcome, network, place, lead
 
     cdef inline int code_error(self, bint avx2, int place, int lead, const Slot* slot, int error) noexcept nogil:
-        """The symbols are 0, 1, -1, 2, -2 and so on. The width learns from where the symbol lies in its distribution."""
+        """The symbols are 0, 1, -1, 2, -2 and so on. The width adapts by the quantile at which the symbol lies."""
         cdef const int16_t* starts = self.distributions + SYMBOLS * (slot.table + lead)
         cdef int shift = slot.shift, middle = ((1 << shift) - 1) >> 1
         cdef int high = (error + middle) >> shift, symbol, rank, stop, gradient

@@ -19,17 +19,21 @@ cdef struct CostModel:
     float gain, pooled, offset_cost
 
 
+cdef inline float estimate_under(
+    CostModel model, const Shape* shape, int channel, const float* coefficients, const float* guide, float slope
+) noexcept nogil:
+    return estimate(model.avx2, shape, channel, coefficients, guide, slope, model.gain, model.pooled)
+
+
 cdef inline float offset_saving(
     CostModel cost_model, const Shape* shape, int channel, float* coefficients, float offset
 ) noexcept nogil:
     """The half bits that the AC coefficients save if `offset` is subtracted from the samples, minus its own cost."""
     cdef float first = coefficients[0], cost
     coefficients[0] = 0
-    cost = estimate(cost_model.avx2, shape, channel, coefficients, NULL, 0, cost_model.gain, cost_model.pooled)
+    cost = estimate_under(cost_model, shape, channel, coefficients, NULL, 0)
     coefficients[0] = offset * shape.flat[0]
-    cost -= estimate(
-        cost_model.avx2, shape, channel, coefficients, shape.flat, offset, cost_model.gain, cost_model.pooled
-    )
+    cost -= estimate_under(cost_model, shape, channel, coefficients, shape.flat, offset)
     coefficients[0] = first
     return cost - cost_model.offset_cost
 
@@ -38,7 +42,7 @@ cdef inline float estimate_best(
     CostModel cost_model, const Shape* shape, int channel, float* coefficients, bint has_offsets
 ) noexcept nogil:
     """The estimated cost in half bits, with a DC offset if the transform has them and it saves any."""
-    cdef float cost = estimate(cost_model.avx2, shape, channel, coefficients, NULL, 0, cost_model.gain, cost_model.pooled)
+    cdef float cost = estimate_under(cost_model, shape, channel, coefficients, NULL, 0)
     cdef float offset
     if has_offsets:
         offset = fit_slope(cost_model.avx2, shape, channel, coefficients, shape.flat)

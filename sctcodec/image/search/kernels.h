@@ -11,10 +11,12 @@ SCT_OP void V(estimate_rows)(const Column* column, int x, int y, const float* ev
         for (int v = 0; v < 2; v++) sums[i][v] = -column->flat[y + i] * AT(column->means + x + LANES * v);
     for (long k = 0; k < depth; k++)
         for (long i = 0; i < 4; i++)
-            for (int v = 0; v < 2; v++) sums[i][v] += weights[i * stride + k] * AT((i & 1 ? odd : even) + k * line + LANES * v);
+            for (int v = 0; v < 2; v++)
+                sums[i][v] += weights[i * stride + k] * AT((i & 1 ? odd : even) + k * line + LANES * v);
     for (int v = 0; v < 2; v++) {
         floats scaled[4];
-        for (int i = 0; i < 4; i++) scaled[i] = sums[i][v] * AT(column->inverse_steps + (y + i) * column->line + x + LANES * v);
+        for (int i = 0; i < 4; i++)
+            scaled[i] = sums[i][v] * AT(column->inverse_steps + (y + i) * column->line + x + LANES * v);
         total[v] += V(estimate_four)(scaled, AT(column->gains + x + LANES * v), column->pooled);
     }
 }
@@ -31,7 +33,8 @@ SCT_KERNEL void V(estimate_column)(const Column* column, int lanes, float* total
                     floats first = AT(strip + k * line + v), last = AT(strip + (width - 1 - k) * line + v);
                     AT(even[k] + v) = first + last, AT(odd[k] + v) = first - last;
                 }
-            for (int y = 0; y < width; y += 4) V(estimate_rows)(column, x, y, even[0], odd[0], 2 * LANES, width / 2, total);
+            for (int y = 0; y < width; y += 4)
+                V(estimate_rows)(column, x, y, even[0], odd[0], 2 * LANES, width / 2, total);
         } else {
             for (int y = 0; y < width; y += 4) V(estimate_rows)(column, x, y, strip, strip, line, width, total);
         }

@@ -48,6 +48,11 @@ cdef inline void insert(Shortlist* ranking, int room, Candidate candidate) noexc
     ranking.items[i] = candidate
 
 
+cdef inline float cost_limit(const Shortlist* ranking, float margin) noexcept nogil:
+    """Candidates that cost more than this are too far from the best to be worth more work."""
+    return ranking.items[0].cost + margin * sqrtf(ranking.items[0].cost)
+
+
 cdef inline float bits_of(int share) noexcept nogil:
     return PROBABILITY_BITS - log2f(share)
 
@@ -143,7 +148,7 @@ cdef class ModeSearch:
             best = DIRECTIONS // 4
             for i in range(DIRECTIONS):
                 best = i if 0 <= self.angular_costs[i] < self.angular_costs[best] else best
-            if self.angular_costs[best] > self.ranked.items[0].cost + self.mode_margin * sqrtf(self.ranked.items[0].cost):
+            if self.angular_costs[best] > cost_limit(&self.ranked, self.mode_margin):
                 break
             self.try_direction(best + radius)
             self.try_direction(best - radius)
@@ -181,7 +186,7 @@ cdef class ModeSearch:
             self.try_mode(nearest.items[i].mode)
 
     cdef void shortlist(self, IntraMode hint, Shortlist* candidates) noexcept nogil:
-        """Rank the modes under the primary transform, then estimate the best under every other, to give `candidates`."""
+        """Rank the modes under the primary transform, then estimate the best under every other."""
         cdef uint64_t offered = self.tile.shapes.offered[self.blank.node.down][self.blank.node.across], left
         cdef const float* prediction
         cdef Block trial = self.blank
@@ -195,7 +200,7 @@ cdef class ModeSearch:
             self.try_block_copies(hint)
         if self.angular_stride:
             self.try_directions(hint)
-        limit = self.ranked.items[0].cost + self.mode_margin * sqrtf(self.ranked.items[0].cost)
+        limit = cost_limit(&self.ranked, self.mode_margin)
         for i in range(self.ranked.count):
             candidate, left = self.ranked.items[i], offered & ~(<uint64_t>1 << self.blank.member)
             if candidate.cost > limit:
@@ -207,9 +212,10 @@ cdef class ModeSearch:
             while left:
                 trial.member, left = first_member(left), left & left - 1
                 candidate.member = trial.member
-                candidate.cost = bits + self.quantiser.estimate_cost(&trial, prediction) + self.member_bits(candidate.mode, trial.member)
+                candidate.cost = bits + self.quantiser.estimate_cost(&trial, prediction)
+                candidate.cost += self.member_bits(candidate.mode, trial.member)
                 insert(candidates, self.rdo_candidates, candidate)
-        limit = candidates.items[0].cost + self.mode_margin * sqrtf(candidates.items[0].cost)
+        limit = cost_limit(candidates, self.mode_margin)
         while candidates.items[candidates.count - 1].cost > limit:
             candidates.count -= 1
 
@@ -273,7 +279,7 @@ cdef class ModeSearch:
         known.count = min(known.count, kept)
         if self.tallies:
             self.quantiser.tally(best)
-        self.recon.rebuild(&best.block, best.levels)
+        self.recon.reconstruct_block(&best.block, best.levels)
         self.place(best)
         cdef double start = bits_spent(&self.syntax.bins.coder)
         self.syntax.cover(node, self.syntax.code_block(node))

@@ -188,7 +188,10 @@ cdef class Partitioner:
         cdef int stride = direction_stride(shape_of(self.tile.shapes, node, 0)), i
         cdef float sums[3]
         for i in range(3):
-            sums[i] = self.moments[i, down, across] - self.moments[i, y, across] - self.moments[i, down, x] + self.moments[i, y, x]
+            sums[i] = (
+                self.moments[i, down, across] - self.moments[i, y, across]
+                - self.moments[i, down, x] + self.moments[i, y, x]
+            )
         cdef float cosine = sums[0] - sums[1], sine = 2 * sums[2], total = sums[0] + sums[1]
         i = lrintf((0.25 - atan2f(sine, cosine) / <float>(2 * M_PI)) * DIRECTIONS / stride)
         mode.kind = ANGULAR + (i * stride & DIRECTIONS - 1)

@@ -14,8 +14,8 @@ from libc.math cimport fabsf, log2f, lrintf
 from sctcodec.coding.trellis cimport TRELLIS_COSTED, trellis_next, trellis_search, trellis_value
 from sctcodec.image.format.reconstruct cimport centroid, offset_of, step_of
 from sctcodec.image.format.tile cimport LARGEST_SLOPE, SLOPES_PER_UNIT, corner_of, shape_of
-from sctcodec.image.format.transform cimport EOB_CLASSES, estimate, forward
-from sctcodec.image.search.estimates cimport estimate_best, fit_slope, offset_saving
+from sctcodec.image.format.transform cimport EOB_CLASSES, forward
+from sctcodec.image.search.estimates cimport estimate_best, estimate_under, fit_slope, offset_saving
 
 
 cdef extern from "sctcodec/image/search/kernels.h" nogil:
@@ -69,7 +69,9 @@ cdef class Quantiser:
         cdef float size = offset_of(shape, 1)
         cdef float wanted = fit_slope(self.tile.avx2, shape, channel, coefficients, shape.flat) / size
         cdef int offset = <int>(min(max(wanted, -1e8), 1e8) + (0.35 if wanted > 0 else -0.35))
-        return offset if offset and offset_saving(self.cost_model_of(block), shape, channel, coefficients, offset * size) > 0 else 0
+        if offset and offset_saving(self.cost_model_of(block), shape, channel, coefficients, offset * size) > 0:
+            return offset
+        return 0
 
     cdef int choose_slope(self, const Block* block, int channel, const float* coefficients) noexcept nogil:
         cdef const Shape* shape = shape_of(self.tile.shapes, block.node, block.member)
@@ -79,12 +81,12 @@ cdef class Quantiser:
         cdef int nearest = lrintf(min(fabsf(fitted), <float>LARGEST_SLOPE)), best_slope = 0, size, slope
         if nearest == 0:
             return 0
-        cdef float best = estimate(cost_model.avx2, shape, channel, coefficients, NULL, 0, cost_model.gain, cost_model.pooled)
+        cdef float best = estimate_under(cost_model, shape, channel, coefficients, NULL, 0)
         cdef float cost
         for size in range(max(nearest - 1, 1), nearest + 1):
             slope = size if fitted > 0 else -size
-            cost = self.slope_cost * (1 + 0.25 * size) + estimate(
-                cost_model.avx2, shape, channel, coefficients, guide, <float>slope / <float>SLOPES_PER_UNIT, cost_model.gain, cost_model.pooled
+            cost = self.slope_cost * (1 + 0.25 * size) + estimate_under(
+                cost_model, shape, channel, coefficients, guide, <float>slope / <float>SLOPES_PER_UNIT
             )
             if cost < best:
                 best, best_slope = cost, slope
@@ -115,7 +117,8 @@ cdef class Quantiser:
         for i in range(shape.eob_counts[eob]):
             value = centroid(trellis_value(state, levels[i]))
             explained += value * (2 * scanned[i] - value)
-            spent += costs[(2 * classes[i] + (state & 1)) * TRELLIS_COSTED + min(max(levels[i], -levels[i]), TRELLIS_COSTED - 1)]
+            at = (2 * classes[i] + (state & 1)) * TRELLIS_COSTED
+            spent += costs[at + min(max(levels[i], -levels[i]), TRELLIS_COSTED - 1)]
             state = trellis_next(state, levels[i])
         trial.error -= explained
         trial.bits += spent / self.rd_lambda

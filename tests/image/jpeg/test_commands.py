@@ -99,7 +99,7 @@ def test_stripping_keeps_the_colours(ok, saved, options):
     assert np.array_equal(decode_image(Path("a.sctc").read_bytes()), upright("a.jpg"))
 
 
-def test_the_exact_file_is_written_when_it_is_the_smaller(ok, jpeg):
+def test_the_lossless_file_is_written_when_it_is_the_smaller(ok, jpeg):
     result = ok("encode", "a.jpg", "-q", 95)
     assert "the exact file was the smaller" in result.out and HINT in result.out and not result.err
     ok("decode", "a.sctc", "-o", "b.jpg")
@@ -143,7 +143,7 @@ def test_salvage_loses_one_stripe(ok, cli, saved, store, progressive):
         assert np.array_equal(pixels[kept], upright(io.BytesIO(jpeg))[kept])
 
 
-def test_salvage_keeps_the_picture_without_what_followed_it(ok, cli, jpeg, store):
+def test_salvage_keeps_the_image_without_what_followed_it(ok, cli, jpeg, store):
     Path("a.sctc").write_bytes(store(jpeg)[0][:-9])
     assert "followed the picture is lost" in ok("decode", "a.sctc", "--salvage", "-o", "b.jpg").err
     assert Path("b.jpg").read_bytes() == jpeg[: jpeg.rindex(b"\xff\xd9") + 2]

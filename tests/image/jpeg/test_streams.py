@@ -193,7 +193,7 @@ def test_padding_with_zeros_costs_next_to_nothing(saved, store):
     assert is_modelled(coded) and len(coded) < len(store(usual)[0]) + 16
 
 
-def test_thumbnails_and_attached_pictures_shrink_too(saved, store):
+def test_thumbnails_and_attached_images_shrink_too(saved, store):
     main, other = saved(), saved((120, 160), quality=95)
     for jpeg in (main + other, main[:2] + Segment(0xE5, other).packed() + main[2:]):
         coded, _ = store(jpeg)
@@ -201,7 +201,7 @@ def test_thumbnails_and_attached_pictures_shrink_too(saved, store):
         assert np.array_equal(decode_image(coded), pillows(main))
 
 
-def test_a_broken_thumbnail_does_not_cost_the_picture(saved, store):
+def test_a_broken_thumbnail_does_not_cost_the_image(saved, store):
     main, other = saved(), saved((40, 40))
     for thumbnail in (other[:-90], other[: other.index(b"\xff\xda")], main[: main.index(b"\xff\xda")]):
         coded, warned = store(main[:2] + Segment(0xE5, thumbnail).packed() + main[2:])

@@ -77,7 +77,7 @@ def test_a_halo_leaves_no_gap_between_the_sun_and_the_rest(scene):
     assert psnr_of_rest(pixels, decoded, (pixels > 1) & (pixels <= 5)) > 32
 
 
-def test_an_ordinary_picture_has_nothing_apart(photo):
+def test_an_ordinary_image_has_nothing_apart(photo):
     for pixels in (photo / np.float32(255), photo[..., 0].astype(np.uint16) * 257, (photo / 255) ** 2.2):
         assert Reader(encode_image(pixels, effort=1)).header.layers[0].parameters[1] < 8
 
@@ -156,12 +156,12 @@ SUBJECTS = {
 
 
 @pytest.mark.parametrize("name", SUBJECTS)
-def test_a_bright_subject_on_a_dark_ground_is_picture(scene, name):
+def test_a_bright_subject_on_a_dark_ground_is_image(scene, name):
     pixels = on_dark_ground(*SUBJECTS[name](scene))
     assert len(encode_image(pixels, effort=2)) < 3 * len(encode_image((pixels >> 8).astype(np.uint8), effort=2))
 
 
-def test_a_detailed_area_is_picture_on_a_ground_with_detail_too(scene):
+def test_a_detailed_area_is_image_on_a_ground_with_detail_too(scene):
     pixels = np.where(RADIUS < 28, 20000 + 40000 * scene[..., 0], 900 * scene[..., 1]).astype(np.uint16)
     assert separate(pixels[..., None], None, 768).mask is None
 
