@@ -3,7 +3,6 @@
 import io
 import os
 import pickle
-import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -29,7 +28,7 @@ from sctcodec.analysis.tally import Measured, Tally
 from sctcodec.base.errors import SctError
 from sctcodec.base.options import DEFAULT_EFFORT
 from sctcodec.base.problems import warn
-from sctcodec.base.threads import thread_count
+from sctcodec.base.threads import ForkSafeLock, thread_count
 from sctcodec.files.batch import Outcome, map_outcomes, open_executor
 from sctcodec.transforms import Transform, get_transform, load_plugin_file
 from sctcodec.transforms.discovery import environment_files
@@ -391,7 +390,7 @@ class ProcessSetting:
     """
 
     def __init__(self, change: Callable[[], AbstractContextManager[Any]]) -> None:
-        self._change, self._undo, self._users, self._lock = change, ExitStack(), 0, threading.Lock()
+        self._change, self._undo, self._users, self._lock = change, ExitStack(), 0, ForkSafeLock()
 
     def __enter__(self) -> None:
         with self._lock:

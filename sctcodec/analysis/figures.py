@@ -2,7 +2,6 @@
 
 import io
 import os
-import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -18,6 +17,7 @@ from matplotlib.rcsetup import cycler
 
 from sctcodec.base.errors import UsageError
 from sctcodec.base.problems import Place
+from sctcodec.base.threads import ForkSafeLock
 from sctcodec.media.output import atomic_output
 
 # With each format's metadata that would make two runs differ.
@@ -55,7 +55,7 @@ STYLE: dict[Any, Any] = {
     "savefig.dpi": 150,
 }
 
-_style_lock = threading.RLock()  # matplotlib's settings are global
+_style_lock = ForkSafeLock()  # Matplotlib's settings are global
 
 
 @cache
@@ -72,6 +72,7 @@ def _styled() -> Iterator[None]:
 
 
 class _Figure(Figure):
+    _render_lock = ForkSafeLock()  # in place of the plain lock that Matplotlib holds while any figure is drawn
     is_layout_pass = False  # saving draws a figure twice, the first time only for the sake of its layout
 
     def draw(self, renderer: RendererBase) -> None:

@@ -135,7 +135,7 @@ def _first_clusters(blocks: np.ndarray, layout: Layout, count: int) -> np.ndarra
 def _klt_clusters(
     blocks: np.ndarray, picks: np.ndarray, count: int, constant: Sequence[bool]
 ) -> tuple[list[Member], np.ndarray]:
-    """All clusters share their variances and all blocks are equally loud, so that only their directions count."""
+    """k-means with a KLT for each cluster. Blocks are scaled to one energy, so that only their directions count."""
     rows = blocks.reshape(len(blocks), -1)
     loudness = np.sqrt(np.square(rows[:, int(all(constant)) :]).mean(axis=1, keepdims=True) + 1)
     levelled = (rows / loudness).reshape(blocks.shape)

@@ -52,7 +52,7 @@ MISSING = "Pixels with no data, NaN or extreme values are filled smoothly, and l
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """With two `axes`, a 1-D covariance holds along both, and the 2-D one is their product."""
+    """A Gaussian source. With two `axes`, a 1-D covariance holds along both, and the 2-D one is their product."""
 
     rho: float = DEFAULT_RHO
     given: np.ndarray | None = None  # in place of the AR(1) process
@@ -71,7 +71,7 @@ class Model:
         return len(self.given) if self.given_axes == 1 else math.isqrt(len(self.given))
 
     def covariance(self, size: int, residual: bool = False) -> np.ndarray:
-        """That of the first block, or of the last one less its best prediction from all the samples before it."""
+        """The covariance of the first block, or of the last one's residual after prediction from all before it."""
         whole = toeplitz(self.rho ** np.arange(size + residual)) if self.given is None else self.given
         side = len(whole) if self.given is None else self._given_side
         inside = np.arange(side) >= side - size if residual else np.arange(side) < size
@@ -105,7 +105,7 @@ def model_blocks(model: Model, size: int, residual: bool = False) -> np.ndarray:
 
 
 def read_covariance(given: Any) -> np.ndarray:
-    """From a file or an array, scaled to a mean variance of 1. One row or column is an autocorrelation by lag."""
+    """A covariance from a file or an array, scaled to a mean variance of 1. A vector is an autocorrelation by lag."""
     if not isinstance(given, str | os.PathLike):
         with errors_about("covariance"):
             return _checked_covariance(given)
@@ -209,8 +209,9 @@ class Signal:
         return np.divmod(chosen, usable.shape[-1])
 
     def _windows(self, array: np.ndarray, size: int, span: int) -> np.ndarray:
-        """A view, so that only the sampled blocks are ever copied. Unlike `transform_blocks`, it lets blocks overlap,
-        and leaves out a partial last block, whose filling would count in the statistics.
+        """The blocks as a view, so that only the sampled ones are ever copied.
+
+        Unlike `transform_blocks`, it lets blocks overlap, and drops a partial one, whose filling would bias the gains.
         """
         windows = sliding_window_view(array, (span,) * self.axes, axis=tuple(range(self.axes)))
         return windows[(slice(None, None, size),) * self.axes]
@@ -306,7 +307,7 @@ def reading_with(reader: Callable[..., Signal]) -> Iterator[None]:
 
 
 def pieces_of(name: str, media: ImageContent | AudioContent, frames: int) -> Iterator[Signal]:
-    """A picture whole, or all of a sound in pieces of `frames`."""
+    """An image whole, or all of some audio in pieces of `frames`."""
     if isinstance(media, ImageContent):
         yield _image_content(name, media)
         return
@@ -344,7 +345,7 @@ def _image(name: str, pixels: np.ndarray, no_data: float | None = None) -> Signa
 
 
 def _filled(planes: np.ndarray, no_data: float | None) -> tuple[np.ndarray, np.ndarray | None]:
-    """With a smooth filling where the codec keeps samples apart from the transform, and those places."""
+    """The planes with outliers and no-data samples filled smoothly, as the codec fills them, and a mask of those."""
     if planes.dtype.kind == "f" and not np.isfinite(planes).all():
         planes, no_data = np.where(is_missing(planes, no_data), np.nan, planes), math.nan
         if np.isinf(planes).any():

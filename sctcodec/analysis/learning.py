@@ -110,6 +110,8 @@ def read_blocks(
 
 @dataclass(frozen=True)
 class LearnOptions:
+    """What to fit. The fields are the options of `sctcodec learn`."""
+
     block_size: int | None = None
     separable: bool = False
     count: int = 1
@@ -123,6 +125,8 @@ class LearnOptions:
 
 @dataclass(frozen=True)
 class HeldBack:
+    """The gains on one file of the test set."""
+
     name: str
     coding_gain_db: float
     dct_coding_gain_db: float
@@ -142,7 +146,7 @@ class Learned:
 
 
 class Learner:
-    """`total` is the number of files to come, so that those held back are spread over them all."""
+    """Takes files one by one, then fits. `total` is their number, so that the test set is spread over them all."""
 
     def __init__(self, options: LearnOptions, total: int) -> None:
         self._options, self._stride = options, max(HELD_ONE_IN, -(-total // MOST_HELD_FILES))
@@ -153,11 +157,11 @@ class Learner:
         self._files = self._blocks = 0
 
     def add(self, file: FileBlocks) -> None:
-        if file.digest in self._names:  # or a file could be judged by its own copy
+        if file.digest in self._names:  # a duplicate could be in both the training set and the test set
             warn(f"{file.name}: passed over, since it has the same samples as {self._names[file.digest]}")
             return
         if self._first is None:
-            self._start(file)  # its rows wait, since a sole file is split
+            self._start(file)  # it is trained on last, since a sole file must give the test set too
         elif file.medium != self._first.medium:
             kinds = (f"{each.name} is {NOUNS[each.medium]}" for each in (self._first, file))
             raise UsageError(f"{' and '.join(kinds)}; a transform is learned from images or from sounds, not both")
@@ -186,7 +190,7 @@ class Learner:
 
     def _train(self, rows: np.ndarray) -> None:
         blocks = self._layout.cosines(rows)
-        if self._layout.axes == 1:  # or the loudest sound would decide, and its bass leak into the others' treble
+        if self._layout.axes == 1:  # normalise, or the loudest file would dominate, and its bass leak into treble
             powers = gain.powers(blocks) + FLAT_POWER
             blocks /= np.exp(np.log(powers + gain.VARIANCE_FLOOR * powers.mean()).mean() / 2)
         self._sums += fitting.moments(blocks)

@@ -101,7 +101,7 @@ class Share:
 def shares_of(
     names: Sequence[str], picks: np.ndarray, areas: np.ndarray | None = None, bits: np.ndarray | None = None
 ) -> tuple[Share, ...]:
-    """One for each name, from each block's index into `names`. Without `areas`, the blocks are all alike."""
+    """Each member's share, from each block's index into `names`. Without `areas`, the blocks are all alike."""
 
     def percents(weights: np.ndarray | None) -> list[float]:
         sums = np.bincount(picks, weights, len(names))

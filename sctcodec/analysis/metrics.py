@@ -91,7 +91,7 @@ def resample(samples: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
 
 
 def psnr(original: np.ndarray, decoded: np.ndarray) -> float:
-    """In dB, from the squared error over all channels. Infinite for an exact copy."""
+    """The PSNR in dB, from the squared error over all channels. Infinite for a lossless copy."""
     black, white = pixel_range(original)
     return targets.psnr(original, decoded, white - black)
 
@@ -165,7 +165,7 @@ def ssimulacra2(original: np.ndarray, decoded: np.ndarray) -> float:
 
 
 def snr(original: np.ndarray, decoded: np.ndarray) -> float:
-    """In dB, over all channels. Infinite for an exact copy."""
+    """The SNR in dB, over all channels. Infinite for a lossless copy."""
     signal = unit_samples(original).ravel()
     error = signal - unit_samples(decoded).ravel()
     return decibels(float(signal @ signal), float(error @ error))
@@ -262,7 +262,7 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 
 def check_plugin_item(name: str, medium: object, function: object) -> None:
-    """What metrics and peers have in common."""
+    """Check what a plugin's metrics and peers have in common."""
     if not is_valid_name(name):
         raise UsageError(f"it needs a name of 1 to 64 printable characters, not {name!r}")
     if medium not in ("image", "audio"):

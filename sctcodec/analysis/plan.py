@@ -5,6 +5,7 @@ A plan names the transforms whose compaction is measured, and the competitors: t
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
@@ -30,7 +31,7 @@ from sctcodec.analysis.rate_distortion.codecs import (
 from sctcodec.analysis.rate_distortion.measure import at_peer_depth
 from sctcodec.analysis.rate_distortion.peers import PEERS
 from sctcodec.analysis.request import EXTRA, Request, is_klt
-from sctcodec.base.errors import InputError, UsageError
+from sctcodec.base.errors import InputError, SctError, UsageError
 from sctcodec.base.options import DEFAULT_EFFORT, Options
 from sctcodec.image.search.members import DEFAULT_TRANSFORM
 from sctcodec.theory.groups import Subgroup
@@ -91,6 +92,8 @@ class Plan:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "codecs" in state:  # pickled by release 1.0
             state["competitors"] = Competitors(state.pop("codecs"), state.pop("metrics"), "full")
+            with suppress(SctError):  # as in OurCodec
+                state["transforms"] = tuple(map(get_transform, state["transforms"]))
         elif "lineup" in state:  # by release 1.1
             state["competitors"] = state.pop("lineup")
         vars(self).update(state)

@@ -72,7 +72,7 @@ def ramp(size: int) -> np.ndarray:
 
 
 def draw_transform(transform: Transform, block: np.ndarray) -> Figure:
-    """At the block's length, or for each member of a choice at its nearest."""
+    """The figure of a transform at the block's length, or of each member of a choice at its nearest."""
     size = len(block)
     if transform.is_planar or len(transform.members) > 1:
         return _draw_members(transform, size)
@@ -115,7 +115,7 @@ def _draw_members(transform: Transform, size: int) -> Figure:
 
 
 def _draw_mosaic(axes: Axes, member: Transform, height: int, width: int) -> None:
-    """Of a large block, only the lowest frequencies."""
+    """The 2-D basis functions; of a large block, only those of the lowest frequencies."""
     basis, shown = make_basis(member, {height, width}), MOST_TILES_ACROSS
     if basis.separable:
         tiles = np.einsum("ay,bx->abyx", _first_rows(basis.down, height), _first_rows(basis.across, width))
@@ -128,7 +128,7 @@ def _draw_mosaic(axes: Axes, member: Transform, height: int, width: int) -> None
 
 
 def _first_rows(line: Basis, size: int) -> np.ndarray:
-    """Thinned out, if they are long."""
+    """The first rows of a 1-D basis, subsampled if they are long."""
     return line.analysis(size)[:MOST_TILES_ACROSS, :: -(-size // MOST_TILE_SAMPLES)]
 
 

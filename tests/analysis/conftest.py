@@ -52,6 +52,12 @@ def command(capsys):
     return call
 
 
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For tests of a page's text. Its figures are made but not laid out and rendered, which is most of its time."""
+    monkeypatch.setattr("sctcodec.analysis.report.markup.render", lambda figure, format: b"<svg/>")
+
+
 class Browser:
     """Headless Chromium, driven over the DevTools protocol on a pipe."""
 

@@ -109,7 +109,7 @@ def test_the_csv_has_each_file_and_then_the_mean(command, folder, crop):
 
 @pytest.mark.parametrize(("extension", "opening"), [("png", b"\x89PNG"), ("PDF", b"%PDF")])
 def test_a_plot_has_the_format_of_its_extension(command, folder, extension, opening):
-    assert command("--search-gamma", "20", "--plot", f"plot.{extension}", "--quiet") == (0, "", "")
+    assert command("-t", "dct2", "--search-gamma", "20", "--plot", f"plot.{extension}", "--quiet") == (0, "", "")
     assert (folder / f"plot.{extension}").read_bytes().startswith(opening)
 
 

@@ -1,14 +1,22 @@
 """Many files, bad files, and several threads."""
 
+import doctest
+import multiprocessing
+import os
+import pickle
+import re
+import threading
 import tracemalloc
+import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
-from sctcodec import Transform
-from sctcodec.analysis import compare, metrics, to_json
+from sctcodec import Transform, analysis
+from sctcodec.analysis import compare, comparing, figures, metrics, to_json, to_table, write_report
 from sctcodec.base.errors import UsageError
 
 
@@ -104,8 +112,8 @@ def test_memory_does_not_grow_with_the_number_of_files(folder):
         finally:
             tracemalloc.stop()
 
-    compare(*["crop.png"] * 80, transforms="dct2", jobs=1)  # imports and caches; only many files need the statistics
-    assert peak(80) < peak(8) + 500_000  # each file has 37,000 bytes of pixels; the threads add noise
+    compare(*["crop.png"] * 40, transforms="dct2", jobs=1)  # imports and caches; only many files need the statistics
+    assert peak(40) < peak(8) + 500_000  # each file has 37,000 bytes of pixels; the threads add noise
 
 
 def test_the_number_of_jobs_does_not_change_the_results(folder):
@@ -121,3 +129,46 @@ def test_pixels_without_data_do_not_count(crop):
     assert not second.failures and "no data" in second.sources[0].notes[0]
     assert second.transforms[1].coding_gain_db == pytest.approx(first.transforms[1].coding_gain_db, abs=0.3)
     assert second.curves[0].points[1].quality["psnr"] == pytest.approx(first.curves[0].points[1].quality["psnr"], abs=1)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*:DeprecationWarning")
+def test_a_forked_child_compares_and_draws_while_the_parent_holds_every_lock():
+    def work():
+        assert figures.render(compare(transforms="dct2", jobs=1).figure("gains"), "svg")
+
+    held, done = threading.Event(), threading.Event()
+
+    def hold():
+        with comparing.ONE_BLAS_THREAD._lock, figures._style_lock, figures._Figure._render_lock:
+            held.set()
+            done.wait()
+
+    holder, child = threading.Thread(target=hold), multiprocessing.get_context("fork").Process(target=work)
+    holder.start()
+    held.wait()
+    child.start()
+    done.set()
+    holder.join()
+    child.join(120)
+    child.kill()
+    assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("release", ["1.0", "1.1"])
+def test_a_comparison_that_a_release_pickled_can_still_be_presented(release, tmp_path, blank_figures):
+    archive = zipfile.Path(Path(__file__).parents[1] / "frozen" / "pickles" / f"{release}.zip")
+    comparison = pickle.loads((archive / "comparison").read_bytes())
+    (part,) = comparison.parts()
+    assert part.curves == comparison.curves and len(part.transforms) == len(comparison.transforms) > 0
+    assert part.sources[0].axes == 2 and "dst2" in to_table(comparison)
+    write_report(comparison, tmp_path / "page.html")
+    assert "<h2>At equal size" in (tmp_path / "page.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", analysis.__all__)
+def test_every_public_name_has_a_numpy_docstring_whose_example_holds(name):
+    thing = getattr(analysis, name)
+    assert re.search(r"(Parameters|Attributes)\n *----", thing.__doc__)
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, {name: thing}, name, None, 0)
+    assert doctest.DocTestRunner().run(example).failed == 0

@@ -30,7 +30,7 @@ class BlockTransform:
 
     @cached_property
     def row_lengths(self) -> np.ndarray:
-        """Of the analysis function of each coefficient."""
+        """The norm of each coefficient's analysis function."""
         down, across = (np.linalg.norm(side.analysis, axis=1) for side in (self, self.across or self))
         return down if self.axes == 1 else np.outer(down, across).ravel()
 
@@ -77,7 +77,7 @@ def condense(rows: np.ndarray) -> np.ndarray:
 
 
 def coding_gain(variances: np.ndarray, power: float) -> float:
-    """In dB: the samples' `power` over the geometric mean of the variances, for synthesis functions of unit length.
+    """The samples' `power` over the variances' geometric mean, in dB. Synthesis functions must have unit length.
 
     For an orthogonal transform this is the usual ratio of the arithmetic to the geometric mean.
     """
@@ -85,7 +85,7 @@ def coding_gain(variances: np.ndarray, power: float) -> float:
 
 
 def with_separate_dc(transform: BlockTransform, rows: np.ndarray) -> np.ndarray:
-    """The coefficients of a scheme that codes each block's mean apart.
+    """The coefficients of a scheme that codes each block's mean (DC) separately.
 
     A remainder sums to zero, so the coefficient most like a constant follows from the others, and the mean is sent
     in its place. That is again an invertible transform, and its gain can stand beside the plain one.
@@ -180,7 +180,7 @@ def select(members: Sequence[BlockTransform], rows: np.ndarray, analysis: Analys
 
 
 def _aligned(shared: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """The strongest coefficient takes the strongest place, and so on."""
+    """The order that puts a member's strongest coefficient in the strongest shared place, and so on."""
     order = np.empty(len(shared), np.intp)
     order[np.argsort(shared, kind="stable")] = np.argsort(variances, kind="stable")
     return order

@@ -4,6 +4,7 @@ Transforms are held to the block sizes that they all share, so that none wins by
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -17,13 +18,13 @@ from sctcodec.audio.encoding import write_audio
 from sctcodec.audio.format.scheme import LONGEST_BLOCK
 from sctcodec.audio.samples import describe_samples
 from sctcodec.audio.search.layout import time_unit
-from sctcodec.base.errors import InputError
+from sctcodec.base.errors import InputError, SctError
 from sctcodec.base.options import Options
 from sctcodec.container.reader import Reader
 from sctcodec.image.decoding import decode_image
 from sctcodec.image.encoding import write_image
 from sctcodec.planning import FairTerms
-from sctcodec.transforms import Transform
+from sctcodec.transforms import Transform, get_transform
 from sctcodec.transforms.basis import Basis, unpack_basis
 from sctcodec.transforms.composite import ChoiceTransform
 from sctcodec.transforms.sizes import Chain, odd_part, short_if_any
@@ -124,6 +125,8 @@ class OurCodec:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "options" not in state:  # pickled by release 1.0
+            with suppress(SctError):  # it names its transform, whose plugin may be absent; the results still load
+                state["transform"] = get_transform(state["transform"])
             size = state.pop("block_size")
             state["sizes"] = SharedSizes((size,), ()) if size else None
             state["options"] = Options(tune=state.pop("tune"), effort=state.pop("effort"), threads=1)

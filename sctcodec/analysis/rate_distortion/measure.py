@@ -96,7 +96,7 @@ def measure_point(
 
 
 def _measured(signal: Signal, decoded: np.ndarray, metric: str) -> tuple[np.ndarray, np.ndarray]:
-    """The filling of missing pixels is no part of the picture. A metric that needs whole pictures finds it unharmed."""
+    """What a metric compares. Filled pixels are left out of the PSNR, and show no error to any other metric."""
     original, missing = signal.array, signal.missing
     if missing is None:
         return original, decoded

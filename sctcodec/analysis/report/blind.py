@@ -258,7 +258,7 @@ def faded(signals: np.ndarray, rate: int) -> np.ndarray:
 
 
 def level_matched(signals: np.ndarray) -> np.ndarray:
-    """Each at the first one's RMS level, and all turned down together if any would clip."""
+    """Scale each to the first one's RMS level, and turn all down together if any would clip."""
     levels = np.sqrt(np.mean(signals**2, axis=(1, 2), keepdims=True))
     matched = signals * np.divide(levels[0], levels, out=np.ones_like(levels), where=levels > 0)
     return matched * LOUDEST / max(LOUDEST, np.abs(matched).max())

@@ -41,7 +41,7 @@ class Example:
 
 
 def _counted_bytes(coded: Coded) -> int:
-    """As in the verdict, a stored basis is not held against a transform. A built-in's number is no such basis."""
+    """The file's size less a stored basis, as in the verdict. The few bytes that name a built-in one do count."""
     basis_bytes = len(coded.stored_basis)
     return coded.size - (basis_bytes if basis_bytes > BUILT_IN_BASIS_BYTES else 0)
 
@@ -49,7 +49,10 @@ def _counted_bytes(coded: Coded) -> int:
 def equal_size_examples(
     signal: Signal, codecs: Sequence[Codec], metrics: Sequence[str], jobs: int | None, quality: float | None = None
 ) -> list[Example]:
-    """The size is our first codec's at `quality`, or the least that every peer reaches. One that fails is left out."""
+    """Encode with each codec at one size: our first codec's at `quality`, or the least that every peer reaches.
+
+    A codec that fails is left out.
+    """
 
     def start(codec: Codec) -> tuple[Codec, float, Coded] | None:
         setting = codec.settings[0] if codec.peer else SHOWN_QUALITY if quality is None else quality
@@ -92,7 +95,7 @@ def _takes_whole_settings(codec: Codec, signal: Signal) -> bool:
 
 
 def _search(signal: Signal, codec: Codec, setting: float, coded: Coded, target: int) -> tuple[float, Coded]:
-    """The secant method on log size. Some peers take only whole settings, so the nearest size has to do."""
+    """Rate control by the secant method on log size. With whole settings, the nearest size has to do."""
     # Steps are taken along a peer's own list of settings, since those may be ratios or rates.
     scale = codec.settings if codec.peer else (0, 100)
     places, order = np.linspace(0, 1, len(scale)), np.argsort(scale)

@@ -124,7 +124,7 @@ def _model_kinds(model: Signal) -> dict[str, np.ndarray]:
 
 
 def _contrasted_gains(kinds: dict[str, np.ndarray], size: int, axes: int) -> list[tuple[float, ...]]:
-    """For each rival, on raw blocks and on residuals."""
+    """The coding gains of the DCT-II and of the DST-VII, each on raw blocks and on residuals."""
 
     def coding_gain(name: str, rows: np.ndarray) -> float:
         coefficients = transform_blocks(rows.reshape(-1, *[size] * axes), name, size, axes=range(1, axes + 1))

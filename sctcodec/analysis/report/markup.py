@@ -66,7 +66,7 @@ def data_url(media_type: str, data: bytes) -> Markup:
 
 
 def figure_markup(figure: Figure, description: str, **attributes: object) -> Markup:
-    """As an image and not inline, so that the identifiers and styles of different figures cannot meet."""
+    """A figure as an SVG image. Inline, the identifiers and styles of different figures would clash."""
     return tag("img", src=data_url("image/svg+xml", render(figure, "svg")), alt=description, **attributes)
 
 

@@ -115,7 +115,7 @@ def _failures(comparison: Comparison) -> Markup:
 
 
 def _article(own: Comparison, quality: float | None, jobs: int | None) -> Markup:
-    """For one medium. A sweep has tables at every block size, and pictures at the first."""
+    """The sections of one medium. A sweep has tables at every block size, and illustrations at the first."""
     first, *_ = parts = own.parts()
     source, swept = first.sources[0], len(parts) > 1
     examples = _examples(first, quality, jobs) if first.curves else []

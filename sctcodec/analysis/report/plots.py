@@ -67,7 +67,7 @@ def label(record: Compaction | Curve, part: Comparison) -> str:
 
 
 def style(record: Compaction | Curve, part: Comparison) -> dict[str, Any]:
-    """A name has the same colour in every panel, whatever its rank."""
+    """The colour, dashes and marker of a record. A name has the same in every panel, whatever its rank."""
     if isinstance(record, Compaction) and record.bound:
         return {"color": INK, "linestyle": ":", "zorder": 3}
     if isinstance(record, Curve) and record.peer:

@@ -77,7 +77,7 @@ def kept_quality(source: Source) -> str:
 
 
 def compaction_tables(part: Comparison) -> list[Table]:
-    """For the records of one source: with the block mean, and without."""
+    """The two tables of one source's compaction: with the block mean, and without."""
     (source,) = part.sources
     columns = [("", "#"), ("", "transform"), ("", "N"), ("gain", "dB"), ("eff.", "%")]
     columns += [("% of energy in top", f"{percent}%") for percent in KEPT_PERCENTS]
@@ -124,8 +124,8 @@ def difference_table(part: Comparison) -> Table | None:
     columns += [(kind, name) for kind in ("with the block mean", "without") for name in ("dB", *INTERVAL_COLUMNS)]
 
     def cells(figures: Figures | None) -> list[str]:
-        lead = figures.difference if figures else None
-        return [f"{lead.mean:+z.2f}" if lead else MISSING, *_interval(lead, "")]
+        difference = figures.difference if figures else None
+        return [f"{difference.mean:+z.2f}" if difference else MISSING, *_interval(difference, "")]
 
     ranks = {record.name: rank for rank, record in enumerate((r for r in part.transforms if not r.bound), 1)}
     rows = ([str(ranks[each.name]), each.name, *cells(each), *cells(each.without_mean)] for each in records)
@@ -138,14 +138,14 @@ def curve_table(part: Comparison, *, other: bool = False) -> Table:
     (source,) = part.sources
     curves = part.other_curves if other else part.curves
     metrics, several = list(curves[0].bd_rate), source.files > 1
-    lead = METRICS[metrics[0]].title
+    ranking_title = METRICS[metrics[0]].title
     # The figures that rank come first. Where no stored basis shows in them, they are not given twice.
     separately = any(_percents(curve.bd_rate) != _percents(curve.bd_rate_without_basis) for curve in curves)
     ranking = "without basis" if separately else "BD-rate in"
     columns = [("", "#"), ("", "codec"), *((ranking, METRICS[metric].title) for metric in metrics)]
-    columns += [(f"in {lead}", name) for name in INTERVAL_COLUMNS] * several
+    columns += [(f"in {ranking_title}", name) for name in INTERVAL_COLUMNS] * several
     columns += [("BD-rate in", METRICS[metric].title) for metric in metrics] * separately
-    columns += [("basis", "bytes"), ("range of", RATE_UNITS[source.medium]), ("range of", lead)]
+    columns += [("basis", "bytes"), ("range of", RATE_UNITS[source.medium]), ("range of", ranking_title)]
 
     def row(rank: int, curve: Curve) -> list[str]:
         def rates(by_metric: Mapping[str, float | None]) -> list[str]:
@@ -225,7 +225,7 @@ def _by_member(shares: Iterable[Share]) -> dict[str, tuple[float | None, float |
 
 
 def sweep_table(comparison: Comparison) -> Table | None:
-    """For the sources of one medium, side by side; None if there is only one block size."""
+    """The block sizes of one medium, side by side; None if there is only one block size."""
     parts = comparison.parts()
     if len(parts) < 2:
         return None

@@ -123,7 +123,7 @@ def _latex_table(table: Table, caption: str) -> Iterator[str]:
 
 
 def _latex(text: str) -> str:
-    """In ASCII. A letter that LaTeX has no command for is given by its number."""
+    """Text as LaTeX source in ASCII. A letter that LaTeX has no command for is given by its number."""
 
     def spelled(letter: str) -> str:
         base, *marks = list(unicodedata.normalize("NFD", letter))

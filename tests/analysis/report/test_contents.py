@@ -106,7 +106,7 @@ def test_without_a_codec_the_map_finds_where_each_member_suits(residual):
     assert np.mean(found.picks == (found.places[:, 1] >= 64)) > 0.85
 
 
-def test_the_model_shows_the_dst_winning_on_residuals(tmp_path):
+def test_the_model_shows_the_dst_winning_on_residuals(tmp_path, blank_figures):
     text = words(report_of(compare(transforms=["dct1"]), tmp_path))
     assert "the DCT-II leads by 1.84 dB on raw blocks, and the DST-VII leads by 0.49 dB on residuals" in text
 
@@ -129,13 +129,14 @@ def test_a_published_curve_is_drawn_beside_ours(study):
     assert lines["VTM †"].get_xydata().tolist() == [[0.2, 28], [0.8, 35], [2.4, 43]]
 
 
-def test_a_sweep_has_a_chart_and_the_tables_of_each_size(tmp_path):
+def test_a_sweep_has_a_chart_and_the_tables_of_each_size(tmp_path, blank_figures):
     sweep = compare(transforms=["dct2"], block_size=[4, 8])
     line = sweep.figure("gain sweep").axes[0].lines[1]
     # Rao and Yip's coding gains of the DCT-II at ρ = 0.95.
     assert line.get_xydata() == pytest.approx(np.array([[4, 7.5701], [8, 8.8259]]), abs=1e-4)
     text = words(report_of(sweep, tmp_path))
     assert all(f"Energy compaction in blocks of {size}" in text for size in (4, 8)) and "By block size" in text
+    sweep.figure("gain sweep").savefig(io.BytesIO(), format="svg")
     with pytest.raises(UsageError, match=r"pick one with only\(\) or parts\(\)"):
         sweep.figure("gains")
     assert sweep.parts()[1].figure("gains").axes[0].lines[-1].get_xdata() == pytest.approx([8.8259], abs=1e-4)

@@ -14,10 +14,8 @@ FILE_NAME = "<script>$x$ [red].png"
 PLUGIN_NAME = '"><img src=x onerror=window.hacked=1>'
 
 
-@pytest.fixture(scope="module")
-def page(tmp_path_factory, crop, clip):
+def write_page(folder, crop, clip):
     """A report on an image and a sound, with names that would be markup."""
-    folder = tmp_path_factory.mktemp("report")
     Image.fromarray(crop).save(folder / FILE_NAME)
     plugin = Transform.from_matrix(PLUGIN_NAME, get_transform("dst1").matrix, [8, 64])
     options = {"transforms": ["dct2", plugin, "dct2+dst7"], "qualities": (10, 70), "effort": 1}
@@ -26,7 +24,13 @@ def page(tmp_path_factory, crop, clip):
     return folder / "report.html"
 
 
-def test_the_page_has_every_part_and_refers_to_nothing_else(page):
+@pytest.fixture(scope="module")
+def page(tmp_path_factory, crop, clip):
+    return write_page(tmp_path_factory.mktemp("report"), crop, clip)
+
+
+def test_the_page_has_every_part_and_refers_to_nothing_else(tmp_path, crop, clip, blank_figures):
+    page = write_page(tmp_path, crop, clip)
     text = page.read_text("utf-8")
     opening = ["Extensions", "Raw blocks and residuals", "Compaction", "Real bytes", "Members"]
     closing = ["At equal size", "Partition", "Basis functions", "Energy maps"]
@@ -34,15 +38,12 @@ def test_the_page_has_every_part_and_refers_to_nothing_else(page):
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)', text))
     assert text.count("<script") == 1
     assert str(page.parent) not in text
-
-
-def test_the_partition_covers_the_image(page, crop):
-    (path,) = re.findall(r'id="image-partition".*?<path d="([^"]*)', page.read_text("utf-8"))
+    (path,) = re.findall(r'id="image-partition".*?<path d="([^"]*)', text)
     assert sum(int(rows) * int(columns) for rows, columns in re.findall(r"v-(\d+)h(\d+)", path)) == 96 * 128
 
 
 @pytest.mark.parametrize("inputs", [[], ["crop.png"]])
-def test_the_command_reports_real_bytes_whenever_there_is_an_input(folder, inputs):
+def test_the_command_reports_real_bytes_whenever_there_is_an_input(folder, inputs, blank_figures):
     assert run(["compare", *inputs, "-t", "dct2", "--report", "out.html", "--quiet"]) == 0
     assert ("<h2>At equal size" in (folder / "out.html").read_text("utf-8")) == bool(inputs)
 

@@ -35,15 +35,18 @@ RECORDER = """{
 }"""
 
 
-@pytest.fixture(scope="module")
-def pictures(tmp_path_factory, crop):
+def write_page(folder, crop):
     """Two files and two codecs."""
-    folder = tmp_path_factory.mktemp("blind")
     Image.fromarray(crop).save(folder / FILE_NAME)
     plugin = Transform.from_matrix(PLUGIN_NAME, get_transform("dst1").matrix, [8])
     comparison = compare(folder / FILE_NAME, crop[::-1], transforms=["dct2", plugin], **QUICK)
     write_report(comparison, folder / "page.html", blind=True)
     return folder / "page.html"
+
+
+@pytest.fixture(scope="module")
+def pictures(tmp_path_factory, crop):
+    return write_page(tmp_path_factory.mktemp("blind"), crop)
 
 
 @pytest.fixture(scope="module")
@@ -177,15 +180,16 @@ def test_in_a_sweep_each_block_size_contends_at_one_size(crop):
     assert item.examples[1].coded.size == pytest.approx(item.examples[0].coded.size, rel=0.02)
 
 
-def test_the_file_holds_no_name_and_no_version_of_its_own(pictures):
-    text = pictures.read_text("utf-8")
+def test_the_file_holds_no_name_and_no_version_of_its_own(tmp_path, crop, blank_figures):
+    text = write_page(tmp_path, crop).read_text("utf-8")
     (packed,) = re.findall('<template id="packed">([A-Za-z0-9+/=]*)</template>', text)
     assert not re.search("dct2|dst1|base64|<img|<audio|compacts", text.replace(packed, ""))
-    assert str(pictures.parent) not in text
+    assert str(tmp_path) not in text
 
 
 @pytest.mark.parametrize(("qualities", "quality"), [("30", 30), ("10,60,80", 60)])
-def test_qualities_set_the_size_and_the_page_states_it(command, folder, crop, qualities, quality):
+def test_qualities_set_the_size_and_the_page_states_it(command, folder, crop, qualities, quality, monkeypatch):
+    monkeypatch.setattr("sctcodec.analysis.report.page._body", lambda *_: "")  # the report that follows the test
     options = ["-t", "dct2", "-e", "1", "--tune", "psnr", "--qualities", qualities]
     assert command("crop.png", *options, "--report", "page.html", "--blind")[0] == 0
     size = len(encode_image(crop, quality=quality, transform="dct2", effort=1, tune="psnr"))
