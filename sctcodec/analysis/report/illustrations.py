@@ -76,7 +76,8 @@ def _draw_functions(axes: Axes, functions: np.ndarray, colour: str) -> None:
 
 
 def _draw_mosaic(axes: Axes, tiles: np.ndarray) -> None:
-    sheet = mosaic(tiles.reshape(-1, *tiles.shape[2:]), len(tiles))
+    with np.errstate(invalid="ignore"):  # a subsampled function may be all zeros, and is then left blank
+        sheet = mosaic(tiles.reshape(-1, *tiles.shape[2:]), len(tiles))
     axes.imshow(sheet, "gray", vmin=-1.1, vmax=1.3, interpolation="none")  # short of the gaps' white
     axes.set_axis_off()
 
