@@ -37,7 +37,8 @@ class ClusterExecutor(Executor):
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         remote = self._client.submit(_run, _Call(fn, args, kwargs, self._plugins), pure=False)
-        return asyncio.run_coroutine_threadsafe(self._fetch(remote), self._client.loop.asyncio_loop)
+        tornado_loop: Any = self._client.loop
+        return asyncio.run_coroutine_threadsafe(self._fetch(remote), tornado_loop.asyncio_loop)
 
     async def _fetch(self, remote: Any) -> Any:
         """Dask's own executor never ends a future whose result was lost with its worker, if the second try fails."""

@@ -46,7 +46,9 @@ ARGUMENTS = ("encode", "-t", "mine", "--plugin", "mine.py", "-f")
 def cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+    # Or the cluster gives up the worker for good if it is absent 15 seconds after a death, as it may be after another.
+    patience = pytest.importorskip("dask.config").set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patience, distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
         cluster.scheduler.allowed_failures = 0  # each restart is slow
         yield cluster
 
