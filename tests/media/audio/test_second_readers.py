@@ -66,7 +66,7 @@ def probe(path):
         stream = container.streams.audio[0]
         tags = container.metadata | stream.metadata
         coding = ("major_brand", "minor_version", "compatible_brands")
-        return stream.layout.name, {name: text for name, text in tags.items() if name not in coding}
+        return stream.codec_context.layout.name, {name: text for name, text in tags.items() if name not in coding}
 
 
 @pytest.mark.parametrize(("extension", "layout", "options"), LOSSLESS)
