@@ -1,7 +1,6 @@
 import gc
 import io
 import os
-import pkgutil
 import re
 import subprocess
 import sys
@@ -18,7 +17,6 @@ import soundfile
 from hypothesis import HealthCheck, settings
 from PIL import Image
 
-import sctcodec
 from sctcodec.cli import run, workers
 from sctcodec.transforms import discovery, registry, stored
 
@@ -114,7 +112,9 @@ def here(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def preloaded():
     """Whatever a worker imports is lost with it, so hundreds of workers would each import the same modules."""
-    ours = (module.name for module in pkgutil.walk_packages(sctcodec.__path__, "sctcodec."))
+    # By their sources, since an old build may have left compiled modules that no longer load.
+    sources = sorted(ROOT.glob("sctcodec/**/[a-z]*.py"))
+    ours = (".".join(path.relative_to(ROOT).with_suffix("").parts) for path in sources)
     for name in (*(name for name in ours if re.match(OUR_PRELOADS, name)), *OTHER_PRELOADS):
         with suppress(ImportError):  # which is for the tests that need this module to report
             import_module(name)
