@@ -220,7 +220,7 @@ def _table_seeds(file: bytes) -> Iterator[bytes]:
 def import_readers() -> None:
     """Once, and not again in the process of each target."""
     formats = {*images.READERS, *WRITERS.values()}
-    for name in ("sound.reading", "sound.writing", *(f"image.{each}" for each in formats)):
+    for name in ("audio.reading", "audio.writing", *(f"image.{each}" for each in formats)):
         import_module(f"sctcodec.media.{name}")
 
 

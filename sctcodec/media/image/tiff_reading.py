@@ -47,7 +47,7 @@ MODELS = {
     PHOTOMETRIC.SEPARATED: (Colour.CMYK, 4),
     PHOTOMETRIC.CIELAB: (Colour.LAB, 3),
 }
-FAX = (COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
+FAX = (2, 3, 4)  # the compressions of CCITT: modified Huffman, Group 3 and Group 4
 ABOUT_SAMPLES = re.compile(r"(?:incorrect|missing|invalid) \w*(?:Strip|Tile|ByteCounts|data offset)\w*", re.IGNORECASE)
 LIBTIFF_WARNING = re.compile("Bad code word|Premature EO[FL]|Line length mismatch|Corrupt JPEG data|Not enough data")
 LOG_NOISE = re.compile(r"<[^<>]*> *| @ .*")  # tifffile opens a message with the page, and ends it with indices
@@ -99,8 +99,6 @@ def _read_page(file: BinaryIO, request: Request) -> ImageContent:
             page.nodata = float(inventory.metadata[NO_DATA])
         if page.compression == COMPRESSION.JPEG:
             _check_jpeg(page, file)
-        elif page.compression in FAX:
-            _check_fax(page, file)
         if slices > 1:
             page.dataoffsets = tuple(start + frame * page.nbytes for start in page.dataoffsets)
             if page.dataoffsets[0] + page.nbytes > tiff.filehandle.size:
@@ -245,13 +243,16 @@ def _leave_unreferenced(pages: list[tifffile.TiffPage], slices: int, file: Binar
         inventory.leave_trailer(trailer)
 
 
-def _check_fax(page: tifffile.TiffPage, file: BinaryIO) -> None:
-    """libtiff complains of bad codes and short lines, and tifffile's decoder does not."""
+def _through_libtiff(page: tifffile.TiffPage, file: BinaryIO, as_rgb: bool) -> np.ndarray:
     file.seek(0)
-    with captured_logs() as messages, suppress(imagecodecs.TiffError, ValueError, IndexError):
-        imagecodecs.tiff_decode(file.read(), index=page.index, verbose=True)
+    data = bytearray(file.read())
+    if tag := page.tags.get(ORIENTATION):  # or libtiff would do half of the turn
+        struct.pack_into(page.parent.byteorder + "H", data, tag.valueoffset, 1)
+    with captured_logs() as messages:
+        samples = imagecodecs.tiff_decode(data, index=page.index, asrgb=as_rgb, verbose=True)
     if found := next(filter(None, map(LIBTIFF_WARNING.search, messages)), None):
         _warn_of_damage(found[0].lower())
+    return samples[..., :3] if as_rgb else samples.reshape(page.imagelength, page.imagewidth, 1)
 
 
 def _check_jpeg(page: tifffile.TiffPage, file: BinaryIO) -> None:
@@ -277,15 +278,9 @@ def _read_samples(page: tifffile.TiffPage, file: BinaryIO) -> np.ndarray:
             raise InputError("YCbCr TIFF files with alpha or more than 8 bits cannot be read")
         if page.compression not in (COMPRESSION.JPEG, COMPRESSION.OJPEG):
             warn_of_samples("its YCbCr samples are converted to RGB, which rounds them")
-        file.seek(0)
-        data = bytearray(file.read())
-        if tag := page.tags.get(ORIENTATION):  # or libtiff would do half of the turn
-            struct.pack_into(page.parent.byteorder + "H", data, tag.valueoffset, 1)
-        with captured_logs() as messages:
-            pixels = imagecodecs.tiff_decode(data, index=page.index, asrgb=True, verbose=True)
-        if found := next(filter(None, map(LIBTIFF_WARNING.search, messages)), None):
-            _warn_of_damage(found[0].lower())
-        return pixels[..., :3]
+        return _through_libtiff(page, file, as_rgb=True)
+    if page.compression in FAX:  # libtiff reports bad codes and short lines, and tifffile does not
+        return _through_libtiff(page, file, as_rgb=False)
     if jpeg and planar:  # each plane is a grey JPEG, which tifffile would take for colour
         page = copy(page)
         page.photometric = PHOTOMETRIC.MINISBLACK
@@ -372,6 +367,8 @@ def _from_palette(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inven
     indices, table = samples[..., 0], np.asarray(page.colormap, np.uint16).T
     if indices.dtype.kind != "u" or indices.itemsize > 2 or table.shape[1:] != (3,):
         raise InputError("the TIFF file is damaged: it has no usable palette")
+    if len(table) != 1 << page.bitspersample:
+        _warn_of_damage("its palette has the wrong length")
     if NO_DATA in inventory and not request.lossless:
         inventory.leave("the no-data value of the palette")
     image = inventory.image(look_up(indices, table))

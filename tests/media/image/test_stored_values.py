@@ -33,6 +33,13 @@ def read(source, **options):
     return image, verified, " ".join([*notices, *image.unread])
 
 
+def is_verified(source):
+    try:
+        return read(source)[1]
+    except SctError:
+        return False
+
+
 def tiff(samples, **options):
     tifffile.imwrite(file := io.BytesIO(), samples, **options)
     return file.getvalue()
@@ -146,12 +153,6 @@ def test_short_strip_or_tile_with_silenced_logging(here, crop, layout, compressi
         counts = file.pages[0].databytecounts
         file.pages[0].tags[325 if "tile" in layout else 279].overwrite((counts[0] // 2, *counts[1:]))
 
-    def is_verified(name):
-        try:
-            return read(name)[1]
-        except SctError:
-            return False
-
     logging.disable()
     try:
         with ThreadPoolExecutor(2) as pool:
@@ -179,10 +180,7 @@ def test_fax_without_photometric_has_white_at_zero_and_its_damage_is_heard(crop)
     data = saved(bilevel, "TIFF", compression="group4", tiffinfo={262: 0})
     image, verified, _ = read(data.replace(struct.pack("<HHI", 262, 3, 1), struct.pack("<HHI", 263, 3, 1)))
     assert verified and np.array_equal(image.pixels, bilevel.convert("L"))
-    try:
-        assert not read(data[:60] + bytes(40) + data[100:])[1]
-    except SctError as error:
-        assert "cannot be read" in str(error)
+    assert not is_verified(data[:60] + bytes(40) + data[100:])
 
 
 @pytest.mark.parametrize(
