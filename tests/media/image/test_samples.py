@@ -303,8 +303,9 @@ def test_frames_of_deep_animations(cli, trip, read_png, name, frame):
 
 @pytest.mark.parametrize("dtype", ["float16", "float32"])
 def test_float_jpeg_xl(trip, dtype):
-    samples = (DEEP / 1000 - 9).astype(dtype)
-    Path("in.jxl").write_bytes(imagecodecs.jpegxl_encode(samples, lossless=True, effort=4))
+    # The newest libjxl fails on float32 of both signs at imagecodecs' settings; test_stored_values.py writes those.
+    samples = (DEEP / 1000 - (9 if dtype == "float16" else 99)).astype(dtype)
+    Path("in.jxl").write_bytes(imagecodecs.jpegxl_encode(samples, lossless=True))
     trip("in.jxl", "out.jxl", "--lossless")
     assert np.array_equal(imagecodecs.jpegxl_decode(Path("out.jxl").read_bytes()), samples)
 
