@@ -31,7 +31,7 @@ def describe_blocks(data: Source, *, limits: Limits | None = None) -> NDArray[np
     Raises
     ------
     SctError
-        If the file is damaged, holds audio, needs a newer version or exceeds the limits.
+        If the file holds audio or exceeds the limits, or if its blocks cannot be read.
 
     Examples
     --------
