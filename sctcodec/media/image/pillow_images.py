@@ -55,6 +55,9 @@ def read_frame(pil_image: Image.Image, request: Request, inventory: Inventory) -
     if frame := request.pick_frame(getattr(pil_image, "n_frames", 1)):
         pil_image.seek(frame)
         request.check_size(pil_image.height, pil_image.width)
+    if request.lossless and pil_image.format == "GIF" and pil_image.mode == "L" and "transparency" in pil_image.info:
+        pil_image.load()
+        pil_image.putpalette(np.arange(256, dtype=np.uint8).repeat(3).tobytes())  # Pillow drops a ramp of greys
     image = inventory.image(*samples_of(pil_image))
     if pil_image.mode != "P":
         return image

@@ -68,6 +68,12 @@ def test_indices_and_table_come_back(restore, name, options):
     assert np.array_equal(decode_image(Path("back.sctc").read_bytes())[..., :3], TABLE[INDICES])
 
 
+def test_grey_gif_with_a_transparent_index(restore):
+    Image.fromarray(INDICES // 2 * 2).save("in.gif", transparency=14, optimize=False)
+    with Image.open(restore("in.gif")[0]) as after:
+        assert np.array_equal(after, INDICES // 2 * 2) and after.info["transparency"] == 14
+
+
 @pytest.mark.parametrize("bits", [1, 2, 4])
 def test_shallow_png_palette(restore, bits):
     palette, indices = [(9, 9, 9, index % 2) for index in range(2**bits)], INDICES[:, :13] % 2**bits
