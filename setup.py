@@ -113,7 +113,7 @@ class Build(build_ext):
             sys.exit(f"sctcodec needs Python's C headers to build: {INSTALL}")
         try:
             return subprocess.run([command, "--version"], capture_output=True, text=True, check=True).stdout
-        except (OSError, subprocess.CalledProcessError):
+        except OSError, subprocess.CalledProcessError:
             sys.exit(f"sctcodec needs a C compiler (GCC or Clang), and `{command}` does not run: {INSTALL}")
 
     def cache_entry(self, module: Extension, tools: str) -> Path:

@@ -67,7 +67,7 @@ def measure(path: Path) -> dict[str, float] | None:
         with tempfile.TemporaryDirectory() as folder:
             subprocess.run([*CJXL, path, output := Path(folder, "a.jxl")], check=True, capture_output=True)
             cjxl = output.stat().st_size
-    except (RuntimeError, subprocess.CalledProcessError):
+    except RuntimeError, subprocess.CalledProcessError:
         return None
     calls = {
         "store": partial(store, path),

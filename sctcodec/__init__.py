@@ -7,6 +7,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from sctcodec.base import threads as _threads  # noqa: F401 (it makes a fork wait for the imports that come later)
 from sctcodec.base.errors import DamagedFileError, SctError, SctWarning
 from sctcodec.base.lazy import lazy_names
 from sctcodec.base.released import HOMES, forward_old_paths

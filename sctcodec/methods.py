@@ -43,11 +43,11 @@ class Medium(Enum):
         return _load(self._reader)
 
 
-def _always(options: "Options") -> bool:
+def _always(options: Options) -> bool:
     return True
 
 
-def _is_fast(options: "Options") -> bool:
+def _is_fast(options: Options) -> bool:
     """Whoever names a transform, even the fast method's own, gets the same method for each, so that they compare."""
     return options.effort == 1 and options.may_be_lossless
 
@@ -76,7 +76,7 @@ class Method(Enum):
         number: int,
         medium: Medium,
         pipeline: str | None,
-        applies: Callable[["Options"], bool] | None,
+        applies: Callable[[Options], bool] | None,
         encoder: str,
         decoder: str,
     ) -> None:
@@ -101,7 +101,7 @@ class Method(Enum):
         return _load(self._decoder)
 
 
-def choose_method(medium: Medium, options: "Options", *, lossless: bool = False) -> Method:
+def choose_method(medium: Medium, options: Options, *, lossless: bool = False) -> Method:
     """The method that codes samples under these options. `lossless` asks for a lossless one whatever they say."""
     wanted = medium, None if lossless or options.lossless else options.pipeline
     return next(row for row in Method if (row.medium, row.pipeline) == wanted and row.applies and row.applies(options))

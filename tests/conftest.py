@@ -18,7 +18,7 @@ from hypothesis import HealthCheck, settings
 from PIL import Image
 
 from sctcodec.cli import run, workers
-from sctcodec.transforms import discovery, registry, stored
+from sctcodec.transforms import hooks, registry
 
 ROOT = Path(__file__).resolve().parent.parent
 OUR_PRELOADS = r"sctcodec\.(media|files(?!\.cluster)|image|audio|coding|transforms|filters|cli)"
@@ -48,10 +48,9 @@ def read_only(array):
 @pytest.fixture(autouse=True)
 def fresh_registry(monkeypatch):
     """What one test registers must not reach another."""
-    monkeypatch.delenv(discovery.ENVIRONMENT_VARIABLE, raising=False)
+    monkeypatch.delenv(hooks.ENVIRONMENT_VARIABLE, raising=False)
     fresh = registry.Registry()
     monkeypatch.setattr(registry, "REGISTRY", fresh)
-    monkeypatch.setattr(stored, "REGISTRY", fresh)
 
 
 @pytest.fixture(scope="session")

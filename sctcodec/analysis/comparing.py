@@ -31,7 +31,7 @@ from sctcodec.base.problems import warn
 from sctcodec.base.threads import ForkSafeLock, thread_count
 from sctcodec.files.batch import Outcome, map_outcomes, open_executor
 from sctcodec.transforms import Transform, get_transform, load_plugin_file
-from sctcodec.transforms.discovery import environment_files
+from sctcodec.transforms.hooks import environment_files
 from sctcodec.transforms.registry import BUILT_IN, PYTHON
 from sctcodec.transforms.specs import transforms_offered_by
 from sctcodec.transforms.transform import TRANSFORMS
@@ -63,7 +63,7 @@ class Comparison(findings.Comparison):
         What is needed to repeat it.
     """
 
-    def figure(self, chart: str | None = None) -> "Figure":
+    def figure(self, chart: str | None = None) -> Figure:
         """Draw the results.
 
         Parameters

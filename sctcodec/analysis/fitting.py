@@ -7,15 +7,15 @@ coefficient 0 is the mean.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sctcodec.analysis.compaction.gain import VARIANCE_FLOOR
-from sctcodec.base.lazy import cached_property
 from sctcodec.transforms import get_transform
 from sctcodec.transforms.blocks import transform_blocks
 
-Member = list[np.ndarray]
+type Member = list[np.ndarray]
 
 # A function that is exactly constant lets a codec send a flat block as one number. That is worth this much gain.
 CONSTANT_DB = 0.02

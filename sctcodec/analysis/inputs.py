@@ -24,7 +24,7 @@ from sctcodec.base.problems import errors_about, library_errors, name_of, warn
 from sctcodec.base.samples import NO_DATA, is_missing, no_data_value, unit_samples
 from sctcodec.container.header import SAMPLE_TYPES
 from sctcodec.image.form import Colour
-from sctcodec.image.search.extremes import separate
+from sctcodec.image.search.outliers import separate
 from sctcodec.media import AudioContent, ImageContent, read_media
 from sctcodec.media.access import OPEN, Access, access_of
 from sctcodec.media.folders import Folder
@@ -120,7 +120,7 @@ def read_covariance(given: Any) -> np.ndarray:
 def _checked_covariance(given: Any) -> np.ndarray:
     try:
         matrix = np.asarray(given).astype(np.float64, casting="same_kind")
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError("a covariance is a matrix of real numbers") from None
     if not 2 <= max(matrix.shape, default=0) <= LARGEST_COVARIANCE:
         raise InputError(f"a covariance has 2 to {LARGEST_COVARIANCE:,} rows, and this has the shape {matrix.shape}")
@@ -220,7 +220,7 @@ class Signal:
         """Rows of its samples, with any channels last, as one plane of floats: luma with white at 1, or sound."""
         return luma(unit_pixels(rows, self.array) if self.medium == "image" else unit_samples(rows))
 
-    def excerpt(self) -> "Signal":
+    def excerpt(self) -> Signal:
         """The middle, small enough to be shown in a report."""
         if self.medium == "model":
             return self
@@ -355,7 +355,7 @@ def _filled(planes: np.ndarray, no_data: float | None) -> tuple[np.ndarray, np.n
         return planes, None
     if (missing := np.asarray(separation.mask.any(axis=2))).all():
         raise InputError("every pixel is NaN or has no data")
-    return separation.bulk, missing
+    return separation.inliers, missing
 
 
 def _audio(name: str, samples: np.ndarray, sample_rate: int, seconds: float) -> Signal:

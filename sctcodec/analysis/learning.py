@@ -26,7 +26,7 @@ from sctcodec.transforms.basis import make_basis
 from sctcodec.transforms.composite import MOST_MEMBERS
 from sctcodec.transforms.matrices import MOST_BLOCK_SAMPLES
 from sctcodec.transforms.matrix_files import parse_transform, transform_file
-from sctcodec.transforms.stored.planes import MOST_WEIGHT
+from sctcodec.transforms.stored.base import MOST_COMPLEXITY
 
 SURVIVING_SHARE = 0.8  # of a sample that has grown too large
 PIECE_SAMPLES = 1 << 19  # of a sound; each piece has a predictor of its own
@@ -182,8 +182,8 @@ class Learner:
                 f"blocks of {size}×{size} are over the limit of {MOST_BLOCK_SAMPLES} samples (32×32) for a "
                 "non-separable basis; add --separable, or use smaller ones"
             )
-        if count * (entries := sum(side**2 for side in shape)) > MOST_WEIGHT:
-            most = MOST_WEIGHT // entries
+        if count * (entries := sum(side**2 for side in shape)) > MOST_COMPLEXITY:
+            most = MOST_COMPLEXITY // entries
             raise UsageError(f"--count {count} is over the limit for a file, which holds {most} members of size {size}")
         self._sums = np.zeros((len(shape), shape[0], shape[0]))
         self._sample = Sample(min(max(SAMPLES_PER_ENTRY * count * entries, FEWEST_SAMPLES), MOST_FITTED_SAMPLES))

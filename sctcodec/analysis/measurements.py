@@ -6,14 +6,13 @@ Over several files, each figure is the mean of the files' own.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from statistics import fmean
 from typing import Literal
 
 import numpy as np
 
 from sctcodec.base.released import restore_fields
 
-Medium = Literal["image", "audio", "model"]
+type Medium = Literal["image", "audio", "model"]
 
 CONFIDENCE = 0.95
 TIE = 1e-6  # in dB, or as a log ratio; less is rounding
@@ -112,14 +111,15 @@ def shares_of(
 
 
 def mean_shares(lists: Sequence[Sequence[Share]]) -> tuple[Share, ...]:
-    """The mean share of each member, over lists that have the same members."""
+    """The mean share of each member. Where the encoder dropped a member from a file, its share there is 0."""
+    shares = [share for each in lists for share in each]
     return tuple(
         Share(
-            shares[0].name,
-            fmean(share.area_percent for share in shares),
-            fmean(share.bits_percent or 0 for share in shares),
+            name,
+            sum(share.area_percent for share in shares if share.name == name) / len(lists),
+            sum(share.bits_percent or 0 for share in shares if share.name == name) / len(lists),
         )
-        for shares in zip(*lists, strict=True)
+        for name in dict.fromkeys(share.name for share in shares)
     )
 
 

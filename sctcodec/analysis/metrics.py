@@ -13,10 +13,9 @@ import numpy as np
 
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.samples import LUMA_WEIGHTS, rounded, unit_samples
-from sctcodec.image.search import targets
-from sctcodec.transforms.discovery import describe_failure
-from sctcodec.transforms.hooks import hookimpl
-from sctcodec.transforms.names import is_valid_name
+from sctcodec.image.search import rate_control
+from sctcodec.transforms.hooks import describe_failure, hookimpl
+from sctcodec.transforms.matrices import is_valid_name
 from sctcodec.transforms.registry import Catalogue
 
 # The window and constants of Wang, Bovik, Sheikh and Simoncelli (2004).
@@ -93,7 +92,7 @@ def resample(samples: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
 def psnr(original: np.ndarray, decoded: np.ndarray) -> float:
     """The PSNR in dB, from the squared error over all channels. Infinite for a lossless copy."""
     black, white = pixel_range(original)
-    return targets.psnr(original, decoded, white - black)
+    return rate_control.psnr(original, decoded, white - black)
 
 
 def ssim(original: np.ndarray, decoded: np.ndarray) -> float:

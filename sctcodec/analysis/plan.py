@@ -33,7 +33,7 @@ from sctcodec.analysis.rate_distortion.peers import PEERS
 from sctcodec.analysis.request import EXTRA, Request, is_klt
 from sctcodec.base.errors import InputError, SctError, UsageError
 from sctcodec.base.options import DEFAULT_EFFORT, Options
-from sctcodec.image.search.members import DEFAULT_TRANSFORM
+from sctcodec.image.search.parameters import DEFAULT_TRANSFORM
 from sctcodec.theory.groups import Subgroup
 from sctcodec.transforms import Transform, get_transform
 

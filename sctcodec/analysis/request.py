@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -18,13 +19,12 @@ from sctcodec.analysis.provenance import Checksum, sha256
 from sctcodec.analysis.rate_distortion.peers import PEERS, Peer
 from sctcodec.analysis.rate_distortion.published import read_published
 from sctcodec.base.errors import UsageError
-from sctcodec.base.lazy import cached_property
 from sctcodec.base.numbers import check_number
 from sctcodec.base.options import DEFAULT_EFFORT, Options
 from sctcodec.theory.groups import LARGEST_LISTED_MODULUS
 from sctcodec.transforms import Transform, get_transform, split_specs
 from sctcodec.transforms.composite import axes_of
-from sctcodec.transforms.discovery import environment_files
+from sctcodec.transforms.hooks import environment_files
 from sctcodec.transforms.matrix_files import SUFFIXES
 from sctcodec.transforms.specs import transforms_offered_by
 from sctcodec.transforms.transform import TRANSFORMS, WindowTransform, as_transform

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from statistics import fmean
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +28,6 @@ from sctcodec.analysis.rate_distortion.codecs import Codec
 from sctcodec.analysis.rate_distortion.published import published_with_bd_rates
 from sctcodec.analysis.verdict import Ranking, caveat, disagreement, make_verdict
 
-Record = TypeVar("Record", Compaction, Curve, Subgroup)
 WITH_BASIS, WITHOUT_BASIS = RATE_FIELDS = ("bd_rate", "bd_rate_without_basis")
 LOSSLESS_DB = 100.0  # what an exact copy counts for in a mean, which would otherwise be infinite
 MOST_FURTHER_EXCERPTS = 3  # each adds megabytes to the page of a blind test
@@ -72,7 +71,7 @@ def _updated_mean(mean: Any, new: Any, count: int, name: str = "") -> Any:
     return (mean * (count - 1) + new) / count
 
 
-class Means(Generic[Record]):
+class Means[Record: (Compaction, Curve, Subgroup)]:
     """The running mean of each record over the files that it was measured on."""
 
     def __init__(self) -> None:

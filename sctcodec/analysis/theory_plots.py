@@ -14,7 +14,6 @@ from sctcodec.base.mosaic import GAP_COLOUR, mosaic
 from sctcodec.theory import SupercharacterTheory
 from sctcodec.transforms import Transform, get_transform
 from sctcodec.transforms.basis import Basis, make_basis
-from sctcodec.transforms.blocks import overlap_window
 from sctcodec.transforms.matrices import unit_rows
 from sctcodec.transforms.transform import (
     FourierTransform,
@@ -134,7 +133,7 @@ def _first_rows(line: Basis, size: int) -> np.ndarray:
 
 def _draw_window(axes: Axes, transform: Transform) -> None:
     size = usual_shape(transform, WINDOW_SAMPLES)[0]
-    rising = overlap_window(transform, max(size - size % 2, 2))
+    rising = transform._window(max(size - size % 2, 2))
     positions = np.arange(len(rising)) - (len(rising) - 1) / 2
     axes.plot(positions, rising[::-1], color=COPY)
     axes.plot(positions, rising, color=BLOCK)

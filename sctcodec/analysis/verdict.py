@@ -13,7 +13,7 @@ TIE_PERCENT = 0.05
 NOTABLE_PERCENT = 0.5  # of a stored basis's cost
 SMALLER, LARGER = "smaller than", "larger than"
 
-GainGap = Callable[..., Difference | None]  # in gain, of one record over another, perhaps without the mean
+type GainGap = Callable[..., Difference | None]  # in gain, of one record over another, perhaps without the mean
 
 
 @dataclass(frozen=True)

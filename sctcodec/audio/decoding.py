@@ -19,7 +19,7 @@ from sctcodec.container.reader import Reader, Source
 from sctcodec.media.audio.catalogue import for_excerpt
 from sctcodec.media.content import AudioContent
 
-Position = int | timedelta | None  # a frame, or a time
+type Position = int | timedelta | None  # a frame, or a time
 
 
 def decode_audio(

@@ -27,7 +27,7 @@ from sctcodec.planning import FairTerms, Plan, prune_choice
 if TYPE_CHECKING:
     from sctcodec.transforms import Transform
 
-Metadata = Mapping[str, bytes] | None
+type Metadata = Mapping[str, bytes] | None
 TRIAL_PLACES, TRIAL_FRAMES = 8, 1 << 15  # the excerpts on which the members of a choice are tried
 ERROR_EXPONENT, LEAST_ERROR = 0.2, 1e-30  # a decibel is worth about 5% of the bytes
 PROBES, PROBE_FRAMES = 3, 2048  # excerpts that predict the size of a lossless file
@@ -43,7 +43,7 @@ def encode_audio(
     bitrate: float | None = None,
     tune: str = "perceptual",
     effort: int = DEFAULT_EFFORT,
-    transform: "str | Transform | None" = None,
+    transform: str | Transform | None = None,
     block_size: int | None = None,
     lossless: bool = False,
     filter: Any = None,

@@ -20,7 +20,7 @@ DEEPEST_LEVEL = 0.01  # of the peak
 GLITCH, GLITCH_RATIO = 4, 30
 LOUDEST_GLITCH = 1e6  # times the level; the quantiser reaches no further
 
-Segments = Callable[[int], Iterator[np.ndarray]]  # all the frames, so many at a time
+type Segments = Callable[[int], Iterator[np.ndarray]]  # all the frames, so many at a time
 
 
 @dataclass(frozen=True)

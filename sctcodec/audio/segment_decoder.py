@@ -15,7 +15,7 @@ from sctcodec.container.reader import Reader
 if TYPE_CHECKING:
     from sctcodec.audio.format.framing import Framing
 
-Segments = Iterator[np.ndarray | None]  # None for one that is lost
+type Segments = Iterator[np.ndarray | None]  # None for one that is lost
 
 
 class SegmentDecoder(ABC):
@@ -52,7 +52,7 @@ class SegmentDecoder(ABC):
 class LossySegmentDecoder(SegmentDecoder):
     """`decode_segment` gives a row of floats for each channel: the segment, with a margin before and after it."""
 
-    def __init__(self, reader: Reader, form: AudioForm, framing: "Framing") -> None:
+    def __init__(self, reader: Reader, form: AudioForm, framing: Framing) -> None:
         super().__init__(reader, form)
         self.basis, self.margin = framing.basis, framing.overlaps[-1]
 

@@ -1,20 +1,8 @@
-"""Names and attributes that are made on first use, so that a command does not wait for what it will not need."""
+"""Names that load on first use, so that a command does not wait for what it will not need."""
 
-import functools
-import sys
 from collections.abc import Callable, Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING or sys.version_info >= (3, 12):
-    from functools import cached_property as cached_property
-else:
-
-    class cached_property(functools.cached_property):
-        """Without Python 3.11's lock. All instances share it, so a child that is forked while it is held would hang."""
-
-        def __get__(self, instance: Any, owner: Any = None) -> Any:
-            return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))
+from typing import Any
 
 
 def lazy_names(owner: str, homes: Mapping[str, tuple[str, ...]]) -> Callable[[str], Any]:

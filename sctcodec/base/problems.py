@@ -11,10 +11,10 @@ from typing import BinaryIO
 from sctcodec.base.errors import InputError, SctError, SctWarning
 
 # A path, "-" for standard input or output, or an open binary file.
-Place = str | os.PathLike[str] | BinaryIO
+type Place = str | os.PathLike[str] | BinaryIO
 STANDARD_STREAM = "-"
 
-_collected: ContextVar["list[Notice] | None"] = ContextVar("collected", default=None)
+_collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)
 
 
 class Notice(str):
@@ -91,7 +91,7 @@ def library_errors(failure: str) -> Iterator[None]:
     """Image and sound libraries raise nearly anything for a bad file. Make an InputError of it."""
     try:
         yield
-    except (SctError, MemoryError):
+    except SctError, MemoryError:
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.errno:

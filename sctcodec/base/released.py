@@ -18,6 +18,7 @@ HOMES: dict[str, tuple[str, ...]] = {
     "base.levels": ("base.samples",),
     "image.codec": ("image.decoding", "image.encoding"),
     "audio.codec": ("audio.decoding", "audio.encoding"),
+    "transforms.functions": ("transforms.hooks",),
     "analysis.bjontegaard": ("analysis.rate_distortion.bjontegaard",),
     "analysis.export": ("analysis.report.export",),
     "analysis.plots": ("analysis.report.charts",),

@@ -22,12 +22,8 @@ from itertools import chain, islice
 from pathlib import Path
 from queue import SimpleQueue
 from types import FrameType
-from typing import TypeVar
 
 from sctcodec.base.numbers import check_number
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 OWN_PROCESS = Path("/proc/self")
 QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))  # of cgroup v2 and v1
@@ -99,7 +95,9 @@ def _control_groups(process: Path) -> Iterator[Path]:
             yield from (top / part for part in (below, *below.parents))
 
 
-def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int | None) -> Iterator[Result]:
+def ordered_map[Item, Result](
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None
+) -> Iterator[Result]:
     """Like `map`, on threads. Only a few items are in flight, so memory does not grow with the input."""
     count = thread_count(threads)
     rest = iter(items)
@@ -121,7 +119,7 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threa
 
 
 @contextmanager
-def ahead(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Iterator[Result]]:
+def ahead[Item, Result](function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Iterator[Result]]:
     """Like `map`, on one other thread that starts at once and does not wait for its results to be taken."""
     results: SimpleQueue[Result | BaseException] = SimpleQueue()
 

@@ -66,7 +66,7 @@ def command(inputs: tuple[str, ...], output: str | None, **arguments: Any) -> in
     return batch.run(tasks, partial(_decode, **arguments), _describe, ("decoding", "decoded"))
 
 
-def _decode(task: "Task", **options: Any) -> dict[str, Any]:
+def _decode(task: Task, **options: Any) -> dict[str, Any]:
     from sctcodec.cli.targets import finish_target
     from sctcodec.files.conversion import decode_file, decoded_extension, open_coded
     from sctcodec.media.formats import ORIGINAL

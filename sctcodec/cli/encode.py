@@ -126,7 +126,7 @@ def _check(options: dict[str, Any]) -> None:
         options["transform"] = get_transform(settings.transform)
 
 
-def _encode(task: "Task", **options: Any) -> dict[str, Any]:
+def _encode(task: Task, **options: Any) -> dict[str, Any]:
     from sctcodec.base.problems import warn
     from sctcodec.cli.targets import SUFFIX, finish_target
     from sctcodec.files.conversion import encode_file
@@ -139,7 +139,7 @@ def _encode(task: "Task", **options: Any) -> dict[str, Any]:
     return asdict(done)
 
 
-def _growth_warning(done: "Conversion", opening: bytes, options: dict[str, Any]) -> str:
+def _growth_warning(done: Conversion, opening: bytes, options: dict[str, Any]) -> str:
     """What to tell someone whose output is larger than its source. `opening` is the source's first bytes."""
     before, after = done.source_bytes, done.target_bytes
     lossy_source = OFTEN_LOSSY.match(opening)

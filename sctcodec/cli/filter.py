@@ -54,7 +54,7 @@ def command(
     plugin_files: tuple[str, ...],
     force: bool,
     quiet: bool,
-    limits: "Limits",
+    limits: Limits,
 ) -> None:
     """Filter an image or a sound with a matrix of a transform's algebra. Alpha and metadata are kept.
 
@@ -92,7 +92,7 @@ def command(
         say(line, stderr=output == STANDARD_STREAM)
 
 
-def _filter(source: str, output: str, frame: int | None, limits: "Limits", force: bool, **options: Any) -> int:
+def _filter(source: str, output: str, frame: int | None, limits: Limits, force: bool, **options: Any) -> int:
     from sctcodec.base.problems import about, errors_about, name_of, warn
     from sctcodec.base.samples import NO_DATA, no_data_value
     from sctcodec.filters import filter_image, filter_stream
@@ -113,7 +113,7 @@ def _filter(source: str, output: str, frame: int | None, limits: "Limits", force
         else:
             sound = media
 
-            def blocks() -> "Iterator[np.ndarray]":
+            def blocks() -> Iterator[np.ndarray]:
                 with errors_about(name_of(source)):
                     yield from filter_stream(sound.blocks(), sound.form.sample_rate, **options)
 

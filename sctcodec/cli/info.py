@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @common.inputs_argument
 @common.json_option
 @common.limit_options
-def command(inputs: tuple[str, ...], as_json: bool, limits: "Limits") -> int:
+def command(inputs: tuple[str, ...], as_json: bool, limits: Limits) -> int:
     """Show what .sctc files hold, without decoding them.
 
     With --json, one file gives an object, and several or a folder give a list.

@@ -86,7 +86,7 @@ def command(
     return InputError.exit_status if failures else 0
 
 
-def _record(output: str, learned: "Learned", options: "LearnOptions") -> dict[str, Any]:
+def _record(output: str, learned: Learned, options: LearnOptions) -> dict[str, Any]:
     return {
         "target": output,
         **asdict(options),
@@ -97,7 +97,7 @@ def _record(output: str, learned: "Learned", options: "LearnOptions") -> dict[st
     }
 
 
-def _lines(output: str, learned: "Learned", options: "LearnOptions") -> Iterator[str]:
+def _lines(output: str, learned: Learned, options: LearnOptions) -> Iterator[str]:
     from sctcodec.analysis.measurements import NOT_SHOWN
 
     size, is_image = learned.block_size, learned.medium == "image"

@@ -72,7 +72,7 @@ def _print(text: str, stderr: bool) -> None:
 class Progress:
     """A bar on standard error, if that is a terminal and the work takes a while. `total` may be unknown."""
 
-    shown: ClassVar["rich.progress.Progress | None"] = None
+    shown: ClassVar[rich.progress.Progress | None] = None
 
     def __init__(self, description: str, total: float | None = None, *, quiet: bool = False) -> None:
         self._description = printable(description)

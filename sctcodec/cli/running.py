@@ -17,8 +17,8 @@ from sctcodec.cli.workers import isolated
 from sctcodec.files.batch import map_outcomes, open_executor
 from sctcodec.media import temporary
 
-Record = dict[str, Any]
-Work = Callable[..., Record]  # takes a task, `threads` and `progress`
+type Record = dict[str, Any]
+type Work = Callable[..., Record]  # takes a task, `threads` and `progress`
 
 
 class Batch(NamedTuple):

@@ -96,7 +96,7 @@ def command(
             _print_array(name, array)
 
 
-def _matrices(transform: "Transform", shapes: list[tuple[int, int]]) -> dict[str, "np.ndarray"]:
+def _matrices(transform: Transform, shapes: list[tuple[int, int]]) -> dict[str, np.ndarray]:
     """The 1-D matrix or else the 2-D basis; of a choice, that of each member."""
     matrices = {}
     for index, (member, shape) in enumerate(zip(transform.members, shapes, strict=True)):
@@ -105,7 +105,7 @@ def _matrices(transform: "Transform", shapes: list[tuple[int, int]]) -> dict[str
     return matrices
 
 
-def _facts(transform: "Transform", size: int, theory: "SupercharacterTheory | SineAlgebra | None") -> dict[str, Any]:
+def _facts(transform: Transform, size: int, theory: SupercharacterTheory | SineAlgebra | None) -> dict[str, Any]:
     from sctcodec.theory import SupercharacterTheory
     from sctcodec.transforms.builtin import TrigonometricTransform
     from sctcodec.transforms.transform import describe_construction
@@ -130,8 +130,8 @@ def _facts(transform: "Transform", size: int, theory: "SupercharacterTheory | Si
 
 
 def _arrays(
-    theory: "SupercharacterTheory | SineAlgebra", unitary: bool, table: bool, subscripts: tuple[int, ...]
-) -> dict[str, "np.ndarray"]:
+    theory: SupercharacterTheory | SineAlgebra, unitary: bool, table: bool, subscripts: tuple[int, ...]
+) -> dict[str, np.ndarray]:
     from sctcodec.base.numbers import check_number
     from sctcodec.theory import SineAlgebra
 
@@ -143,7 +143,7 @@ def _arrays(
     return arrays
 
 
-def _read_signal(text: str | None, size: int) -> "np.ndarray":
+def _read_signal(text: str | None, size: int) -> np.ndarray:
     import numpy as np
 
     from sctcodec.analysis.theory_plots import ramp
@@ -186,11 +186,11 @@ def _print_facts(facts: dict[str, Any]) -> None:
             say(f"  X_{index} = {{{', '.join(map(str, orbit))}}}")
 
 
-def _json_array(array: "np.ndarray") -> Any:
+def _json_array(array: np.ndarray) -> Any:
     return {"real": array.real.tolist(), "imag": array.imag.tolist()} if array.dtype.kind == "c" else array.tolist()
 
 
-def _print_array(name: str, array: "np.ndarray") -> None:
+def _print_array(name: str, array: np.ndarray) -> None:
     cells = [[_format_number(complex(value)) for value in row] for row in array.round(DECIMALS).tolist()]
     width = max(len(cell) for row in cells for cell in row)
     say(f"{name}:")

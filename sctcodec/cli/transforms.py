@@ -56,7 +56,7 @@ def command(names: tuple[str, ...], check: bool, plugin_files: tuple[str, ...], 
     return int(check and bool(errors or (REGISTRY.problems and not names)))
 
 
-def _record(transform: "Transform", check: bool) -> dict[str, Any]:
+def _record(transform: Transform, check: bool) -> dict[str, Any]:
     from sctcodec.transforms import check_transform
     from sctcodec.transforms.checks import try_quickly
     from sctcodec.transforms.specs import describe_origin

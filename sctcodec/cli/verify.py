@@ -34,7 +34,7 @@ def command(inputs: tuple[str, ...], **arguments: Any) -> int:
     return batch.run(tasks, partial(_verify, **arguments), _describe, ("verifying", "intact"))
 
 
-def _verify(task: "Task", **options: Any) -> dict[str, Any]:
+def _verify(task: Task, **options: Any) -> dict[str, Any]:
     from sctcodec.base.problems import name_of
     from sctcodec.files.conversion import verify_file
 

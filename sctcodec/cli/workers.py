@@ -21,23 +21,22 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from sctcodec.base.errors import InputError, SctError
 from sctcodec.base.threads import ForkSafeLock
 from sctcodec.media import temporary
 
-Result = TypeVar("Result")
-OnProgress = Callable[[float], object]
-Serve = Callable[[socket.socket], object]  # a worker's main function, given its connection to the command
+type OnProgress = Callable[[float], object]
+type Serve = Callable[[socket.socket], object]  # a worker's main function, given its connection to the command
 # A worker tells the supervisor of each temporary file in a note: MADE or GONE, the path, and END.
 MADE, GONE, END = b"+", b"-", b"\0"
 
-_supervisors: list["_Supervisor"] = []
+_supervisors: list[_Supervisor] = []
 
 
 @contextmanager
-def isolated(function: Callable[..., Result]) -> Iterator[Callable[..., Result]]:
+def isolated[Result](function: Callable[..., Result]) -> Iterator[Callable[..., Result]]:
     """`function`, run in other processes: one for each thread that calls it at the same time. A crash is an InputError.
 
     It takes positional arguments that can be pickled, and perhaps a callback named `progress`. Where no process can be
@@ -87,7 +86,7 @@ def stop_workers() -> None:
 class _Worker:
     """The command's connection to one worker process."""
 
-    def __init__(self, supervisor: "_Supervisor") -> None:
+    def __init__(self, supervisor: _Supervisor) -> None:
         ours, theirs = socket.socketpair()
         with ours, theirs:
             self._exit_pipe = os.fdopen(supervisor.start_worker(theirs), "rb")
@@ -99,7 +98,7 @@ class _Worker:
         while True:
             try:
                 kind, value = pickle.load(self._reader)
-            except (OSError, EOFError, pickle.UnpicklingError):
+            except OSError, EOFError, pickle.UnpicklingError:
                 break
             if kind == "warning":
                 warnings.warn(value, stacklevel=1)

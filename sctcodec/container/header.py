@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self
 
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields, pack_blob, pack_numbers
@@ -12,8 +12,6 @@ from sctcodec.methods import Medium, Method
 
 # A sample type is stored as its position here.
 SAMPLE_TYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
-
-Row = TypeVar("Row", Medium, Method)
 
 
 @dataclass(frozen=True)
@@ -112,7 +110,7 @@ def unpack_header(fields: Fields) -> Header:
     return Header(form, tuple(layers))
 
 
-def _row(table: type[Row], number: int, subject: str) -> Row:
+def _row[Row: (Medium, Method)](table: type[Row], number: int, subject: str) -> Row:
     for row in table:
         if row.number == number:
             return row

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator
-from typing import BinaryIO, TypeVar
+from typing import BinaryIO
 
 from sctcodec.base.errors import DamagedFileError, InputError, NewerFileError
 from sctcodec.base.threads import ForkSafeLock
@@ -12,8 +12,7 @@ from sctcodec.container.fields import Fields, inflate
 from sctcodec.container.header import unpack_header
 from sctcodec.container.limits import Limits, check_metadata, chosen_limits
 
-Source = bytes | bytearray | memoryview | BinaryIO
-Decoded = TypeVar("Decoded")
+type Source = bytes | bytearray | memoryview | BinaryIO
 OPENING_BYTES = len(chunks.SIGNATURE) + 1
 SEARCH_BYTES = 1 << 16
 # Filling in a lost part takes time and memory but no bytes, so a bare header could otherwise ask for hours of it.
@@ -57,7 +56,7 @@ class Reader:
             self.lose(layer, index, DamagedFileError(f"damaged: part {index + 1} fails its checksum"))
         return payload
 
-    def decode_part(self, layer: int, index: int, decode: Callable[[int, bytes], Decoded]) -> Decoded | None:
+    def decode_part[Decoded](self, layer: int, index: int, decode: Callable[[int, bytes], Decoded]) -> Decoded | None:
         """`decode` of a part's index and payload. When salvaging, None if the part is lost or does not decode."""
         if (payload := self.part(layer, index)) is not None:
             try:

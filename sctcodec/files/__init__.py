@@ -3,7 +3,6 @@
 It may import everything but `analysis` and `cli`.
 """
 
-from sctcodec.base import threads as threads  # first, since it makes forks wait for the imports that follow
 from sctcodec.base.lazy import lazy_names
 
 # In release 1.0 this was one module.

@@ -7,19 +7,16 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from sctcodec.base.errors import SctError, UsageError
 from sctcodec.base.threads import thread_count
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 TASKS_IN_FLIGHT = 256  # enough to keep a large cluster busy
 WORKER_DIED = "each Dask worker that took it crashed or was killed; their logs may say why"
 
 
-class Outcome(NamedTuple, Generic[Item, Result]):
+class Outcome[Item, Result](NamedTuple):
     """What became of one item: a result, or else an error."""
 
     item: Item
@@ -50,7 +47,7 @@ def open_executor(
         pool.shutdown(cancel_futures=True)
 
 
-def map_outcomes(
+def map_outcomes[Item, Result](
     executor: Executor | None,
     function: Callable[[Item], Result],
     items: Iterable[Item],
@@ -88,7 +85,7 @@ def map_outcomes(
             future.cancel()
 
 
-def _outcome(item: Item, result: Callable[[], Result]) -> Outcome[Item, Result]:
+def _outcome[Item, Result](item: Item, result: Callable[[], Result]) -> Outcome[Item, Result]:
     try:
         return Outcome(item, result())
     except SctError as error:

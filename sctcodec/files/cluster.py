@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sctcodec.base.errors import InputError, SctError, UsageError
-from sctcodec.transforms.discovery import environment_files
+from sctcodec.transforms.hooks import environment_files
 from sctcodec.transforms.registry import Registry, in_force, registry_with
 
 try:
@@ -20,7 +20,7 @@ try:
 except ImportError:
     raise UsageError('a scheduler needs Dask: pip install "dask[distributed]"') from None
 
-Plugins = tuple[tuple[str, bytes], ...]  # each file's name and text
+type Plugins = tuple[tuple[str, bytes], ...]  # each file's name and text
 
 CONNECT_SECONDS = 10
 CANCELLED = "the Dask cluster dropped its task; the scheduler may have stopped"

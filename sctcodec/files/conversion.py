@@ -31,7 +31,7 @@ from sctcodec.media.source import CHANGED, Source, open_source
 if TYPE_CHECKING:
     from sctcodec.base.options import Options
 
-Position = int | timedelta | None
+type Position = int | timedelta | None
 LISTED_LOSSES = 8
 JPEG_OPENING = b"\xff\xd8\xff"
 
@@ -306,7 +306,7 @@ def decode_media(
 def _write_samples(
     file: BinaryIO,
     media: Content,
-    settings: "Options",
+    settings: Options,
     strip: bool,
     limits: Limits | None,
     progress: OnProgress | None,
@@ -316,7 +316,7 @@ def _write_samples(
     media.form.medium.writer(file, media, settings, limits, progress)
 
 
-def _settings(options: dict[str, Any]) -> "Options":
+def _settings(options: dict[str, Any]) -> Options:
     from sctcodec.base.options import Options  # decoding has none
 
     known = [field.name for field in fields(Options)]
@@ -331,7 +331,7 @@ def _settings(options: dict[str, Any]) -> "Options":
 def _clipping_warned(filter: Any) -> AbstractContextManager[None]:
     if filter is None:
         return nullcontext()
-    from sctcodec.filters.clipping import reported_to  # most files have no filter, and need not import one
+    from sctcodec.filters.stage import reported_to  # most files have no filter, and need not import one
 
     return reported_to(warn)
 
@@ -341,7 +341,7 @@ def _exhaust(media: Content, progress: OnProgress | None = None) -> None:
         pass
 
 
-def _verify_against(reader: Reader, original: Content, source: Source, settings: "Options") -> None:
+def _verify_against(reader: Reader, original: Content, source: Source, settings: Options) -> None:
     try:
         decoded = decode_media(reader, threads=settings.threads)
         if not reader.header.lossless or settings.filter is not None or settings.alpha_quality is not None:

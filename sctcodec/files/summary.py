@@ -69,7 +69,7 @@ def info(data: Source | str | os.PathLike[str], *, limits: Limits | None = None)
 
 def describe(reader: Reader) -> dict[str, Any]:
     """`info` of a file that is open already."""
-    from sctcodec.transforms.stored.reading import unpack_basis  # converting a lossless file needs no transform
+    from sctcodec.transforms.stored import unpack_basis  # converting a lossless file needs no transform
 
     header, form, metadata = reader.header, reader.header.form, metadata_of(reader)
     bits = 8 * np.dtype(form.sample_type).itemsize

@@ -66,7 +66,7 @@ def apply_filter(
     prepared = Filter(kernel, transform, sample_rate, inverse)
     try:
         chosen = normalize_axis_tuple(tuple(axes) if isinstance(axes, Iterable) else axes, values.ndim)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         chosen = ()
     if not chosen:
         raise UsageError(f"axes must name different axes of an array with {values.ndim} dimensions, not {axes!r}")
@@ -140,7 +140,7 @@ def _along(function: Callable[[np.ndarray], np.ndarray], array: np.ndarray, axes
 def _finite_floats(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind not in "biuf":
         raise InputError(f"only real numbers can be filtered, not {array.dtype}")
-    values = array.astype(np.float32 if array.dtype.type is np.float32 else np.float64, copy=False)
+    values: np.ndarray = array.astype(np.float32 if array.dtype.type is np.float32 else np.float64, copy=False)
     if array.dtype.kind == "f" and not np.isfinite(values).all():
         raise InputError("an array with NaN or infinity cannot be filtered")
     return np.require(values, requirements="A")

@@ -22,7 +22,7 @@ SHORTEST_BLOCK = 1024
 SAMPLES_PER_BATCH = 1 << 17
 
 # For a length and some positions: the sample found at each, and its sign.
-Extension = Callable[[int, np.ndarray], tuple[np.ndarray, np.ndarray]]
+type Extension = Callable[[int, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Boundary(ABC):
@@ -195,7 +195,7 @@ def correlate(array: np.ndarray, taps: np.ndarray, axis: int, extension: Extensi
         band_product(lines, taps[shifts + len(taps) // 2], shifts, samples, signs, result)
     else:
         first, last = shifts[[0, -1]] + len(taps) // 2
-        _diagonal_product(lines, taps[first : last + 1], -shifts[0], samples, signs, result)
+        _diagonal_product(lines, taps[first : last + 1], -int(shifts[0]), samples, signs, result)
     return result.reshape(array.shape)
 
 

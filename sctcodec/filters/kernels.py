@@ -42,7 +42,7 @@ class NamedFilter:
         self.name, self._function = name, given if callable(given) else lambda: taps
         try:
             parameters = dict(inspect.signature(self._function).parameters)
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             raise UsageError(f"the parameters of {name!r} cannot be told; wrap it in a function") from None
         self.needs_rate = RATE in parameters and parameters[RATE].default is inspect.Parameter.empty
         self._takes_rate = parameters.pop(RATE, None) is not None

@@ -16,7 +16,7 @@ from sctcodec.filters.boundaries import wrapped
 from sctcodec.filters.kernels import MOST_TAPS
 from sctcodec.transforms import Transform, get_transform
 
-Piece = tuple[np.ndarray, np.dtype]  # filtered frames as floats, and the type that they had
+type Piece = tuple[np.ndarray, np.dtype]  # filtered frames as floats, and the type that they had
 
 FRAMES_PER_PIECE = 1 << 16
 SHORTEST_INVERSE = 256

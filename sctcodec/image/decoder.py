@@ -27,7 +27,7 @@ from sctcodec.image.format.samples import store_planes
 from sctcodec.image.format.syntax import SyntaxCoder, read_tile
 from sctcodec.image.format.tile import MOST_BLOCK_SIZES, PLANE_BORDER, Tile, extend_edges, new_planes
 from sctcodec.image.tile_decoder import LossyTileDecoder, fits_blocks
-from sctcodec.transforms.stored.reading import unpack_basis
+from sctcodec.transforms.stored import unpack_basis
 
 FILTER_REACH = 24  # of the deblocker and the algebra filter together
 
@@ -48,8 +48,8 @@ class Window(NamedTuple):
     target: tuple[slice, slice]  # where that lies in the image
 
 
-Place = tuple[slice, slice]
-Margin = tuple[NDArray[np.float32], NDArray[np.uint8]]
+type Place = tuple[slice, slice]
+type Margin = tuple[NDArray[np.float32], NDArray[np.uint8]]
 
 
 def join_tiles(tiles: Iterable[Patch], places: Sequence[Place], form: ImageForm, side: int) -> Iterator[Window]:

@@ -28,7 +28,7 @@ from sctcodec.methods import Medium, choose_method
 from sctcodec.planning import FairTerms, Plan, prune_choice
 from sctcodec.transforms import Transform
 
-Coded = tuple[Layer, list[bytes]]
+type Coded = tuple[Layer, list[bytes]]
 TRANSPARENT_QUALITY, LOSSLESS_ALPHA = 95, 100
 BEST_LOSSLESS_RATIO = 6  # the best lossless compression ratio that a photograph is likely to reach
 SIZE_TOLERANCE, PSNR_TOLERANCE = 0.015, 0.08

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.base.lazy import cached_property
 from sctcodec.base.threads import ordered_map
 from sctcodec.container.fields import Fields
 from sctcodec.container.header import Layer
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     from sctcodec.transforms.stored.base import Basis
 
 SMALLEST_TILE, LARGEST_TILE = 64, 2048  # of the lossy methods
-
-Result = TypeVar("Result")
 
 
 def fits_blocks(layer: Layer, block_size: int) -> bool:
@@ -43,7 +41,7 @@ class TileDecoder:
         rows, columns = self.places[index]
         return rows.stop - rows.start, columns.stop - columns.start
 
-    def map_tiles(self, work: Callable[[int, bytes], Result], threads: int | None) -> Iterator[Result | None]:
+    def map_tiles[Result](self, work: Callable[[int, bytes], Result], threads: int | None) -> Iterator[Result | None]:
         """`work` on the index and the bytes of each tile, in order. None stands for a lost tile."""
         indices = range(len(self.places))
         return ordered_map(lambda index: self.reader.decode_part(self.layer_index, index, work), indices, threads)
@@ -61,7 +59,7 @@ class TileDecoder:
 class LossyTileDecoder(TileDecoder, ABC):
     """A tile opens with its outliers, if the layer has any. They replace what the transform gives."""
 
-    basis: "Basis"
+    basis: Basis
     has_outliers: bool
     no_data: float | None
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,13 +20,10 @@ from sctcodec.image.search import tuning
 from sctcodec.image.search.outliers import separate
 from sctcodec.image.search.parameters import SMALLEST_BLOCK, image_basis
 from sctcodec.image.steps import channel_tables
-from sctcodec.planning import BlockRule, FairTerms, Plan
-from sctcodec.transforms.selection import without_useless
+from sctcodec.planning import BlockRule, FairTerms, Plan, without_useless
 from sctcodec.transforms.stored.base import Basis
 
 TILE = 768
-
-Parameters = TypeVar("Parameters", bound=Any)  # a method's own record, which has the field `basis`
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class EncodedTile:
     statistics: NDArray = field(default_factory=partial(np.zeros, 1))  # summed over the tiles, to fit a filter on
 
 
-class TileEncoder(ABC, Generic[Parameters]):
+class TileEncoder[Parameters: Any](ABC):
     """Settles what does not depend on the step, so that rate control can code the image many times.
 
     `pixels` are grey or RGB, with a channel axis. Samples equal to `no_data` or one of `sentinels` stay exact.

@@ -65,9 +65,9 @@ def write_media(
         chosen = choose_format(media.form, format or extension_of(target))
         with atomic_output(target, force, inputs) as file:
             if isinstance(media, ImageContent):
-                from sctcodec.media.image.writing import write_picture
+                from sctcodec.media.image.writing import write_image_file
 
-                write_picture(media, file, chosen, threads)
+                write_image_file(media, file, chosen, threads)
             else:
                 from sctcodec.media.audio.writing import write_audio_file
 
@@ -77,9 +77,9 @@ def write_media(
 
 def _read(source: Source, frame: int | None, limits: Limits, keep_colour: bool) -> ImageContent | AudioContent:
     if not audio_formats.OPENING.match(source.opening):
-        from sctcodec.media.image.reading import read_picture
+        from sctcodec.media.image.reading import read_image_file
 
-        if image := read_picture(source, frame, limits, keep_colour):
+        if image := read_image_file(source, frame, limits, keep_colour):
             return image
         for opening, cause in UNREADABLE.items():
             if re.match(opening, source.opening, re.DOTALL):

@@ -25,7 +25,7 @@ class Access(NamedTuple):
     group: int = ALL  # never less than `everyone`
     gid: int = -1  # the one group that may have more than `everyone`
 
-    def __and__(self, other: "Access") -> "Access":
+    def __and__(self, other: Access) -> Access:
         everyone = self.everyone & other.everyone
         gids = {access.gid for access in (self, other) if access.group != access.everyone}
         return Access(everyone, self.group & other.group, *gids) if len(gids) == 1 else Access(everyone, everyone)
@@ -42,7 +42,7 @@ def file_status(place: Place) -> os.stat_result | None:
     """None unless the input is a regular file: a pipe's mode and time say nothing of its content."""
     try:
         status = os.stat(_handle(place))  # noqa: PTH116 (it may be a descriptor)
-    except (OSError, AttributeError, ValueError):
+    except OSError, AttributeError, ValueError:
         return None
     return status if stat.S_ISREG(status.st_mode) else None
 
@@ -111,6 +111,6 @@ def _listed_permissions(file: str | os.PathLike[str] | int) -> list[int]:
     """What a file's access list grants to each one but its owner."""
     try:
         entries = struct.iter_unpack("<HHI", os.getxattr(file, ACL_ATTRIBUTE)[4:])
-    except (OSError, AttributeError):  # it has none, or this is not Linux
+    except OSError, AttributeError:  # it has none, or this is not Linux
         return []
     return [permissions for tag, permissions, _ in entries if tag != ACL_OWNER]

@@ -13,7 +13,7 @@ from sctcodec.image.form import Colour, ImageForm
 if TYPE_CHECKING:
     from sctcodec.audio.form import AudioForm
 
-OnProgress = Callable[[float], object]  # gets the share of the audio that is done, from 0 to 1
+type OnProgress = Callable[[float], object]  # gets the share of the audio that is done, from 0 to 1
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class ImageContent:
 
 @dataclass(frozen=True)
 class AudioContent:
-    form: "AudioForm"
+    form: AudioForm
     blocks: Callable[[], Iterator[np.ndarray]]  # each call starts again; (frames, channels) of the form's type
     metadata: dict[str, bytes] = field(default_factory=dict)
     unread: tuple[str, ...] = ()  # what else its file holds, which no output will
@@ -71,4 +71,4 @@ class AudioContent:
         return replace(self, blocks=blocks)
 
 
-Content = ImageContent | AudioContent
+type Content = ImageContent | AudioContent

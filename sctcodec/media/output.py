@@ -105,7 +105,7 @@ def _publish(file: BinaryIO, draft: Path, path: Path, force: bool) -> None:
         receipt.touch(temporary.PRIVATE)  # first, since the worker may die between any two steps
         try:
             _replace(file, draft, path, force)
-        except (InputError, OSError):
+        except InputError, OSError:
             if not _same_content(path, draft):  # a worker that was given up for dead may have got there first
                 receipt.unlink(missing_ok=True)
                 raise

@@ -66,7 +66,7 @@ class Source:
                 for start in part[::PIECE_BYTES]:
                     yield file.read(min(PIECE_BYTES, part.stop - start))
 
-    def spliced(self, parts: Iterable[bytes | range]) -> "Source":
+    def spliced(self, parts: Iterable[bytes | range]) -> Source:
         """A temporary file of `pieces(parts)`."""
         copy = Source(io.BytesIO())
         with copy.path.open("r+b") as file:

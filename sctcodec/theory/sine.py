@@ -1,12 +1,12 @@
 """The sine transform, as the complement of Γ = {±1}: the DFT restricted to odd functions on Z/nZ."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sctcodec.base.errors import InputError
-from sctcodec.base.lazy import cached_property
 from sctcodec.base.numbers import check_number
 from sctcodec.theory.algebra import MEMBERSHIP_TOLERANCE, Algebra, all_distinct
 from sctcodec.theory.arrays import MatrixStack, along_last_axis, batches, check_entries, read_only

@@ -1,13 +1,13 @@
 """The supercharacter theory that a group Γ induces on G = (Z/nZ)^d (Theorem 1 of Garcia and Yih)."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sctcodec.base.errors import InputError
-from sctcodec.base.lazy import cached_property
 from sctcodec.base.numbers import check_number
 from sctcodec.theory.algebra import Algebra, all_distinct
 from sctcodec.theory.arrays import MatrixStack, batches, check_entries, read_only
@@ -269,7 +269,7 @@ class SupercharacterTheory(Algebra):
             np.add.at(matrix, (rows, columns), values)
         return matrix
 
-    def sparse_element(self, coefficients: ArrayLike) -> "csr_array":
+    def sparse_element(self, coefficients: ArrayLike) -> csr_array:
         """Σ t_i T_i, with at most as many entries in a row as the kernel has non-zero values on G.
 
         Parameters

@@ -49,7 +49,7 @@ class TrigonometricType(_Record):
     def modulus(self, size: int) -> int:
         return self.slope * size + self.offset
 
-    def transposed(self) -> "TrigonometricType":
+    def transposed(self) -> TrigonometricType:
         """The type whose matrix is the inverse of this one's."""
         return TrigonometricType(self.sine, self.slope, self.offset, self.columns, self.rows)
 

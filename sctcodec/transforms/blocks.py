@@ -22,8 +22,8 @@ from sctcodec.transforms.transform import (
     usual_shape,
 )
 
-Numbers = int | Iterable[int]
-Step = tuple[int, int, Transform]  # an axis, the size of its blocks, and its 1-D transform
+type Numbers = int | Iterable[int]
+type Step = tuple[int, int, Transform]  # an axis, the size of its blocks, and its 1-D transform
 
 
 class _Usual(int):
@@ -181,7 +181,7 @@ def _chosen_axes(axes: Numbers | None, dimensions: int) -> tuple[int, ...]:
     wanted = range(min(dimensions, 2)) if axes is None else axes
     try:
         chosen = normalize_axis_tuple(tuple(wanted) if isinstance(wanted, Iterable) else wanted, dimensions)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         chosen = ()
     if not chosen:
         raise UsageError(f"axes must name different axes of an array with {dimensions} dimensions, not {axes!r}")
@@ -287,7 +287,3 @@ def _folded(values: np.ndarray, axis: int, size: int, transform: Transform, *, i
     inside, outside = blocks[1:, ..., :reach], blocks[:-1, ..., : -reach - 1 : -1]
     inside[:], outside[:] = cosines * inside + sines * outside, cosines * outside - sines * inside
     return result
-
-
-def overlap_window(transform: Transform, length: int) -> np.ndarray:  # SHIM
-    return transform._window(length)

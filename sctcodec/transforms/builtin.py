@@ -139,7 +139,7 @@ def _parse_group(family: str, parameters: str, examples: str) -> tuple[str, Supe
     modulus, _, listed = parameters.partition(":")
     try:
         n, generators = int(modulus), json.loads(f"[{listed}]")
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         generators = []
     if not generators:
         spec = f"{family}:{parameters}"

@@ -59,7 +59,7 @@ def environment_files() -> list[Path]:
     return [Path(entry) for entry in os.environ.get(ENVIRONMENT_VARIABLE, "").split(os.pathsep) if entry]
 
 
-def installed_entry_points() -> list["EntryPoint"]:
+def installed_entry_points() -> list[EntryPoint]:
     from importlib.metadata import distributions
 
     # `python -m` and `python -c` put the current folder first on the path, and nothing there has been installed.

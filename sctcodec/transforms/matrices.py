@@ -19,7 +19,7 @@ MOST_BLOCK_SAMPLES = 1024  # of a non-separable basis
 MOST_SHAPES, MOST_MEMBERS = 64, 64  # of a non-separable basis, and of a choice
 WINDOW_TOLERANCE = 2e-4  # allows for a table of four decimals
 
-Shape = tuple[int, int]
+type Shape = tuple[int, int]
 
 LONGEST_NAME = 64
 
@@ -92,7 +92,7 @@ def usable_matrix(name: str, size: int, result: object, subject: str) -> np.ndar
     try:
         array = np.asarray(result)
         matrix = np.array(array.real, np.float64) if array.shape == (size, size) else array
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         raise refusal("is not a rectangular array of real numbers") from None
     if matrix.shape != (size, size):
         raise refusal(f"has the shape {matrix.shape}, not {(size, size)}")
@@ -119,7 +119,7 @@ def usable_window(name: str, length: int, result: object) -> np.ndarray:
 
     try:
         window = np.asarray(result).astype(np.float64, casting="same_kind")
-    except (TypeError, ValueError, OverflowError):
+    except TypeError, ValueError, OverflowError:
         raise refusal("is not an array of real numbers") from None
     if window.shape != (length,):
         raise refusal(f"has the shape {window.shape}, not {(length,)}; return the rising half alone")

@@ -10,23 +10,22 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from sctcodec.base.errors import SctWarning, UsageError
-from sctcodec.base.lazy import cached_property, lazy_names
+from sctcodec.base.lazy import lazy_names
 from sctcodec.base.threads import ForkSafeLock
 from sctcodec.transforms import hooks
 from sctcodec.transforms.hooks import describe_failure
 
 BUILT_IN, PYTHON = "built-in", "Python"
 DISCOVERY = "discovery"
-T = TypeVar("T")
 
-_in_force: ContextVar["Registry | None"] = ContextVar("in_force", default=None)
-_catalogues: dict[str, "Catalogue[Any]"] = {}
+_in_force: ContextVar[Registry | None] = ContextVar("in_force", default=None)
+_catalogues: dict[str, Catalogue[Any]] = {}
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Offer:
     file: Path | None = None
 
 
-class Catalogue(Generic[T]):
+class Catalogue[T]:
     """The things of one hook. Names ignore case, and the first to claim one keeps it.
 
     `built_ins` names the module whose hook comes first. `convert(name, thing)` makes a T of whatever a hook gave,
@@ -136,7 +135,7 @@ class Registry:
                 self._entries = {key: offer for key, offer in self._entries.items() if offer.file != file}
                 self._waiting = [offer for offer in self._waiting if offer.file != file]
 
-    def without_files(self) -> "Registry":
+    def without_files(self) -> Registry:
         """A copy that has forgotten every plugin file."""
         copy = Registry()
         with self._lock:

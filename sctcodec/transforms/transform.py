@@ -56,16 +56,16 @@ OTHER_NAMES = {"walshhadamard": "hadamard", "wht": "hadamard"} | {
     for numeral in (roman, number)
 }
 
-Chain = tuple[int, ...]  # ascending block sizes, each the smallest times a power of two
+type Chain = tuple[int, ...]  # ascending block sizes, each the smallest times a power of two
 
 
 class BasisMaker(Protocol):
     """What a transform is told while it is turned into the Basis that a file stores."""
 
-    transform: "Transform"  # the whole, of which it may be a part
+    transform: Transform  # the whole, of which it may be a part
     sizes: Chain  # those of the whole
 
-    def part(self, transform: "Transform", sizes: Chain) -> Basis:
+    def part(self, transform: Transform, sizes: Chain) -> Basis:
         """The Basis of a member or an axis, made once and counted against the limit for a file."""
 
 
@@ -105,7 +105,7 @@ class Transform(ABC):
         self.label = name  # what a file calls it
 
     @staticmethod
-    def from_matrix(name: str, function: Callable[[int], ArrayLike], sizes: Iterable[int] | int) -> "Transform":
+    def from_matrix(name: str, function: Callable[[int], ArrayLike], sizes: Iterable[int] | int) -> Transform:
         """Make a 1-D transform from its matrices. Images use it along both axes.
 
         Parameters
@@ -146,7 +146,7 @@ class Transform(ABC):
         return MatrixTransform(name, function, tuple(usable))
 
     @staticmethod
-    def from_basis(name: str, function: Callable[[int, int], ArrayLike], shapes: Any) -> "Transform":
+    def from_basis(name: str, function: Callable[[int, int], ArrayLike], shapes: Any) -> Transform:
         """Make a non-separable transform for images from its 2-D basis functions.
 
         Parameters
@@ -178,7 +178,7 @@ class Transform(ABC):
         return PlanarTransform(name, function, [checked_shape(name, shape) for shape in listed])
 
     @staticmethod
-    def from_group(name: str, n: int, generators: Any, planar: bool = False) -> "Transform":
+    def from_group(name: str, n: int, generators: Any, planar: bool = False) -> Transform:
         """Make the transform of the supercharacter theory of a group Γ that acts on (Z/nZ)^d.
 
         Parameters
@@ -213,7 +213,7 @@ class Transform(ABC):
         return kind(checked_name(name), SupercharacterTheory(n, generators))
 
     @staticmethod
-    def from_window(name: str, function: Callable[[int], ArrayLike], core: Any = "dct4") -> "Transform":
+    def from_window(name: str, function: Callable[[int], ArrayLike], core: Any = "dct4") -> Transform:
         """Make a lapped transform for audio from its window.
 
         Parameters
@@ -257,7 +257,7 @@ class Transform(ABC):
         return sheet_png([_tiles(member) for member in self.members])
 
     @property
-    def members(self) -> tuple["Transform", ...]:
+    def members(self) -> tuple[Transform, ...]:
         """What the encoder picks from: the transform itself, unless it is a choice."""
         return (self,)
 
@@ -344,12 +344,12 @@ class Transform(ABC):
         """Its stored form at these sizes."""
 
     @property
-    def _axes(self) -> tuple["Transform", "Transform"]:
+    def _axes(self) -> tuple[Transform, Transform]:
         """The transforms down the columns and along the rows: itself twice, unless it is a pair."""
         return self, self
 
     @property
-    def _core(self) -> "Transform":
+    def _core(self) -> Transform:
         """What transforms a block once its borders are folded: itself, unless it has a window of its own."""
         return self
 
@@ -452,7 +452,7 @@ class MatrixTransform(Transform):
         self._function = PluginFunction(function)
 
     @classmethod
-    def of(cls, name: str, matrices: Iterable[np.ndarray]) -> "MatrixTransform":
+    def of(cls, name: str, matrices: Iterable[np.ndarray]) -> MatrixTransform:
         table = Table({(len(matrix),): matrix for matrix in matrices})
         return cls(name, table, tuple(sorted(size for (size,) in table.values)))
 
@@ -572,7 +572,7 @@ def as_transform(given: object, name: str = "matrix") -> Transform:
         return given
     try:
         array = np.asarray(given)
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         array = np.empty(())
     if not array.ndim or array.dtype.kind not in "biufc":
         raise UsageError(

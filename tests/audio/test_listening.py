@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter, sosfiltfilt, welch
 
 from sctcodec import encode_audio
-from sctcodec.analysis.rate_distortion.audio_peers import AUDIO_PEERS
+from sctcodec.analysis.rate_distortion.builtin_peers import AUDIO_PEERS
 
 RATE = 44100
 QUALITIES = [2, 35, 70]

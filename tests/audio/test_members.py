@@ -18,7 +18,7 @@ from sctcodec.container.writer import write_pieces
 from sctcodec.planning import FairTerms
 from sctcodec.transforms.basis import make_basis
 from sctcodec.transforms.composite import ChoiceTransform
-from sctcodec.transforms.stored.windows import WindowBasis
+from sctcodec.transforms.stored.composite import WindowBasis
 
 RATE = 44100
 pytestmark = pytest.mark.parametrize("pipeline", ["full", "plain"])

@@ -25,8 +25,8 @@ from sctcodec.container.writer import write_pieces
 from sctcodec.image.jpeg import plan
 from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.transforms.stored import GroupBasis, IntegerBasis
-from sctcodec.transforms.stored.choices import ChoiceBasis, PairBasis
-from sctcodec.transforms.stored.numbered import CopyBasis
+from sctcodec.transforms.stored.composite import ChoiceBasis, PairBasis
+from sctcodec.transforms.stored.numbered import BuiltInBasis
 
 LIMITS = Limits()
 # Prints, for each file in the folder, the exit status, messages and CPU time of `decode` without and with --salvage,
@@ -74,7 +74,7 @@ def group_basis(modulus, dimensions, generators):
 
 def choice_basis(built_in, sizes, *, pairs=False):
     """64 members, each of which takes a few bytes."""
-    parts = [CopyBasis(f"c{number}", built_in, sizes) for number in range(128)]
+    parts = [BuiltInBasis(built_in, sizes, f"c{number}") for number in range(128)]
     members = [PairBasis("", *parts[at : at + 2]) for at in range(0, 128, 2)] if pairs else parts[:64]
     return {"basis": ChoiceBasis("many", members).pack(), "extent": 1024}
 

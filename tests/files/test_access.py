@@ -98,7 +98,7 @@ def test_access_lists_let_nobody_else_in(picture_file, holder, attribute):
     entries = [(1, 6, -1), (2, 4, 12345), (4, 0, -1), (16, 4, -1), (32, 0, -1)]
     try:
         os.setxattr(holder, attribute, struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *e) for e in entries))
-    except (OSError, AttributeError):
+    except OSError, AttributeError:
         pytest.skip("this file system has no access lists")
     encode_file("a.png", "out")
     assert mode("out") == 0o600

@@ -29,7 +29,7 @@ from sctcodec.image.describing import describe_blocks
 from sctcodec.image.form import ImageForm
 from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.methods import Method
-from sctcodec.transforms.stored.reading import unpack_basis
+from sctcodec.transforms.stored import unpack_basis
 from tools.fuzz.target import LIMITS, SEPARATOR, Skip, Target, on_either_path, pick
 
 OPENING = SIGNATURE + bytes([VERSION])

@@ -25,7 +25,7 @@ from sctcodec.image.jpeg.plan import NotModelled
 from sctcodec.image.steps import step_tables
 from sctcodec.media import AudioContent, ImageContent, read_media, write_media
 from sctcodec.media.audio.catalogue import for_excerpt
-from sctcodec.media.audio.containers.ogg_pages import CAPTURE, HEADER, Page
+from sctcodec.media.audio.containers.ogg import CAPTURE, HEADER, Page
 from sctcodec.media.formats import original_extension, stripped
 from sctcodec.media.image import heif
 from sctcodec.media.image import reading as images

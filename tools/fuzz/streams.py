@@ -12,14 +12,12 @@ from random import Random
 import numpy as np
 
 from sctcodec import encode_audio, encode_image, get_transform
+from sctcodec.audio.format.config import NEWEST_MODEL, Config, unpack_config
 from sctcodec.audio.format.decisions import Decisions
 from sctcodec.audio.format.dequantiser import dequantise
 from sctcodec.audio.format.envelope import LARGEST_FINENESS
-from sctcodec.audio.format.envelope_syntax import code_corrections
-from sctcodec.audio.format.model import NEWEST_MODEL
-from sctcodec.audio.format.scheme import Scheme, unpack_scheme
-from sctcodec.audio.format.symbols import blank_symbols
-from sctcodec.audio.format.syntax import Stream
+from sctcodec.audio.format.part import blank_symbols
+from sctcodec.audio.format.syntax import Stream, code_corrections
 from sctcodec.audio.lossless import LARGEST, TAP_GROUP
 from sctcodec.audio.lossless.predictor import GroupCoder
 from sctcodec.base.errors import SctError
@@ -124,9 +122,9 @@ def _image_fast(settings: bytes, stream: bytes) -> bytes:
 
 
 @cache
-def _scheme(number: int, model: int) -> Scheme:
+def _scheme(number: int, model: int) -> Config:
     layer = Reader(encode_audio(np.sin(np.arange(300.0)) / 2, 16000, **SOUND_OPTIONS[number])).header.layers[0]
-    return unpack_scheme(replace(layer, parameters=bytes([model]) + layer.parameters[1:]))
+    return unpack_config(replace(layer, parameters=bytes([model]) + layer.parameters[1:]))
 
 
 def _audio_transform(settings: bytes, data: bytes) -> bytes:

@@ -8,13 +8,10 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TypeVar
 
 from sctcodec.base.errors import SctError
 from sctcodec.base.problems import collect_warnings
 from sctcodec.container.limits import Limits
-
-Choice = TypeVar("Choice")
 
 SEPARATOR = b"\xa5\x5a\xc3\x3c"  # between the pieces of an input
 LIMITS = Limits(pixels=1 << 14, channels=8, seconds=4, metadata_bytes=1 << 16)
@@ -36,7 +33,7 @@ class Target:
     longest: int = 1024
 
 
-def pick(data: bytes, choices: tuple[Choice, ...]) -> Choice:
+def pick[Choice](data: bytes, choices: tuple[Choice, ...]) -> Choice:
     """By a hash, so that an input can be replayed, and the fuzzer cannot drift towards a slow choice."""
     return choices[zlib.crc32(data) % len(choices)]
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from sctcodec.analysis.inputs import LARGEST_COVARIANCE
-from sctcodec.base.lazy import cached_property
 
 # Added to each variance, relative to their mean, so that a coefficient that is always 0 gives 100 dB and not infinity.
 VARIANCE_FLOOR = 1e-10
@@ -21,7 +20,7 @@ class BlockTransform:
     analysis: np.ndarray
     synthesis: np.ndarray
     axes: int
-    across: "BlockTransform | None" = None  # for the rows of a block, if these matrices are only for its columns
+    across: BlockTransform | None = None  # for the rows of a block, if these matrices are only for its columns
 
     @cached_property
     def orthogonal(self) -> bool:
@@ -102,7 +101,7 @@ def with_separate_dc(transform: BlockTransform, rows: np.ndarray) -> np.ndarray:
     return coefficients
 
 
-Analysis = Callable[[BlockTransform, np.ndarray], np.ndarray]  # the coefficients of some rows under a member
+type Analysis = Callable[[BlockTransform, np.ndarray], np.ndarray]  # the coefficients of some rows under a member
 
 DB_PER_NAT = 20 / np.log(10)  # for each sample, at a high rate
 MOST_ROUNDS = 12

@@ -10,7 +10,6 @@ from sctcodec.analysis.compaction.gain import BlockTransform
 from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms import Transform, get_transform
 from sctcodec.transforms.basis import make_basis
-from sctcodec.transforms.blocks import overlap_window
 from sctcodec.transforms.composite import PairTransform
 from sctcodec.transforms.matrices import frequency_order, unit_rows
 from sctcodec.transforms.stored.base import balanced
@@ -81,7 +80,7 @@ def _lapped(member: Transform, size: int, axes: int) -> BlockTransform:
     basis = make_basis(member, [size])
     before, after = size // 2, size - size // 2
     overlap = 2 * before  # an odd length leaves its middle sample alone
-    rise = overlap_window(member, overlap) if overlap else np.empty(0)
+    rise = member._window(overlap) if overlap else np.empty(0)
     if isinstance(member, WindowTransform):
         core = block_transform(member.core, size, 1)
     else:

@@ -61,7 +61,7 @@ def mean_bd_rate(rates: Iterable[float | None], weights: Iterable[float] | None 
     return 100 * math.expm1(total / count) if count else None
 
 
-def log_size(curve: Iterable[tuple[float, float]]) -> "PchipInterpolator | None":
+def log_size(curve: Iterable[tuple[float, float]]) -> PchipInterpolator | None:
     """Log size over quality, through the points that no smaller file equals or beats; None for fewer than two."""
     from scipy.interpolate import PchipInterpolator
 

@@ -15,7 +15,7 @@ from sctcodec.analysis.inputs import Signal, toeplitz
 from sctcodec.analysis.rate_distortion.peers import PEERS, Peer
 from sctcodec.audio.decoding import decode_audio
 from sctcodec.audio.encoding import write_audio
-from sctcodec.audio.format.scheme import LONGEST_BLOCK
+from sctcodec.audio.format.framing import LONGEST_BLOCK
 from sctcodec.audio.samples import describe_samples
 from sctcodec.audio.search.layout import time_unit
 from sctcodec.base.errors import InputError, SctError
@@ -25,10 +25,9 @@ from sctcodec.image.decoding import decode_image
 from sctcodec.image.encoding import write_image
 from sctcodec.planning import FairTerms
 from sctcodec.transforms import Transform, get_transform
-from sctcodec.transforms.basis import Basis, unpack_basis
-from sctcodec.transforms.composite import ChoiceTransform
-from sctcodec.transforms.sizes import Chain, odd_part, short_if_any
-from sctcodec.transforms.stored.lines import LONGEST_STORED_MATRIX
+from sctcodec.transforms.basis import Basis, Chain, odd_part, unpack_basis
+from sctcodec.transforms.composite import ChoiceTransform, short_if_any
+from sctcodec.transforms.stored.matrices import LONGEST_STORED_MATRIX
 from sctcodec.transforms.transform import LONGEST_BUILT_IN
 from sctcodec.version import __version__
 
@@ -207,4 +206,4 @@ class PeerCodec:
         return peer
 
 
-Codec = OurCodec | PeerCodec
+type Codec = OurCodec | PeerCodec

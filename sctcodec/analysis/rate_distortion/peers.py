@@ -11,7 +11,7 @@ from sctcodec.analysis.metrics import check_plugin_item, read_only
 from sctcodec.base.errors import InputError, SctError, UsageError
 from sctcodec.base.numbers import check_number
 from sctcodec.base.samples import rounded
-from sctcodec.transforms.discovery import describe_failure
+from sctcodec.transforms.hooks import describe_failure
 from sctcodec.transforms.registry import Catalogue
 
 

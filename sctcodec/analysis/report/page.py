@@ -33,7 +33,7 @@ from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.numbers import check_number
 from sctcodec.media.output import atomic_output, check_output
 
-Section = tuple[str, list[Markup]]  # a title, and what comes under it
+type Section = tuple[str, list[Markup]]  # a title, and what comes under it
 
 MOST_MEMBERS_DRAWN = 8  # of one choice
 

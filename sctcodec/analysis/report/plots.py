@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import cycle, product
 from pathlib import PurePath
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,11 +39,10 @@ LEGEND_CHARACTERS, KEY_CHARACTERS = 62, 6  # the width of a panel, and of a key 
 WIDE_PERCENT_TICKS = (0, 100, -50, 900, -90, 50, 400, -75, 200, -25, 25, 9900, -99)  # the roundest first
 TICK_GAPS = {"x": 0.22, "y": 0.06}  # of the axis
 
-Panel = Callable[[Axes, Comparison], None]
+type Panel = Callable[[Axes, Comparison], None]
 
 LEAST_LOSS_PERCENT = 1e-5
 
-Record = TypeVar("Record", Compaction, Curve)
 
 PIPELINE_MARKERS = ("o", "s")  # for the one that was asked for, and the other
 PIPELINE_GAP = 0.3  # of a row
@@ -392,7 +391,9 @@ def draw_rate_sweep(axes: Axes, sweep: Comparison) -> None:
     axes.set(ylabel="bytes; lower is better", title=f"Bytes against {short_name(str(first.baseline))}{at_size}")
 
 
-def _draw_sweep(axes: Axes, sweep: Comparison, records: Sequence[Record], value: Callable[[Record], float]) -> None:
+def _draw_sweep[Record: (Compaction, Curve)](
+    axes: Axes, sweep: Comparison, records: Sequence[Record], value: Callable[[Record], float]
+) -> None:
     series: dict[tuple[str, bool], list[Record]] = {}
     for record in sorted(records, key=lambda record: record.asked_size):
         series.setdefault((record.name, getattr(record, "bound", False)), []).append(record)

@@ -4,14 +4,13 @@ tools/fit_audio_model.py and tools/fit_audio_bin_groups.py make the models' tabl
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from sctcodec.audio.format.envelope import EnvelopeGrid
 from sctcodec.audio.format.framing import LONGEST_BLOCK, Framing, unpack_audio_basis
 from sctcodec.base.errors import NewerFileError
-from sctcodec.base.lazy import cached_property
 from sctcodec.coding.tables import lay_out_heads, lay_out_layers, read_tables
 from sctcodec.container.fields import Fields, pack_numbers
 from sctcodec.container.header import Layer

@@ -6,11 +6,11 @@ flutter, and noise substituted in a long block has none of its own. One gain men
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sctcodec.audio.format.framing import BATCH_SAMPLES, overlapping_rows
-from sctcodec.base.lazy import cached_property
 
 LARGEST_FINENESS = 96
 LARGEST_RISE = 4.0  # in octaves of amplitude

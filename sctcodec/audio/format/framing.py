@@ -6,17 +6,16 @@ borders (lapping.pyx) and then the basis, so a DCT-IV gives the MDCT. Coefficien
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.lapping import Lapping
-from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields
 from sctcodec.container.header import Layer
+from sctcodec.transforms.stored import unpack_basis
 from sctcodec.transforms.stored.base import Basis
-from sctcodec.transforms.stored.reading import unpack_basis
 
 LONGEST_BLOCK = 8192
 SEGMENT_FRAMES = 1 << 18  # 6 s: long enough for the model to adapt, short enough to seek

@@ -1,6 +1,7 @@
 """Blocks of one size. A member that is shorter tiles a block with pieces, whose coefficients are interleaved."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from sctcodec.audio.format.framing import (
     unpack_audio_basis,
 )
 from sctcodec.base.errors import NewerFileError
-from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, pack_numbers
 from sctcodec.container.header import Layer
 from sctcodec.methods import Method

@@ -10,11 +10,11 @@ from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.framing import LEFT_WINDOW, MEMBER, RIGHT_WINDOW, SIZE, Framing, block_table, set_members
 from sctcodec.audio.samples import Segment
 from sctcodec.audio.search.costs import cheapest_path
-from sctcodec.transforms.selection import member_savings, without_useless
+from sctcodec.planning import member_savings, without_useless
 from sctcodec.transforms.stored.base import Basis
-from sctcodec.transforms.stored.choices import ChoiceBasis
+from sctcodec.transforms.stored.composite import ChoiceBasis
 
-Costs = Callable[[np.ndarray], np.ndarray]  # the bits of each block of a table
+type Costs = Callable[[np.ndarray], np.ndarray]  # the bits of each block of a table
 
 CANDIDATES = 3  # for a block: the member that is best on the whole, and those that suit the block best
 CHANGE_BITS, CHANGE_SHARE = 4.0, 0.01  # the cost of a switch: bits to signal it, and a share for spoilt contexts

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from sctcodec.audio.format.syntax import Stream, code_corrections
 from sctcodec.audio.search.analysis import Analysis, EncoderSetup, Group
 from sctcodec.audio.search.envelope import choose_corrections, choose_fineness, envelope_powers
 from sctcodec.audio.search.quantiser import Quantiser
-from sctcodec.base.lazy import cached_property
 
 RUNS = 16  # a segment is written as so many runs of blocks, and rate control adjusts the noise level after each
 

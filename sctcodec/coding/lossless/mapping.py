@@ -19,7 +19,7 @@ DIVISORS = (255, 32767, 65535)  # by which floats are commonly made from integer
 EXPONENT_OFFSET = 1100
 FRACTION_BITS = {4: 23, 8: 52}
 
-Restore = Callable[[np.ndarray], np.ndarray]
+type Restore = Callable[[np.ndarray], np.ndarray]
 
 
 class Mapping(IntEnum):

@@ -15,8 +15,8 @@ MODEL = 1  # of the predictors; the first of a lossless layer's parameters
 STORED, CODED = 0, 1
 
 # Planes are int32 with the channel first. Each has values from 0 to its top, which is at least 1.
-EncodePlanes = Callable[[np.ndarray, list[int]], bytes]
-DecodePlanes = Callable[[Fields, np.ndarray, list[int]], None]
+type EncodePlanes = Callable[[np.ndarray, list[int]], bytes]
+type DecodePlanes = Callable[[Fields, np.ndarray, list[int]], None]
 
 
 def read_parameters(layer: Layer, largest_extent: int) -> Fields:

@@ -17,7 +17,7 @@ CURVE_KNOTS = (0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 CURVE_UNITS_PER_OCTAVE = 32
 TABLE_UNITS_PER_OCTAVE = 256
 
-StepTable = tuple[int, ...]  # for each coefficient of a block, row by row
+type StepTable = tuple[int, ...]  # for each coefficient of a block, row by row
 
 
 class Scan(NamedTuple):

@@ -14,8 +14,7 @@ from sctcodec.image.form import ImageForm
 from sctcodec.image.format.geometry import CURVE_KNOTS, TABLE_UNITS_PER_OCTAVE, StepTable
 from sctcodec.image.format.model import MODELS
 from sctcodec.image.format.tile import Shapes, Tile
-from sctcodec.transforms.stored.base import Basis
-from sctcodec.transforms.stored.planes import check_weight
+from sctcodec.transforms.stored.base import Basis, check_complexity
 
 USUAL_CTU, LARGEST_BLOCK = 64, 1024
 UNITS_PER_OCTAVE = 256
@@ -66,7 +65,7 @@ class Parameters:
     def noise_scale(self) -> float:
         return self.noise / 16
 
-    def with_step(self, step: float) -> "Parameters":
+    def with_step(self, step: float) -> Parameters:
         """With the unit that moves the samples by `step` along the first colour axis."""
         length = np.linalg.norm(replace(self, unit_index=UNIT_ONE).to_samples[:, 0]) / math.sqrt(self.channels)
         index = UNIT_ONE + round(UNITS_PER_OCTAVE * math.log2(step / length))
@@ -86,7 +85,7 @@ def check_work(form: ImageForm, basis: Basis, limits: Limits) -> None:
     Each member has tables for every shape of block, though a file may store it in a few bytes. And a thin image in
     long blocks is mostly padding, which takes as long to code as pixels do.
     """
-    check_weight(basis.name, sum(sum(member.sizes) ** 2 for member in basis.members))
+    check_complexity(basis.name, sum(sum(member.sizes) ** 2 for member in basis.members))
     if (ctu := basis.sizes[-1]) > USUAL_CTU:
         replace(form, height=-(-form.height // ctu) * ctu, width=-(-form.width // ctu) * ctu).check_limits(limits)
 

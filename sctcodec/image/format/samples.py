@@ -13,7 +13,7 @@ from sctcodec.image.format.tile import planes_to_pixels
 
 WIDEST_BAND = 1.5  # times the range of 16-bit samples: white is never further from black
 
-Span = tuple[float, float] | None
+type Span = tuple[float, float] | None
 
 
 def check_pixels(pixels: ArrayLike, declared: bytes | None = None) -> NDArray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sctcodec.image.jpeg import plan
 from sctcodec.image.jpeg.plan import Component, Frame, NotModelled, Scan, ScanComponent
-from sctcodec.media.image.structures.segments import FRAMES, SCAN, START, frame_size, segments_in
+from sctcodec.media.image.jpeg_segments import FRAMES, SCAN, START, frame_size, segments_in
 
 HUFFMAN_TABLES, QUANTISERS, RESTART_INTERVAL = 0xC4, 0xDB, 0xDD
 SEQUENTIAL, PROGRESSIVE, ARITHMETIC = (0xC0, 0xC1), 0xC2, range(0xC9, 0xD0)
@@ -30,7 +30,7 @@ def read_frame(data: bytes, start: int, usual: bytes) -> Frame:
         for segment, stop in zip(segments, [*(each.start for each in segments[1:]), len(data)], strict=False):
             reading.take(segment.marker, segment.body, range(segment.end, stop))
         return reading.frame(*frame_size(segments))
-    except (LookupError, ValueError, struct.error):
+    except LookupError, ValueError, struct.error:
         raise NotModelled(IRREGULAR) from None
 
 

@@ -1,11 +1,11 @@
 """What a decoder is told about the images in a JPEG file, so that it need not read their markers."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, pack_blob, pack_numbers
 
 LONGEST_SIDE = 65535

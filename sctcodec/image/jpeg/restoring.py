@@ -17,9 +17,9 @@ from sctcodec.image.jpeg.model import load_model
 from sctcodec.image.jpeg.parts import PLAIN_PARTS, read_parameters, unpack_bytes, unpack_stripe
 from sctcodec.image.jpeg.plan import MOST_BLOCK_BYTES, Frame, Scan, ScanComponent, SideInfo
 from sctcodec.image.jpeg.syntax import read_levels
-from sctcodec.media.image.structures.segments import END, FRAMES, SCAN, Segment, segments_in
+from sctcodec.media.image.jpeg_segments import END, FRAMES, SCAN, Segment, segments_in
 
-Stripe = tuple[int, Frame, range]  # the number of its part, its image, and its rows of MCUs
+type Stripe = tuple[int, Frame, range]  # the number of its part, its image, and its rows of MCUs
 END_MARKER = b"\xff\xd9"
 
 

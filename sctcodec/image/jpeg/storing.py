@@ -25,7 +25,7 @@ from sctcodec.image.jpeg.parts import PLAIN_PARTS, Parameters, pack_bytes, pack_
 from sctcodec.image.jpeg.plan import Frame, NotModelled, SideInfo
 from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.image.jpeg.syntax import write_levels
-from sctcodec.media.image.structures.segments import SCAN, segments_in
+from sctcodec.media.image.jpeg_segments import SCAN, segments_in
 from sctcodec.methods import Method
 
 OPENING = re.compile(rb"\xff\xd8\xff[\xc0-\xc4\xdb\xdd\xe0-\xef\xfe]")
@@ -39,7 +39,7 @@ LUCKIEST_SHARE = 0.6  # the rest of an image may shrink this much better than it
 MOST_OVERHEAD = 100
 USUAL_MCU_BLOCKS, USUAL_SIDE = 10, 65500  # the most that libjpeg reads
 
-Stripe = tuple["_Image", list[np.ndarray], list[SideInfo]]
+type Stripe = tuple["_Image", list[np.ndarray], list[SideInfo]]
 
 
 @dataclass(frozen=True)

@@ -88,10 +88,7 @@ def read_refit_shift(layer: Layer) -> int:
     return refit_shift
 
 
-read_pace = read_refit_shift  # SHIM
-
-
-def decode_tile(data: bytes, pixels: np.ndarray, refit_shift: int = 0, pace: int = 0) -> None:  # SHIM: pace, = 0
+def decode_tile(data: bytes, pixels: np.ndarray, refit_shift: int) -> None:
     """Fill a view of (height, width, channels)."""
 
     def decode_planes(fields: Fields, planes: np.ndarray, tops: list[int]) -> None:
@@ -99,7 +96,7 @@ def decode_tile(data: bytes, pixels: np.ndarray, refit_shift: int = 0, pace: int
             raise NewerFileError(f"lossless tile mode {mode}")
         if mode == Mode.SCREEN and not _fit_one_colour(tops):
             raise fields.damaged("has colours too deep for its mode")
-        TileCoder(planes, tops, Mode(mode), refit_shift or pace).decode(fields.rest())
+        TileCoder(planes, tops, Mode(mode), refit_shift).decode(fields.rest())
 
     unpack_part(data, pixels, pixels.dtype, decode_planes)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sctcodec.transforms.stored.base import Basis
 
-Blocks = NDArray[np.float64]
+type Blocks = NDArray[np.float64]
 
 
 def cut_blocks(samples: NDArray, size: int) -> Blocks:

@@ -17,8 +17,7 @@ from sctcodec.image.plain.parameters import AXIS_TYPE, LARGEST_UNIT, Parameters,
 from sctcodec.image.search.parameters import YCBCR_TO_RGB, principal_axes
 from sctcodec.image.search.tuning import step_for_quality
 from sctcodec.image.tile_encoder import EncodedTile, TileEncoder
-from sctcodec.planning import BlockRule
-from sctcodec.transforms.selection import member_savings
+from sctcodec.planning import BlockRule, member_savings
 
 USUAL_BLOCK = 8
 STEP_GAIN = 1.4  # with which a quality gives about the PSNR that it does in the full pipeline

@@ -12,8 +12,8 @@ from sctcodec.image.format.parameters import LARGEST_BLOCK, unpack_range
 from sctcodec.image.format.samples import Span
 from sctcodec.image.tile_decoder import fits_blocks
 from sctcodec.methods import Method
+from sctcodec.transforms.stored import unpack_basis
 from sctcodec.transforms.stored.base import Basis
-from sctcodec.transforms.stored.reading import unpack_basis
 
 MODEL = 1
 FLAGS = OUTLIERS, NO_DATA = 1, 2

@@ -39,7 +39,6 @@ class Separation:
     inliers: NDArray  # the image, with smooth filling in place of outliers
     mask: NDArray[np.bool_] | None = None
     packed: tuple[bytes, ...] = ()  # for each tile
-    bulk = property(lambda self: self.inliers)  # SHIM
 
 
 @dataclass(frozen=True)

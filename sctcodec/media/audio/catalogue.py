@@ -34,12 +34,12 @@ MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 LARGEST_AIFF = 2**32 - 2**27  # which leaves room for metadata
 
 
-def default_extension(form: "AudioForm") -> str:
+def default_extension(form: AudioForm) -> str:
     """The extension of a common format which holds these samples as they are."""
     return "wav"
 
 
-def original_extension(form: "AudioForm", metadata: Mapping[str, bytes], lossless: bool) -> str:
+def original_extension(form: AudioForm, metadata: Mapping[str, bytes], lossless: bool) -> str:
     """The source's extension, if that format loses nothing more. `lossless` says that the samples are the source's."""
     source, bits = source_of(metadata), depth_of(form, metadata)
     format = "Ogg FLAC" if source == "oga" else FORMATS.get(source)
@@ -82,24 +82,24 @@ CAPACITIES = {
 }
 
 
-def depth_of(form: "AudioForm", metadata: Mapping[str, bytes]) -> int:
+def depth_of(form: AudioForm, metadata: Mapping[str, bytes]) -> int:
     """The bits that matter in a sample, which are the top ones of its type."""
     full = 8 * np.dtype(form.sample_type).itemsize
     bits = unpack_whole(metadata, BITS, full)
     return bits if bits and bits in DEPTHS.get(form.sample_type, ()) else full
 
 
-def check_fit(format: str, form: "AudioForm", bits: int) -> None:
+def check_fit(format: str, form: AudioForm, bits: int) -> None:
     if obstacle := _obstacle(CAPACITIES[format], form, bits):
         raise InputError(f"{format} {obstacle}" + ("" if format == "WAV" else "; write WAV"))
 
 
-def holds_losslessly(capacity: Capacity, form: "AudioForm", bits: int) -> bool:
+def holds_losslessly(capacity: Capacity, form: AudioForm, bits: int) -> bool:
     deep_enough = capacity.floats if form.sample_type.startswith("float") else bits <= capacity.deepest
     return deep_enough and not _obstacle(capacity, form, bits)
 
 
-def _obstacle(capacity: Capacity, form: "AudioForm", bits: int) -> str:
+def _obstacle(capacity: Capacity, form: AudioForm, bits: int) -> str:
     if form.channels > capacity.channels:
         return f"holds at most {capacity.channels} channels, not {form.channels}"
     if form.sample_rate not in capacity.rates:

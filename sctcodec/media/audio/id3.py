@@ -34,7 +34,7 @@ APE_NAMES = {"track": "tracknumber", "year": "date", "album artist": "albumartis
 APE_COVERS = {"cover art (front)": 3, "cover art (back)": 4}
 APE_BINARY = 2
 
-ReadBytes = Callable[[int, int], bytes]  # from an offset, so many bytes
+type ReadBytes = Callable[[int, int], bytes]  # from an offset, so many bytes
 
 
 @dataclass(frozen=True)

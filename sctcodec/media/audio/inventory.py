@@ -63,7 +63,7 @@ class Inventory:
     def is_blank(self, span: range) -> bool:
         return not any(piece.strip(b"\0") for piece in self.source.pieces([span]))
 
-    def join(self, later: "Inventory", parts: str, *, same_tags: bool) -> None:
+    def join(self, later: Inventory, parts: str, *, same_tags: bool) -> None:
         """Take over what was found in a later part of a chained or joined file, which began as a copy of this."""
         self.cut_short, self.damage, self.logged = later.cut_short, later.damage, later.logged
         self.bits = self.bits and max(self.bits, later.bits)

@@ -26,7 +26,7 @@ def source_of(metadata: Mapping[str, bytes]) -> str:
     return metadata.get(SOURCE, b"wav").decode("latin-1")
 
 
-Chunk = tuple[bytes, bytes]  # its kind and its body
+type Chunk = tuple[bytes, bytes]  # its kind and its body
 
 
 @dataclass(frozen=True)

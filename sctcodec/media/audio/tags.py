@@ -22,7 +22,7 @@ from sctcodec.media.audio.storage import (
 )
 from sctcodec.media.metadata import without
 
-Tags = list[tuple[str, str]]  # a name may come more than once
+type Tags = list[tuple[str, str]]  # a name may come more than once
 
 # From tinytag's names to the customary ones of Vorbis comments.
 TINYTAG_NAMES = {

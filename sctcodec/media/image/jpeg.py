@@ -186,7 +186,7 @@ def _reads_past_its_end(stream: bytes) -> bool:
     """For streams that libtiff refuses: the pixels of a whole one do not depend on what follows its last scan."""
     try:
         plain, padded = (_opened(stream[:-2] + filler + END_MARKER).tobytes() for filler in (b"", b"U" * 256))
-    except (OSError, SyntaxError):
+    except OSError, SyntaxError:
         return False
     return plain != padded
 

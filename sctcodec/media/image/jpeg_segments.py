@@ -41,7 +41,7 @@ class Use(Enum):
     COMMENT = 0xFE, b""
     OTHER = 0, b""
 
-    def segment(self, content: bytes) -> "Segment":
+    def segment(self, content: bytes) -> Segment:
         return Segment(self.value[0], self.value[1] + content)
 
 

@@ -71,7 +71,7 @@ def library() -> ctypes.CDLL:
             getattr(found, f"Jxl{name}").restype = c_void_p
         if found.JxlDecoderVersion() >= OLDEST_VERSION:
             return found
-    except (ImportError, OSError, AttributeError):
+    except ImportError, OSError, AttributeError:
         pass
     raise InputError("JPEG XL needs an imagecodecs that is linked to a shared libjxl of version 0.9 or later")
 

@@ -62,7 +62,7 @@ def indexed(image: ImageContent, extension: str) -> tuple[np.ndarray, np.ndarray
         try:
             ranks = zlib.decompressobj().decompress(metadata[PALETTE_RANKS], indices.nbytes + 1)
             indices[:] = np.frombuffer(ranks, indices.dtype).reshape(indices.shape)
-        except (zlib.error, ValueError):
+        except zlib.error, ValueError:
             return None
     order, keys = _sorted_entries(table)
     for rows in strips(*pixels.shape[:2]):
@@ -78,7 +78,7 @@ def _stored_table(image: ImageContent) -> np.ndarray | None:
     stored = image.metadata.get(PALETTE, b"")
     try:
         entries = np.frombuffer(stored[2:], ENTRY_TYPES[stored[0]]).reshape(-1, stored[1])
-    except (LookupError, ValueError):
+    except LookupError, ValueError:
         return None
     table = entries.astype(entries.dtype.newbyteorder("="))
     fits = 0 < len(table) <= 1 << 16 and table.shape[1] == image.channels > 2

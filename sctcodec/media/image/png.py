@@ -39,7 +39,7 @@ from sctcodec.media.image.pixels import by_strips, packed_rows
 from sctcodec.media.image.tiff_tags import EXIF_PREFIX
 from sctcodec.media.metadata import decode_text, unpack_values
 
-Chunk = tuple[bytes, bytes]
+type Chunk = tuple[bytes, bytes]
 
 SIGNATURE, HEADER_END = b"\x89PNG\r\n\x1a\n", 33
 COLOUR_TYPES, PALETTE = {1: 0, 2: 4, 3: 2, 4: 6}, 3  # the first by the count of channels
@@ -203,7 +203,7 @@ def _take_chunks(chunks: list[Chunk], inventory: Inventory, request: Request) ->
                 inventory.leave(GAIN_MAP if kind in (b"gmAP", b"gdAT") else f"the {label(kind)} chunk")
         except LimitError:
             raise
-        except (zlib.error, struct.error, ValueError, LookupError):
+        except zlib.error, struct.error, ValueError, LookupError:
             warn(f"the {label(kind)} chunk is damaged, and is left out")
 
 

@@ -44,6 +44,3 @@ def read_image_file(source: Source, frame: int | None, limits: Limits, keep_colo
     if image.metadata.get(SOURCE) == default_extension(image.form).encode():
         return replace(image, metadata=without(image.metadata, SOURCE))
     return image
-
-
-read_picture = read_image_file  # SHIM

@@ -56,7 +56,7 @@ class Tag(NamedTuple):
     offset: int = 0  # where the value was
 
     @classmethod
-    def of(cls, kind: int, *numbers: int) -> "Tag":
+    def of(cls, kind: int, *numbers: int) -> Tag:
         return cls(kind, np.array(numbers, "<" + TYPES[kind][0]).tobytes())
 
     @property
@@ -64,7 +64,7 @@ class Tag(NamedTuple):
         return np.frombuffer(self.value, self.order + TYPES[self.kind][0])
 
 
-Directory = dict[int, "Tag | Directory"]
+type Directory = dict[int, "Tag | Directory"]
 
 
 @dataclass
@@ -199,7 +199,7 @@ class _Reader:
                     self.found.damaged = True
                 elif place := self._number(tag.value):
                     tags[code] = self._directory(place, depth + 1)[0]
-            except (KeyError, EOFError):
+            except KeyError, EOFError:
                 self.found.damaged = True
         end = offset + head + len(table)
         return tags, self._number(self._bytes(end, width)) if end + width <= self.size else 0
@@ -295,7 +295,7 @@ def _with_shape(description: Tag, shape: tuple[int, ...]) -> Tag:
 
     try:
         notes = json.loads(description.value.rstrip(b"\0")) if b'"shape":' in description.value else None
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return description
     if not isinstance(notes, dict) or notes.get("shape", list(shape)) == list(shape):
         return description

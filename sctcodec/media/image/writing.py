@@ -124,6 +124,3 @@ def _fit_channels(image: ImageContent, format: str, counts: tuple[int, ...]) -> 
     elif image.channels not in counts:
         pixels = pixels[..., [0, 0, 0, 1][: image.channels + 2]]
     return replace(image, pixels=pixels if pixels.shape[2] > 1 else pixels[..., 0])
-
-
-write_picture = write_image_file  # SHIM

@@ -6,15 +6,12 @@ Decoders import this and not `Transform`, and so load no plugin that the file do
 from functools import lru_cache
 
 from sctcodec.base.errors import NewerFileError
-from sctcodec.base.lazy import lazy_names
 from sctcodec.container.fields import Fields
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.composite import CompositeBasis, WindowBasis
 from sctcodec.transforms.stored.groups import GroupBasis, PlanarGroupBasis
 from sctcodec.transforms.stored.matrices import IntegerBasis, NamedBasis, PlaneBasis, TableBasis
 from sctcodec.transforms.stored.numbered import BuiltInBasis
-
-__getattr__ = lazy_names(__name__, {"transforms.registry": ("REGISTRY",)})  # SHIM
 
 CACHED_BASES = 8
 # The class that reads each kind, by its number in a file.

@@ -12,8 +12,8 @@ from sctcodec.transforms.matrices import is_orthogonal, is_valid_name, unit_rows
 
 MOST_COMPLEXITY = 5 << 20  # five bases of 32×32, or 64 with 4×4, 8×8 and 16×16
 
-Matrices = tuple[np.ndarray, np.ndarray]  # analysis and synthesis
-PartReader = Callable[[bytes, tuple[type["Basis"], ...]], "Basis"]  # unpacks a basis that must be of these classes
+type Matrices = tuple[np.ndarray, np.ndarray]  # analysis and synthesis
+type PartReader = Callable[[bytes, tuple[type["Basis"], ...]], "Basis"]  # unpacks a basis that must be of these classes
 
 
 class Basis(ABC):
@@ -36,16 +36,16 @@ class Basis(ABC):
         self._pairs: dict[int, Matrices] = {}
 
     @property
-    def members(self) -> tuple["Basis", ...]:
+    def members(self) -> tuple[Basis, ...]:
         return (self,)
 
     @property
-    def down(self) -> "Basis":
+    def down(self) -> Basis:
         """The 1-D basis for the columns of a block, whose length is the height."""
         return self
 
     @property
-    def across(self) -> "Basis":
+    def across(self) -> Basis:
         return self
 
     def supports(self, height: int, width: int) -> bool:
@@ -60,7 +60,7 @@ class Basis(ABC):
 
     @classmethod
     @abstractmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> "Basis":
+    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Basis:
         """Read what `_pack_body` wrote. `kind` matters only to a class that has two numbers."""
 
     def is_usable(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from sctcodec.transforms.matrices import frequency_order, unit_rows
 from sctcodec.transforms.stored.numbered import NUMBERED, BuiltInBasis, built_in_sizes
 
-Arrangement = tuple[np.ndarray, np.ndarray]  # row k becomes signs[k] * matrix[order[k]]
+type Arrangement = tuple[np.ndarray, np.ndarray]  # row k becomes signs[k] * matrix[order[k]]
 
 REFERENCES = ("dct2", *(name for name in NUMBERED if name not in ("dct2", "mdct", "mdst")))  # the first wins a tie
 PROBED_ROWS = 64

@@ -95,7 +95,3 @@ def hartley(vectors: np.ndarray) -> np.ndarray:
     import scipy.fft
 
     return real_form(scipy.fft.fft(vectors, norm="ortho"))
-
-
-def CopyBasis(label: str, built_in: str, sizes: tuple[int, ...]) -> BuiltInBasis:  # SHIM
-    return BuiltInBasis(built_in, sizes, label)

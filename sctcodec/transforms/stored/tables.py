@@ -4,11 +4,11 @@ Short matrices are runs of varints. Larger ones are an `IntegerTable`, in the sm
 """
 
 import zlib
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from sctcodec.base.lazy import cached_property
 from sctcodec.container.fields import Fields, deflate, inflate, pack_blob, pack_numbers
 from sctcodec.transforms.matrices import WORST_CONDITION, condition_number, unit_rows
 from sctcodec.transforms.stored.base import Matrices, balanced
@@ -172,10 +172,10 @@ class IntegerTable:
         try:
             with np.errstate(all="raise", under="ignore"):
                 # A lower bound of the condition number, which is too slow to find at these sizes.
-                return bool(self._entries.any(axis=1).all()) and (
+                return bool(self._entries.any(axis=1).all()) and bool(
                     not self._balanced or np.linalg.norm(self._balanced[0], axis=1).max() <= 2 * WORST_CONDITION
                 )
-        except (np.linalg.LinAlgError, FloatingPointError):
+        except np.linalg.LinAlgError, FloatingPointError:
             return False
 
     def matrices(self) -> Matrices:

@@ -23,7 +23,7 @@ def image_bytes():
         layer, parts = image.encode_layer(pixels, effort, 1)
         form, decode = (
             ImageForm(*pixels.shape, pixels.dtype.name),
-            partial(image.decode_tile, pace=image.read_pace(layer)),
+            partial(image.decode_tile, refit_shift=image.read_refit_shift(layer)),
         )
         restored = np.zeros_like(pixels)
         for index, part in enumerate(parts):

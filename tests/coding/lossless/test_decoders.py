@@ -16,7 +16,7 @@ def image_case(pixels, effort=5):
 
     def decode(part, layer=layer):
         restored = np.empty_like(pixels)
-        image.decode_tile(part, restored, image.read_pace(layer))
+        image.decode_tile(part, restored, image.read_refit_shift(layer))
         return restored
 
     return pixels, layer, part, decode
@@ -66,7 +66,7 @@ def test_changed_parts_never_give_other_samples(make_case):
         for damaged in (bytes(changed), part[:position]):
             try:
                 assert decode(damaged).tobytes() == samples.tobytes()
-            except (DamagedFileError, NewerFileError):
+            except DamagedFileError, NewerFileError:
                 refused += 1
     assert refused > 140
 

@@ -14,7 +14,7 @@ from sctcodec import Limits, decode_image, info
 from sctcodec.base.errors import DamagedFileError, LimitError, NewerFileError
 from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
-from sctcodec.media.image.structures.segments import SCAN, segments_in
+from sctcodec.media.image.jpeg_segments import SCAN, segments_in
 
 HINT = "--format original"
 

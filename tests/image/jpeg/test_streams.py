@@ -15,7 +15,7 @@ from sctcodec.base.errors import InputError
 from sctcodec.image.jpeg import storing
 from sctcodec.image.jpeg.model import load_model
 from sctcodec.image.jpeg.syntax import read_levels, write_levels
-from sctcodec.media.image.structures.segments import LINES, SCAN, Segment, segments_in
+from sctcodec.media.image.jpeg_segments import LINES, SCAN, Segment, segments_in
 
 LAYOUTS = [
     {},

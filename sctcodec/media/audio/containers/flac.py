@@ -58,7 +58,7 @@ SYNC = re.compile(rb"\xff(?=[\xf8\xf9]..)", re.DOTALL)
 LONGEST_HEADER = 16
 CRC_PERIOD = 32767  # the order of x modulo CRC-16's polynomial
 
-Fields = tuple[np.ndarray, np.ndarray]  # values, and the bits that each takes
+type Fields = tuple[np.ndarray, np.ndarray]  # values, and the bits that each takes
 
 
 def read(inventory: Inventory) -> AudioContent:

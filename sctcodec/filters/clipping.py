@@ -1,3 +1,0 @@
-"""Moved."""
-
-from sctcodec.filters.stage import reported_to  # noqa: F401  # SHIM

@@ -1,1 +1,0 @@
-from sctcodec.image.search.outliers import separate as separate  # SHIM

@@ -1,1 +1,0 @@
-from sctcodec.image.search.parameters import DEFAULT_TRANSFORM as DEFAULT_TRANSFORM  # SHIM

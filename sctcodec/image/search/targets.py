@@ -1,1 +1,0 @@
-from sctcodec.image.search.rate_control import psnr as psnr  # SHIM

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from sctcodec.transforms.hooks import PluginFunction, Table  # noqa: F401  # SHIM

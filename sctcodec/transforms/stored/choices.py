@@ -1,3 +1,0 @@
-"""Moved."""
-
-from sctcodec.transforms.stored.composite import ChoiceBasis, PairBasis  # noqa: F401  # SHIM

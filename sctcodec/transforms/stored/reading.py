@@ -1,3 +1,0 @@
-"""Moved."""
-
-from sctcodec.transforms.stored import unpack_basis as unpack_basis  # SHIM
