@@ -63,7 +63,7 @@ class Comparison(findings.Comparison):
         What is needed to repeat it.
     """
 
-    def figure(self, chart: str | None = None) -> Figure:
+    def figure(self, chart: str | None = None) -> "Figure":  # noqa: UP037 (`inspect.signature` would evaluate it)
         """Draw the results.
 
         Parameters

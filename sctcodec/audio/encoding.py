@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,9 +23,7 @@ from sctcodec.container.writer import check_contents, write_pieces
 from sctcodec.media.content import AudioContent, OnProgress
 from sctcodec.methods import Medium, choose_method
 from sctcodec.planning import FairTerms, Plan, prune_choice
-
-if TYPE_CHECKING:
-    from sctcodec.transforms import Transform
+from sctcodec.transforms import Transform
 
 type Metadata = Mapping[str, bytes] | None
 TRIAL_PLACES, TRIAL_FRAMES = 8, 1 << 15  # the excerpts on which the members of a choice are tried

@@ -269,7 +269,7 @@ class SupercharacterTheory(Algebra):
             np.add.at(matrix, (rows, columns), values)
         return matrix
 
-    def sparse_element(self, coefficients: ArrayLike) -> csr_array:
+    def sparse_element(self, coefficients: ArrayLike) -> "csr_array":  # noqa: UP037 (`inspect.signature` would evaluate it)
         """Σ t_i T_i, with at most as many entries in a row as the kernel has non-zero values on G.
 
         Parameters

@@ -64,7 +64,7 @@ def estimate_runs(analysis: Analysis) -> np.ndarray:
         if len(values) == 2:
             axes = [project(angle, values, weights) for angle in (group.angle, group.angle + math.pi / 2)]
         borders = run_borders(group)
-        starts = np.append(group.blocks[:, START], group.weights.shape[1])[borders]
+        starts = np.append(group.blocks[:, START], np.int64(group.weights.shape[1]))[borders]
         runs = np.repeat(np.arange(RUNS) * OCTAVES, np.diff(-(-starts // STRIDE)))
         for value, weight in axes:
             cells = runs + _octaves(value * value * weight)

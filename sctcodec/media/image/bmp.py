@@ -77,7 +77,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
 def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None) -> None:
     metadata = image.metadata
     dpi = unpack_values(metadata, DPI, 2, HIGHEST_DPI)
-    data = bytearray(saved(image, "BMP", dpi=dpi or (0, 0)))
+    data = _with_short_header(saved(image, "BMP", dpi=dpi or (0, 0)))
     profile, calibration = metadata.get(ICC, b""), metadata.get(BMP_COLOUR, b"")
     if calibration and (profile or len(calibration) != CALIBRATION.stop - CALIBRATION.start):
         warn("left out of this BMP file: BMP's gamma and primaries")
@@ -94,6 +94,15 @@ def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None)
         struct.pack_into("<I4xII", data, 2, len(data), int.from_bytes(data[10:START], "little") + growth, LONG_HEADER)
         struct.pack_into("<I", data, 30, BIT_FIELDS * alpha)
     file.write(data)
+
+
+def _with_short_header(saved: bytes) -> bytearray:
+    """Pillow gives four channels a longer header, which calls the last one alpha. Whether it is, we decide."""
+    data, surplus = bytearray(saved), saved[START] - SHORT_HEADER
+    del data[START + SHORT_HEADER : START + SHORT_HEADER + surplus]
+    struct.pack_into("<I4xII", data, 2, len(data), int.from_bytes(data[10:START], "little") - surplus, SHORT_HEADER)
+    struct.pack_into("<I", data, 30, 0)
+    return data
 
 
 def _row_bytes(width: int, bits: int) -> int:

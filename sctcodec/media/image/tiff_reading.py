@@ -137,11 +137,18 @@ def _opened(file: BinaryIO) -> tifffile.TiffFile:
     """tifffile follows all pages of an LSM or NDPI file as it opens it, so it may do that only if they end."""
     with suppress(tifffile.TiffFileError, IndexError):
         plain = tifffile.TiffFile(file, is_lsm=False, is_ndpi=False)
-        if plain.pages.first.is_lsm or plain.pages.first.is_ndpi:
-            plain.pages[len(_every_page(plain))]  # an IndexError, unless they run in a circle
-        return plain
+        if not (plain.pages.first.is_lsm or plain.pages.first.is_ndpi) or _names_a_next_page(_every_page(plain)[-1]):
+            return plain
     file.seek(0)
     return tifffile.TiffFile(file)
+
+
+def _names_a_next_page(page: tifffile.TiffPage) -> bool:
+    layout, file = page.parent.tiff, page.parent.filehandle
+    file.seek(page.offset)
+    (tags,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    file.seek(page.offset + layout.tagnosize + tags * layout.tagsize)
+    return any(file.read(layout.offsetsize))
 
 
 def _every_page(tiff: tifffile.TiffFile) -> list[tifffile.TiffPage]:

@@ -204,7 +204,10 @@ def test_undeclared_channel_is_kept_but_is_not_alpha(restore, trip, noise, name)
     samples, image = noise(4), Image.fromarray(noise(4))
     data = {
         "in.tif": lambda: tiff(samples).replace(struct.pack("=HH", 338, 3), struct.pack("=HH", 337, 3)),
-        "in.bmp": lambda: saved(image, "BMP"),
+        "in.bmp": lambda: (
+            struct.pack("<2sI4xIIiiHH24x", b"BM", 54 + samples.size, 54, 40, 22, 18, 1, 32)
+            + samples[::-1, :, [2, 1, 0, 3]].tobytes()
+        ),
         "in.tga": lambda: saved(image, "TGA").replace(b"\x20\x08", b"\x20\0", 1),
         "in.pam": lambda: b"P7\nWIDTH 22\nHEIGHT 18\nDEPTH 4\nMAXVAL 255\nENDHDR\n" + samples.tobytes(),
         "in.j2k": lambda: saved(image, "JPEG2000", no_jp2=True),
