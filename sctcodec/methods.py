@@ -61,14 +61,16 @@ class Method(Enum):
     """
 
     # fmt: off
-    IMAGE_FAST     = 8, Medium.IMAGE, "full",  _is_fast, "image.fast.encoder:FastEncoder",   "image.fast.decoder:FastDecoder"
-    IMAGE_FULL     = 1, Medium.IMAGE, "full",  _always,  "image.encoder:FullEncoder",        "image.decoder:FullDecoder"
-    IMAGE_PLAIN    = 5, Medium.IMAGE, "plain", _always,  "image.plain.encoder:PlainEncoder", "image.plain.decoder:PlainDecoder"
-    IMAGE_LOSSLESS = 2, Medium.IMAGE, None,    _always,  "image.lossless:encode_layer",      "image.lossless:LosslessDecoder"
-    IMAGE_JPEG     = 7, Medium.IMAGE, None,    None,     "image.jpeg.storing:store",         "image.jpeg.pictures:read_jpeg"
-    AUDIO_FULL     = 3, Medium.AUDIO, "full",  _always,  "audio.search.encoder:FullEncoder", "audio.format.decoder:FullDecoder"
-    AUDIO_PLAIN    = 6, Medium.AUDIO, "plain", _always,  "audio.plain.encoder:PlainEncoder", "audio.plain.decoder:PlainDecoder"
-    AUDIO_LOSSLESS = 4, Medium.AUDIO, None,    _always,  "audio.lossless:encode_layer",      "audio.lossless:LosslessDecoder"
+    IMAGE_FAST     = 8,  Medium.IMAGE, "full",    _is_fast, "image.fast.encoder:FastEncoder",   "image.fast.decoder:FastDecoder"
+    IMAGE_FULL     = 1,  Medium.IMAGE, "full",    _always,  "image.encoder:FullEncoder",        "image.decoder:FullDecoder"
+    IMAGE_PLAIN    = 5,  Medium.IMAGE, "plain",   _always,  "image.plain.encoder:PlainEncoder", "image.plain.decoder:PlainDecoder"
+    IMAGE_ALGEBRA  = 9,  Medium.IMAGE, "algebra", _always,  "image.plain.encoder:PlainEncoder", "image.plain.decoder:PlainDecoder"
+    IMAGE_LOSSLESS = 2,  Medium.IMAGE, None,      _always,  "image.lossless:encode_layer",      "image.lossless:LosslessDecoder"
+    IMAGE_JPEG     = 7,  Medium.IMAGE, None,      None,     "image.jpeg.storing:store",         "image.jpeg.pictures:read_jpeg"
+    AUDIO_FULL     = 3,  Medium.AUDIO, "full",    _always,  "audio.search.encoder:FullEncoder", "audio.format.decoder:FullDecoder"
+    AUDIO_PLAIN    = 6,  Medium.AUDIO, "plain",   _always,  "audio.plain.encoder:PlainEncoder", "audio.plain.decoder:PlainDecoder"
+    AUDIO_ALGEBRA  = 10, Medium.AUDIO, "algebra", _always,  "audio.plain.encoder:PlainEncoder", "audio.plain.decoder:PlainDecoder"
+    AUDIO_LOSSLESS = 4,  Medium.AUDIO, None,      _always,  "audio.lossless:encode_layer",      "audio.lossless:LosslessDecoder"
     # fmt: on
 
     def __init__(

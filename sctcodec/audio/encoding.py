@@ -48,6 +48,7 @@ def encode_audio(
     threads: int | None = None,
     limits: Limits | None = None,
     pipeline: str = "full",
+    quantiser: Any = None,
 ) -> bytes:
     """Compress audio samples into the bytes of a .sctc file.
 
@@ -80,8 +81,12 @@ def encode_audio(
         The most threads to use. The bytes do not depend on it.
     limits : Limits, optional
         The most channels and seconds to accept.
-    pipeline : {"full", "plain"}, optional
-        "plain" is the textbook codec, which favours no transform. It takes neither `effort` nor `lossless`.
+    pipeline : {"full", "plain", "algebra"}, optional
+        "plain" is the textbook codec, which favours no transform. "algebra" adds a filter from the transform's own
+        algebra. They take neither `effort` nor `lossless`.
+    quantiser : str or callable, optional
+        For those two pipelines: "deadzone" (the default), "nearest", a plugin's name, or a function from coefficients,
+        in units of the step, to integer levels.
 
     Returns
     -------
@@ -116,6 +121,7 @@ def encode_audio(
         filter=filter,
         threads=threads,
         pipeline=pipeline,
+        quantiser=quantiser,
     )
     frames, form = describe_samples(samples, sample_rate)
     try:

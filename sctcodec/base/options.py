@@ -10,7 +10,7 @@ from sctcodec.base.numbers import check_number
 DEFAULT_QUALITY = 70
 DEFAULT_EFFORT = 5
 TUNES = ("perceptual", "psnr", "snr")
-PIPELINES = ("full", "plain")
+PIPELINES = ("full", "plain", "algebra")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Options:
     pipeline: str = "full"
     steps: Any = None  # whatever `image.steps.step_tables` takes; arrays are kept as tuples
     alpha_quality: float | None = None
+    quantiser: Any = None  # whatever `quantisers.get_quantiser` takes
 
     def __post_init__(self) -> None:
         check_number("quality", self.quality, 0, 100)
@@ -56,13 +57,16 @@ class Options:
         if not isinstance(self.pipeline, str) or self.pipeline not in PIPELINES:
             raise UsageError(f"pipeline must be one of {', '.join(PIPELINES)}, not {self.pipeline!r}")
         if self.plain and self.lossless:
-            raise UsageError("the plain pipeline is never lossless; drop one or the other")
+            raise UsageError(f"the {self.pipeline} pipeline is never lossless; drop one or the other")
         if self.plain and self.effort != DEFAULT_EFFORT:
-            raise UsageError("the plain pipeline searches for nothing, so it takes no effort")
+            raise UsageError(f"the {self.pipeline} pipeline searches for nothing, so it takes no effort")
+        if self.quantiser is not None and not self.plain:
+            raise UsageError("a quantiser needs the pipeline plain or algebra; the full one has a trellis of its own")
 
     @property
     def plain(self) -> bool:
-        return self.pipeline == "plain"
+        """Whether it is the paper's pipeline, with or without its filter."""
+        return self.pipeline != "full"
 
     @property
     def may_be_lossless(self) -> bool:

@@ -62,6 +62,15 @@ def load_plugins(plugin_files: Iterable[str]) -> None:
         load_plugin_file(path)
 
 
+filter_with_option = click.option("--filter-with", metavar="SPEC", help="The transform whose algebra --filter is in.")
+
+
+def chosen_filter(kernel: str | None, spec: str | None) -> Any:
+    """The `filter` argument of the codecs for --filter and --filter-with. What is wrong for every file is refused."""
+    check_kernel(kernel)
+    return kernel
+
+
 def check_kernel(kernel: str | None) -> None:
     """Refuse a misspelt kernel once, and not for each file."""
     if kernel is not None:

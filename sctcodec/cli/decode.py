@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 )
 @click.option("--stop", type=common.parse_position, metavar="AT", help="Sounds: end before this frame or time.")
 @click.option("--filter", metavar="KERNEL", help="Filter after decoding, such as sharpen.")
+@common.filter_with_option
 @click.option("--strip", is_flag=True, help="Leave out the profile, EXIF, tags and other metadata.")
 @click.option("--salvage", is_flag=True, help="Keep what is intact of a damaged file, and say what is missing.")
 @common.force_option
@@ -51,7 +52,7 @@ def command(inputs: tuple[str, ...], output: str | None, **arguments: Any) -> in
 
     batch = take_batch(arguments)
     common.load_plugins(batch.plugin_files)
-    common.check_kernel(arguments["filter"])
+    arguments["filter"] = common.chosen_filter(arguments["filter"], arguments.pop("filter_with"))
     if format := arguments["format"]:
         format = arguments["format"] = format.lower().removeprefix(".")
         if format not in (*FORMATS, ORIGINAL):

@@ -61,9 +61,11 @@ LOWER_GOALS = {
 @click.option(
     "--pipeline",
     type=click.Choice(PIPELINES),
-    help=f"plain is the textbook codec, which favours no transform.  [default: {PIPELINES[0]}]",
+    help=f"plain is the textbook codec, and algebra adds the transform's own filter.  [default: {PIPELINES[0]}]",
 )
+@click.option("--quantiser", metavar="NAME", help="For those two pipelines: deadzone, nearest or a plugin's.")
 @click.option("--filter", metavar="KERNEL", help="Filter before coding, such as gaussian:1.5.")
+@common.filter_with_option
 @common.frame_option
 @click.option("--strip", is_flag=True, help="Drop the profile, EXIF, tags and other metadata.")
 @click.option("--verify", is_flag=True, help="Decode the result before keeping it.")
@@ -113,12 +115,15 @@ def _check(options: dict[str, Any]) -> None:
         if options.get(goal) and "quality" in options:
             raise UsageError(f"--quality and --{goal.replace('_', '-')} cannot be used together")
     if settings.plain and "effort" in options:
-        raise UsageError("--effort and --pipeline plain cannot be used together")
+        raise UsageError(f"--effort and --pipeline {settings.pipeline} cannot be used together")
     if options.get("tune") == "perceptual" and (settings.plain or "steps" in options):
-        raise UsageError(
-            f"--tune perceptual and --{'pipeline plain' if settings.plain else 'steps'} cannot be used together"
-        )
-    common.check_kernel(settings.filter)
+        other = f"--pipeline {settings.pipeline}" if settings.plain else "--steps"
+        raise UsageError(f"--tune perceptual and {other} cannot be used together")
+    options["filter"] = common.chosen_filter(settings.filter, options.pop("filter_with", None))
+    if settings.quantiser is not None:
+        from sctcodec.quantisers import get_quantiser
+
+        get_quantiser(settings.quantiser)
     if settings.transform is not None:
         from sctcodec.transforms import get_transform
 

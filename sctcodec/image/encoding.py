@@ -54,6 +54,7 @@ def encode_image(
     alpha_quality: float | None = None,
     steps: Any = None,
     pipeline: str = "full",
+    quantiser: Any = None,
 ) -> bytes:
     """Compress an image to the bytes of a .sctc file.
 
@@ -92,8 +93,12 @@ def encode_image(
         colour of transparent pixels is dropped.
     steps : array_like, dict or path, optional
         One to three N × N quantisation tables, for Y, Cb and Cr. They fix the block size at N.
-    pipeline : {"full", "plain"}
-        ``"plain"`` is the textbook codec, which favours no transform.
+    pipeline : {"full", "plain", "algebra"}
+        ``"plain"`` is the textbook codec, which favours no transform. ``"algebra"`` adds a filter from the transform's
+        own algebra.
+    quantiser : str or callable, optional
+        For those two pipelines: "deadzone" (the default), "nearest", a plugin's name, or a function from coefficients,
+        in units of the step, to integer levels.
 
     Returns
     -------
@@ -128,6 +133,7 @@ def encode_image(
         alpha_quality=alpha_quality,
         steps=steps,
         pipeline=pipeline,
+        quantiser=quantiser,
     )
     return write_image(pixels, options, limits=limits)
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
 PROJECT = "sctcodec"  # also the name of the entry point group
-NOUNS = ("transform", "filter", "metric", "peer")  # the hook of each is sctcodec_NOUNs
+NOUNS = ("transform", "quantiser", "filter", "metric", "peer")  # the hook of each is sctcodec_NOUNs
 
 hookspec = pluggy.HookspecMarker(PROJECT)
 hookimpl = pluggy.HookimplMarker(PROJECT)
@@ -33,6 +33,12 @@ FILE_MODULE = "sctcodec_plugin_"  # how the module name of a plugin file starts
 @hookspec
 def sctcodec_transforms() -> Iterable[object]:
     """The transforms that this plugin offers."""
+    raise NotImplementedError
+
+
+@hookspec
+def sctcodec_quantisers() -> Iterable[object]:
+    """Functions from coefficients, in units of the step, to integer levels: for the plain and algebra pipelines."""
     raise NotImplementedError
 
 

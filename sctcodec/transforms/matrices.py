@@ -152,7 +152,7 @@ def is_valid_name(name: object) -> bool:
     return isinstance(name, str) and 0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip()
 
 
-def checked_name(name: str) -> str:
+def checked_name(name: str, noun: str = "transform") -> str:
     if not is_valid_name(name):
-        raise UsageError(f"a transform's name must be 1 to {LONGEST_NAME} printable characters, not {name!r}")
+        raise UsageError(f"a {noun}'s name must be 1 to {LONGEST_NAME} printable characters, not {name!r}")
     return name

@@ -1,4 +1,4 @@
-"""What plugins have offered to this process, by name: transforms, filters, metrics and peers.
+"""What plugins have offered to this process, by name: transforms, quantisers, filters, metrics and peers.
 
 Nothing here knows those types. The package that owns one declares a Catalogue, and looks names up in that.
 """

@@ -19,10 +19,11 @@ RANKS = [
     {"methods"},
     {"theory", "container"},
     {"transforms", "coding", "image.form", "audio.form"},
-    {"planning", "filters", "media"},
+    {"planning", "pipeline", "quantisers", "filters", "media"},
     {"image", "audio"},
     {"files"},
     {"analysis", "pillow"},
+    {"explaining"},
     {"cli"},
     {"__main__", ""},
 ]

@@ -1,4 +1,4 @@
-"""The plain pipeline for audio: fixed blocks, one step, a dead zone, an adaptive coder and no psychoacoustic model.
+"""The plain and algebra pipelines for audio: mid and side, the step, lapping and fields around sctcodec/pipeline.py.
 
-`encoder` may import `audio.search`; what decodes imports only `audio.format`, `transforms` and `coding`.
+`encoder` may import `audio.search`; what decodes imports only `audio.format`, `pipeline`, `transforms` and `coding`.
 """

@@ -1,17 +1,30 @@
-"""Decoding a plain part: whether its channels are mid and side, its step, and its levels."""
+"""Decoding a plain or algebra segment: whether its channels are mid and side, its step, its filter and its levels."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from sctcodec import pipeline
 from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.framing import set_members
 from sctcodec.audio.format.part import amplify, unpack_gain
-from sctcodec.audio.plain.framing import PlainFraming, unpack_framing
+from sctcodec.audio.plain.framing import unpack_framing
 from sctcodec.audio.segment_decoder import LossySegmentDecoder
-from sctcodec.coding.plain.levels import code_levels
+from sctcodec.coding.plain.weights import unpack_weights
 from sctcodec.container.fields import Fields
 from sctcodec.container.reader import Reader
+from sctcodec.methods import Method
+
+MID_SIDE, FILTERED = 1, 2  # the flags of a segment
+
+
+class ParsedSegment(NamedTuple):
+    is_mid_side: bool
+    gain: int  # the number that stands for the step
+    grid: pipeline.Grid
+    levels: np.ndarray
+    weights: np.ndarray | None  # of its filter
 
 
 def mid_side(pair: np.ndarray) -> np.ndarray:
@@ -25,26 +38,40 @@ class PlainDecoder(LossySegmentDecoder):
         super().__init__(reader, form, self.framing)
 
     def decode_segment(self, index: int, part: bytes) -> np.ndarray:
-        is_mid_side, gain, blocks, levels = _parse(self.framing, self.form, index, part)
-        rows = self.framing.inverse(levels, blocks)
-        rows = mid_side(rows) if is_mid_side else rows
-        amplify(rows, gain)
+        segment = self.parse(index, part)
+        signal = filtered(segment, reconstructed(segment)).astype(np.float64)
+        rows = mid_side(signal) if segment.is_mid_side else signal
+        amplify(rows, segment.gain)
         return rows
 
     def blocks(self, index: int, part: bytes) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """All channels are one group."""
-        bits = np.zeros(self.framing.length(self.form, index) // self.framing.size)
-        yield 0, _parse(self.framing, self.form, index, part, bits)[2], bits
+        table = self.framing.blocks(self.framing.length(self.form, index), self._ends(index))
+        set_members(table, self.parse(index, part, bits := np.zeros(len(table))).grid.members)
+        yield 0, table, bits
+
+    def parse(self, index: int, part: bytes, bits: np.ndarray | None = None) -> ParsedSegment:
+        fields, channels = Fields(part, "a segment"), self.form.channels
+        allowed = MID_SIDE * (channels == 2) | FILTERED * (self.layer.method is Method.AUDIO_ALGEBRA)
+        if (flags := fields.number()) & ~allowed:
+            raise fields.damaged(f"has the value {flags} out of range")
+        gain = unpack_gain(fields)
+        weights = unpack_weights(fields, channels, pipeline.FILTER_TERMS) if flags & FILTERED else None
+        grid = self.framing.grid(self.framing.length(self.form, index), self._ends(index))
+        levels = np.zeros((len(grid.members), channels, *grid.shape), np.int32)
+        pipeline.entropy_code(grid, levels, fields.rest(), bits)
+        return ParsedSegment(bool(flags & MID_SIDE), gain, grid, levels, weights)
+
+    def _ends(self, index: int) -> tuple[int, int]:
+        return int(index > 0), int(index < self.form.part_count(self.layer.extent) - 1)
 
 
-def _parse(
-    framing: PlainFraming, form: AudioForm, index: int, data: bytes, bits: np.ndarray | None = None
-) -> tuple[bool, int, np.ndarray, np.ndarray]:
-    fields = Fields(data, "a segment")
-    is_mid_side, gain = bool(fields.number(0, form.channels == 2)), unpack_gain(fields)
-    ends = int(index > 0), int(index < form.part_count(framing.extent) - 1)
-    blocks = framing.blocks(framing.length(form, index), ends)
-    levels, members = np.zeros((len(blocks), form.channels, 1, framing.size), np.int32), np.zeros(len(blocks), np.uint8)
-    code_levels(levels, members, len(framing.basis.members), 0, fields.rest(), bits)
-    set_members(blocks, members)
-    return is_mid_side, gain, blocks, levels
+def reconstructed(segment: ParsedSegment) -> np.ndarray:
+    """The signal before the filter, in steps."""
+    return segment.grid.join(pipeline.inverse_transform(segment.grid, segment.levels.astype(np.float32)))
+
+
+def filtered(segment: ParsedSegment, signal: np.ndarray) -> np.ndarray:
+    if segment.weights is None:
+        return signal
+    return signal + pipeline.algebra_filter(segment.grid, signal, segment.levels, 1.0, segment.weights)

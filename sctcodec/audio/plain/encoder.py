@@ -1,4 +1,4 @@
-"""Coding segments in the plain pipeline, at a quality or at a bit rate."""
+"""Coding segments in the plain or the algebra pipeline, at a quality or at a bit rate."""
 
 import math
 from collections.abc import Iterator
@@ -7,10 +7,11 @@ from functools import cache, partial
 
 import numpy as np
 
+from sctcodec import pipeline
 from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.framing import MEMBER, batches
 from sctcodec.audio.format.part import gain_factor, gain_number, pack_gain
-from sctcodec.audio.plain.decoder import mid_side
+from sctcodec.audio.plain.decoder import FILTERED, MID_SIDE, ParsedSegment, filtered, mid_side, reconstructed
 from sctcodec.audio.plain.framing import PlainFraming, pack_framing
 from sctcodec.audio.samples import Segment, Segments, measure_loudness, with_margins
 from sctcodec.audio.search.analysis import covariance
@@ -22,10 +23,12 @@ from sctcodec.audio.search.tuning import FLAT, likely_quality
 from sctcodec.audio.segment_encoder import SegmentEncoder
 from sctcodec.base.options import Options
 from sctcodec.base.threads import ordered_map
-from sctcodec.coding.plain.levels import LARGEST_LEVEL, code_levels
-from sctcodec.coding.plain.quantiser import block_costs, quantise
+from sctcodec.coding.plain.levels import LARGEST_LEVEL
+from sctcodec.coding.plain.weights import pack_weights, pays, rounded_weights
 from sctcodec.container.fields import pack_numbers
+from sctcodec.methods import Medium, Method, choose_method
 from sctcodec.planning import Plan
+from sctcodec.quantisers import block_costs, get_quantiser
 
 STEP_GAIN = 1.4  # with which a quality gives about the SNR that it does in the full pipeline
 FINEST_OCTAVE, COARSEST_OCTAVE = -20, 10  # of the step under a bit rate
@@ -37,12 +40,13 @@ class PlainEncoder(SegmentEncoder):
 
     def __init__(self, form: AudioForm, segments: Segments, options: Options, plan: Plan) -> None:
         super().__init__(form, segments, options, plan)
+        self.method, self.quantiser = choose_method(Medium.AUDIO, options), get_quantiser(options.quantiser)
         self.framing = PlainFraming(*audio_basis(form, plan))
         self.loudness = measure_loudness(segments(self.framing.extent))
         self.level = self.loudness.level or 1.0  # the unit of all amplitudes and steps
         basis = useful_basis(self.framing, form, segments, self.survey_members, plan.counts_storage)
         self.framing = replace(self.framing, basis=basis)
-        self.layer = pack_framing(self.framing, form.channels)
+        self.layer = pack_framing(self.method, self.framing, form.channels)
 
     @property
     def step(self) -> float:
@@ -105,7 +109,9 @@ class PlainEncoder(SegmentEncoder):
         def costs(blocks: np.ndarray) -> np.ndarray:
             bits = np.empty(len(blocks))
             for rows in batches(blocks):
-                bits[rows] = block_costs(framing.forward(signals, framing.overlaps[-1], blocks[rows]) / step)
+                grid = pipeline.Grid(framing.basis, (framing.size,), blocks[rows, MEMBER].astype(np.uint8))
+                coefficients = pipeline.transform(grid, framing.fold(signals, blocks[rows]))
+                bits[rows] = block_costs(coefficients[:, :, None] / step)
             return bits
 
         blocks = framing.blocks(framing.padded(len(segment.frames)), segment.ends)
@@ -113,10 +119,24 @@ class PlainEncoder(SegmentEncoder):
 
     def _encode(self, step: float, segment: Segment) -> bytes:
         is_mid_side, signals = self._signals(segment)
-        blocks, _ = self._choose(signals, segment, step)
-        coefficients = self.framing.forward(signals, self.framing.overlaps[-1], blocks)
+        grid = self.framing.grid(self.framing.padded(len(segment.frames)), segment.ends)
+        grid.members[:] = self._choose(signals, segment, step)[0][:, MEMBER]
+        coefficients = pipeline.transform(grid, grid.split(signals))
         step = max(step, 2 * float(np.abs(coefficients).max()) / LARGEST_LEVEL)  # for a glitch far above the level
         gain = gain_number(step * self.level)
-        levels = quantise(coefficients * (self.level / gain_factor(gain)))
-        stream = code_levels(levels, blocks[:, MEMBER].astype(np.uint8), len(self.framing.basis.members), 0)
-        return pack_numbers(is_mid_side) + pack_gain(gain) + stream
+        step = gain_factor(gain) / self.level
+        coded = ParsedSegment(is_mid_side, gain, grid, pipeline.quantise(coefficients, step, self.quantiser), None)
+        weights = _pack_filter(coded, coefficients / step) if self.method is Method.AUDIO_ALGEBRA else b""
+        flags = MID_SIDE * is_mid_side | FILTERED * bool(weights)
+        return pack_numbers(flags) + pack_gain(gain) + weights + pipeline.entropy_code(grid, coded.levels)
+
+
+def _pack_filter(segment: ParsedSegment, coefficients: np.ndarray) -> bytes:
+    """The fitted filter, or nothing if it does not pay. The coefficients are in steps."""
+    grid, before = segment.grid, reconstructed(segment)
+    # From the coefficients, since the margins of a lapped segment hold aliasing that its neighbours will cancel.
+    error = grid.join(pipeline.inverse_transform(grid, (coefficients - segment.levels).astype(np.float32)))
+    weights = rounded_weights(pipeline.fit_filter(grid, before, segment.levels, 1.0, error))
+    left = error - (filtered(segment._replace(weights=weights), before) - before)
+    removed = np.square(error).sum(dtype=float) - np.square(left).sum(dtype=float)
+    return pack_weights(weights) if pays(weights, removed) else b""

@@ -1,4 +1,4 @@
-"""Blocks of one size. A member that is shorter tiles a block with pieces, whose coefficients are interleaved."""
+"""Blocks of one size, and the windowed fold at their borders under a lapped transform."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,14 +16,14 @@ from sctcodec.audio.format.framing import (
     Framing,
     batches,
     even_blocks,
-    inverse_blocks,
-    transform_batch,
+    set_members,
     unpack_audio_basis,
 )
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields, pack_numbers
 from sctcodec.container.header import Layer
 from sctcodec.methods import Method
+from sctcodec.pipeline import Grid
 
 MODEL = 1
 SINE_WINDOW = 0
@@ -52,29 +52,27 @@ class PlainFraming(Framing):
     def blocks(self, length: int, ends: tuple[int, int]) -> np.ndarray:
         return even_blocks(self.size, length, 1, ends)
 
-    def forward(self, signals: np.ndarray, origin: int, blocks: np.ndarray) -> np.ndarray:
-        """Coefficients of (blocks, channels, 1, size)."""
-        coefficients = np.empty((len(blocks), len(signals), 1, self.size), np.float32)
-        for rows in batches(blocks):
-            pieces = self._pieces(blocks[rows])
-            for channel, signal in enumerate(signals):
-                found = transform_batch(self, signal, origin, pieces).reshape(len(rows), -1, pieces[0, SIZE])
-                coefficients[rows, channel, 0] = found.swapaxes(1, 2).reshape(len(rows), -1)
-        return coefficients
+    def grid(self, length: int, ends: tuple[int, int]) -> Grid:
+        """For a segment, with the first member everywhere. `ends` says at which of its ends it has a neighbour."""
+        blocks = self.basis, (self.size,), np.zeros(length // self.size, np.uint8)
+        return LappedGrid(*blocks, self, ends) if self.basis.lapped else Grid(*blocks)
 
-    def inverse(self, coefficients: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-        """A row for each channel, with room for the overlap at each end."""
-        in_place = np.empty((coefficients.shape[1], len(blocks), self.size), np.float32)
-        for rows in batches(blocks):
-            interleaved = coefficients[rows].reshape(len(rows), len(in_place), self._piece_size(blocks[rows]), -1)
-            in_place[:, rows] = interleaved.transpose(1, 0, 3, 2).reshape(len(in_place), len(rows), -1)
+    def fold(self, signal: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        """The samples of blocks of one member, as (blocks, channels, size). `signal` starts an overlap early."""
+        if not self.basis.lapped:
+            return signal.reshape(len(signal), -1, self.size).swapaxes(0, 1)[blocks[:, START] // self.size]
         pieces = self._pieces(blocks)
-        return np.array([inverse_blocks(self, row.ravel(), pieces) for row in in_place], np.float64)
+        folded = [self.lapping.fold(row, self.overlaps[-1], pieces).reshape(len(blocks), -1) for row in signal]
+        return np.stack(folded, axis=1)
 
-    def _piece_size(self, batch: np.ndarray) -> int:
-        return int(self.piece_sizes[batch[0, MEMBER]])
+    def unfold(self, samples: np.ndarray, blocks: np.ndarray, signal: np.ndarray) -> None:
+        """The inverse of `fold`, added to `signal`."""
+        pieces = self._pieces(blocks)
+        for row, folded in zip(signal, samples.swapaxes(0, 1), strict=True):
+            self.lapping.unfold(row, self.overlaps[-1], pieces, np.ascontiguousarray(folded).reshape(len(pieces), -1))
 
     def _pieces(self, blocks: np.ndarray) -> np.ndarray:
+        """A member that is shorter than the block tiles it, and each of those pieces is folded."""
         counts = self.size // self.piece_sizes[blocks[:, MEMBER]]
         pieces = blocks.repeat(counts, axis=0)
         places = np.arange(len(pieces)) - (counts.cumsum() - counts).repeat(counts)
@@ -86,8 +84,38 @@ class PlainFraming(Framing):
         return pieces
 
 
-def pack_framing(framing: PlainFraming, channels: int) -> Layer:
-    return Layer(Method.AUDIO_PLAIN, channels, framing.extent, framing.basis.pack(), pack_numbers(MODEL))
+@dataclass(frozen=True)
+class LappedGrid(Grid):
+    """A block is extended by its neighbours under a window, and folded back: evenly at one end and oddly at the other.
+
+    The signal has a margin of one overlap at each end.
+    """
+
+    framing: PlainFraming
+    ends: tuple[int, int]
+
+    def split(self, signal: np.ndarray) -> np.ndarray:
+        table = self._table()
+        samples = np.empty((len(table), len(signal), *self.shape), np.float32)
+        for rows in batches(table):
+            samples[rows] = self.framing.fold(signal, table[rows])
+        return samples
+
+    def join(self, blocks: np.ndarray) -> np.ndarray:
+        table = self._table()
+        signal = np.zeros((blocks.shape[1], len(table) * self.shape[0] + 2 * self.framing.overlaps[-1]), np.float32)
+        for rows in batches(table):
+            self.framing.unfold(blocks[rows].astype(np.float32, copy=False), table[rows], signal)
+        return signal
+
+    def _table(self) -> np.ndarray:
+        table = self.framing.blocks(len(self.members) * self.shape[0], self.ends)
+        set_members(table, self.members)
+        return table
+
+
+def pack_framing(method: Method, framing: PlainFraming, channels: int) -> Layer:
+    return Layer(method, channels, framing.extent, framing.basis.pack(), pack_numbers(MODEL))
 
 
 def unpack_framing(layer: Layer) -> PlainFraming:

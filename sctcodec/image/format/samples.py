@@ -57,7 +57,7 @@ def to_coding_range(pixels: NDArray, span: Span) -> NDArray:
     return ((pixels.astype(float) / 2 - low / 2) / ((high / 2 - low / 2) or 1) * MAPPED_PEAK).astype(np.float32)
 
 
-def from_coding_range(mapped: NDArray[np.float32], span: tuple[float, float], dtype: np.dtype) -> NDArray:
+def from_coding_range(mapped: NDArray[np.floating], span: tuple[float, float], dtype: np.dtype) -> NDArray:
     low, high = span
     share = mapped.astype(float) / MAPPED_PEAK
     values = np.clip(low / 2 + share * (high / 2 - low / 2), low / 2, high / 2) * 2

@@ -1,4 +1,4 @@
-"""The plain pipeline for images: fixed blocks, a dead zone and an adaptive coder, with no prediction and no filter.
+"""The plain and algebra pipelines for images: the colour axes, steps and fields around sctcodec/pipeline.py.
 
-`encoder` may import `image.search`; what decodes imports only `image.format`, `transforms` and `coding`.
+`encoder` may import `image.search`; what decodes imports only `image.format`, `pipeline`, `transforms` and `coding`.
 """

@@ -1,17 +1,26 @@
-"""Decoding a plain layer."""
+"""Decoding a plain or algebra layer. A tile of the latter opens with its filter, if it has one."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.coding.plain.levels import code_levels
+from sctcodec import pipeline
+from sctcodec.coding.plain.weights import unpack_weights
+from sctcodec.container.fields import Fields
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import ImageForm
 from sctcodec.image.format.outliers import restore_outliers
-from sctcodec.image.format.parameters import MAPPED_PEAK, PEAKS, check_work
-from sctcodec.image.format.samples import from_coding_range
-from sctcodec.image.plain.blocks import by_member, inverse, join_blocks, mix_channels
-from sctcodec.image.plain.parameters import unpack_layer
+from sctcodec.image.format.parameters import check_work
+from sctcodec.image.plain.parameters import Parameters, unpack_layer
 from sctcodec.image.tile_decoder import LossyTileDecoder
+from sctcodec.methods import Method
+
+
+class ParsedTile(NamedTuple):
+    grid: pipeline.Grid
+    levels: NDArray[np.int32]
+    weights: NDArray | None  # of its filter
 
 
 class PlainDecoder(LossyTileDecoder):
@@ -23,31 +32,40 @@ class PlainDecoder(LossyTileDecoder):
         self.has_outliers, self.no_data = self.parameters.has_outliers, self.parameters.no_data
 
     def decode_tile(self, part: bytes, tile: NDArray) -> None:
-        outliers, stream = self.split(part)
-        levels, members = self._parse(stream, self.parameters.grid(*tile.shape[:2]))
-        self._store(by_member(inverse, self.basis, members, levels * self.parameters.steps), tile)
+        (outliers, stream), (height, width, _) = self.split(part), tile.shape
+        parsed = self.parse(stream, height, width)
+        planes = filtered(self.parameters, parsed, reconstructed(self.parameters, parsed))
+        tile[:] = self.parameters.to_pixels(planes[:, :height, :width], self.form.sample_type, tile.dtype)
         restore_outliers(outliers, self.no_data, tile)
 
     def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
-        grid, size = self.parameters.grid(height, width), self.parameters.size
-        tops, lefts = size * np.indices(grid).reshape(2, -1)
+        counts, size = self.parameters.grid(height, width).members.shape, self.parameters.size
+        tops, lefts = size * np.indices(counts).reshape(2, -1)
         sides, bits = np.full(len(tops), size), np.zeros(len(tops))
-        members = self._parse(stream, grid, bits)[1]
+        members = self.parse(stream, height, width, bits).grid.members.ravel()
         return np.column_stack([tops, lefts, sides, sides, members, bits])
 
-    def _parse(self, stream: bytes, grid: tuple[int, int], bits: NDArray | None = None) -> tuple[NDArray, NDArray]:
-        """A tile's levels and its members."""
-        (down, across), size = grid, self.parameters.size
-        levels = np.zeros((down * across, len(self.parameters.centre), size, size), np.int32)
-        members = np.zeros(len(levels), np.uint8)
-        code_levels(levels, members, len(self.basis.members), across, stream, bits)
-        return levels, members
+    def parse(self, stream: bytes, height: int, width: int, bits: NDArray | None = None) -> ParsedTile:
+        fields, channels, weights = Fields(stream, "a tile"), self.layer.channels, None
+        if self.layer.method is Method.IMAGE_ALGEBRA and fields.number(0, 1):
+            weights = unpack_weights(fields, channels, pipeline.FILTER_TERMS)
+        grid = self.parameters.grid(height, width)
+        levels = np.zeros((*grid.members.shape, channels, *grid.shape), np.int32)
+        pipeline.entropy_code(grid, levels, fields.rest(), bits)
+        return ParsedTile(grid, levels, weights)
 
-    def _store(self, planes: NDArray[np.float64], tile: NDArray) -> None:
-        samples = mix_channels(self.parameters.axes, planes)
-        samples += np.reshape(self.parameters.centre, (-1, 1, 1))
-        np.clip(samples, 0, PEAKS.get(self.form.sample_type, MAPPED_PEAK), out=samples)
-        if (span := self.parameters.span) is None:
-            tile[:] = join_blocks(np.rint(samples, out=samples).astype(tile.dtype), *tile.shape[:2])
-        else:
-            tile[:] = from_coding_range(join_blocks(samples, *tile.shape[:2]), span, tile.dtype)
+
+def reconstructed(parameters: Parameters, tile: ParsedTile) -> NDArray[np.float64]:
+    """The planes before the filter, in whole blocks."""
+    return tile.grid.join(pipeline.inverse_transform(tile.grid, pipeline.dequantise(tile.levels, parameters.steps)))
+
+
+def filtered(parameters: Parameters, tile: ParsedTile, planes: NDArray[np.float64]) -> NDArray[np.float64]:
+    if tile.weights is None:
+        return planes
+    steps, largest = parameters.relative_steps
+    with np.errstate(over="ignore"):  # the square of a coefficient whose step is tiny beside the largest
+        change = pipeline.algebra_filter(
+            tile.grid, (planes / largest).astype(np.float32), tile.levels, steps, tile.weights
+        )
+    return planes + np.float64(largest) * change

@@ -1,4 +1,4 @@
-"""Coding grey or RGB pixels in the plain pipeline."""
+"""Coding grey or RGB pixels in the plain pipeline, or in the algebra one, which also fits a filter to each tile."""
 
 import math
 from dataclasses import replace
@@ -6,18 +6,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sctcodec import pipeline
 from sctcodec.base.options import DEFAULT_QUALITY
-from sctcodec.coding.plain.levels import code_levels
-from sctcodec.coding.plain.quantiser import block_costs, quantise
+from sctcodec.coding.plain.weights import pack_weights, pays, rounded_weights
+from sctcodec.container.fields import pack_numbers
 from sctcodec.container.header import Layer
 from sctcodec.image.format.parameters import MAPPED_PEAK
 from sctcodec.image.format.samples import eight_bit_scale, to_coding_range
-from sctcodec.image.plain.blocks import Blocks, by_member, cut_blocks, forward, mix_channels
+from sctcodec.image.plain.decoder import ParsedTile, filtered, reconstructed
 from sctcodec.image.plain.parameters import AXIS_TYPE, LARGEST_UNIT, Parameters, pack_layer
 from sctcodec.image.search.parameters import YCBCR_TO_RGB, principal_axes
 from sctcodec.image.search.tuning import step_for_quality
 from sctcodec.image.tile_encoder import EncodedTile, TileEncoder
+from sctcodec.methods import Medium, Method, choose_method
 from sctcodec.planning import BlockRule, member_savings
+from sctcodec.quantisers import block_costs, get_quantiser
 
 USUAL_BLOCK = 8
 STEP_GAIN = 1.4  # with which a quality gives about the PSNR that it does in the full pipeline
@@ -33,6 +36,7 @@ class PlainEncoder(TileEncoder[Parameters]):
     default_transform, block_rule = "dct2", BlockRule(USUAL_BLOCK, USUAL_BLOCK, USUAL_BLOCK)
 
     def make_parameters(self) -> Parameters:
+        self.method, self.quantiser = choose_method(Medium.IMAGE, self.options), get_quantiser(self.options.quantiser)
         pixels, steps, span = self.pixels, self.steps, self.span
         height, width, channels = pixels.shape
         stride = math.isqrt(height * width // SURVEYED_PIXELS) + 1
@@ -60,25 +64,42 @@ class PlainEncoder(TileEncoder[Parameters]):
         return replace(self.parameters, unit=min(max(self.parameters.unit * step, SMALLEST_UNIT), LARGEST_UNIT))
 
     def make_layer(self, parameters: Parameters, statistics: NDArray) -> Layer:
-        return pack_layer(parameters)
+        return pack_layer(self.method, parameters)
 
     def encode_tile(self, parameters: Parameters, index: int) -> EncodedTile:
-        pixels, basis = self.pixels[self.form.tile(parameters.extent, index)], parameters.basis
-        blocks = cut_blocks(to_coding_range(pixels, parameters.span), parameters.size)
-        blocks -= np.reshape(parameters.centre, (-1, 1, 1))
-        blocks = mix_channels(np.linalg.inv(parameters.axes), blocks)
-        members, savings = _choose_members(parameters, blocks)
-        levels = quantise(by_member(forward, basis, members, blocks) / parameters.steps)
-        across = parameters.grid(*pixels.shape[:2])[1]
-        return EncodedTile(code_levels(levels, members, len(basis.members), across), savings)
+        pixels = self.pixels[self.form.tile(parameters.extent, index)]
+        grid, planes = parameters.grid(*pixels.shape[:2]), parameters.to_planes(pixels)
+        blocks = grid.split(planes)
+        grid.members.flat[:], savings = _choose_members(grid, blocks, parameters.steps)
+        levels = pipeline.quantise(pipeline.transform(grid, blocks), parameters.steps, self.quantiser)
+        stream = pipeline.entropy_code(grid, levels)
+        if self.method is Method.IMAGE_ALGEBRA:
+            stream = _pack_filter(parameters, ParsedTile(grid, levels, None), grid.join(blocks), pixels) + stream
+        return EncodedTile(stream, savings)
 
 
-def _choose_members(parameters: Parameters, blocks: Blocks) -> tuple[NDArray[np.uint8], NDArray[np.float64]]:
+def _pack_filter(parameters: Parameters, tile: ParsedTile, original: NDArray, pixels: NDArray) -> bytes:
+    """The fitted filter if it pays, as judged on the pixels that a decoder would give: clipped and rounded."""
+    (steps, largest), before = parameters.relative_steps, reconstructed(parameters, tile)
+    signal, error = ((planes / largest).astype(np.float32) for planes in (before, original - before))
+    weights = rounded_weights(pipeline.fit_filter(tile.grid, signal, tile.levels, steps, error))
+    wanted = parameters.to_planes(pixels)
+
+    def squared_error(planes: NDArray) -> float:
+        shown = parameters.to_pixels(planes[:, : len(pixels), : pixels.shape[1]], pixels.dtype.name, pixels.dtype)
+        return float(np.square(parameters.to_planes(shown) - wanted).sum() / np.mean(parameters.steps) ** 2)
+
+    removed = squared_error(before) - squared_error(filtered(parameters, tile._replace(weights=weights), before))
+    return pack_numbers(1) + pack_weights(weights) if pays(weights, removed) else pack_numbers(0)
+
+
+def _choose_members(grid: pipeline.Grid, blocks: NDArray, steps: pipeline.Steps) -> tuple[NDArray, NDArray[np.float64]]:
     """Each block's member, and the bits that each member saved. Signalling a member costs more the rarer it is."""
-    members = parameters.basis.members
+    members = grid.basis.members
     if len(members) == 1:
-        return np.zeros(len(blocks), np.uint8), np.zeros(1)
-    costs = np.column_stack([block_costs(forward(member, blocks) / parameters.steps) for member in members])
+        return np.zeros(grid.members.size, np.uint8), np.zeros(1)
+    spectra = (pipeline.transform(replace(grid, basis=member), blocks) / steps for member in members)
+    costs = np.column_stack([block_costs(each.reshape(-1, *blocks.shape[2:])) for each in spectra])
     counts = 1.0 + (np.arange(len(members)) == costs.sum(axis=0).argmin())  # the best member wins the ties
     for _ in range(ROUNDS):
         totals = costs - SIGNALLING_WEIGHT * np.log2(counts / counts.sum())

@@ -1,4 +1,4 @@
-"""What all tiles of a plain layer share, and its stored form."""
+"""What all tiles of a plain or algebra layer share, its stored form, and the way from pixels to planes and back."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields, pack_floats, pack_numbers
 from sctcodec.container.header import Layer
-from sctcodec.image.format.parameters import LARGEST_BLOCK, unpack_range
-from sctcodec.image.format.samples import Span
+from sctcodec.image.format.parameters import LARGEST_BLOCK, MAPPED_PEAK, PEAKS, unpack_range
+from sctcodec.image.format.samples import Span, from_coding_range, to_coding_range
 from sctcodec.image.tile_decoder import fits_blocks
 from sctcodec.methods import Method
+from sctcodec.pipeline import Grid
 from sctcodec.transforms.stored import unpack_basis
 from sctcodec.transforms.stored.base import Basis
 
@@ -44,18 +45,38 @@ class Parameters:
             return self.unit
         return self.unit * self.tables[np.minimum(np.arange(len(self.centre)), len(self.tables) - 1)]
 
-    def grid(self, height: int, width: int) -> tuple[int, int]:
-        """How many blocks a tile has down and across."""
-        return -(-height // self.size), -(-width // self.size)
+    @property
+    def relative_steps(self) -> tuple[NDArray[np.float32], float]:
+        """The steps over the largest, and that one. The filter works in its units, which float32 can always hold."""
+        largest = float(np.max(self.steps))
+        return np.asarray(self.steps / largest, np.float32), largest
+
+    def grid(self, height: int, width: int) -> Grid:
+        """For a tile, with the first member everywhere."""
+        counts = -(-height // self.size), -(-width // self.size)
+        return Grid(self.basis, (self.size, self.size), np.zeros(counts, np.uint8))
+
+    def to_planes(self, pixels: NDArray) -> NDArray[np.float64]:
+        centred = to_coding_range(pixels, self.span) - np.array(self.centre, float)
+        return np.tensordot(np.linalg.inv(self.axes), centred, (1, 2))
+
+    def to_pixels(self, planes: NDArray[np.float64], sample_type: str, dtype: np.dtype) -> NDArray:
+        """Clipped as the file's `sample_type` asks, and rounded if `dtype` is an integer."""
+        samples = np.tensordot(planes, self.axes, (0, 1))
+        samples += self.centre
+        np.clip(samples, 0, PEAKS.get(sample_type, MAPPED_PEAK), out=samples)
+        if self.span is not None:
+            return from_coding_range(samples, self.span, dtype)
+        return samples if dtype.kind == "f" else np.rint(samples, out=samples).astype(dtype)
 
 
-def pack_layer(parameters: Parameters) -> Layer:
+def pack_layer(method: Method, parameters: Parameters) -> Layer:
     channels, no_data = len(parameters.centre), () if parameters.no_data is None else (parameters.no_data,)
     packed = pack_numbers(MODEL, OUTLIERS * parameters.has_outliers + NO_DATA * len(no_data), *parameters.centre)
     packed += parameters.axes.astype(AXIS_TYPE).tobytes() if channels == 3 else b""
     packed += pack_floats(*parameters.span or (), *no_data, parameters.unit)
     packed += pack_numbers(len(parameters.tables), *parameters.tables.ravel().tolist())
-    return Layer(Method.IMAGE_PLAIN, channels, parameters.extent, parameters.basis.pack(), packed)
+    return Layer(method, channels, parameters.extent, parameters.basis.pack(), packed)
 
 
 def unpack_layer(layer: Layer, sample_type: str) -> Parameters:

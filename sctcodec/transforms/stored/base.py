@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sctcodec.theory.arrays import read_only
 from sctcodec.transforms.matrices import is_orthogonal, is_valid_name, unit_rows
 
 MOST_COMPLEXITY = 5 << 20  # five bases of 32×32, or 64 with 4×4, 8×8 and 16×16
+LARGEST_DENSE_AREA = 64  # up to which one product with a whole block is faster than two with its rows and columns
 
 type Matrices = tuple[np.ndarray, np.ndarray]  # analysis and synthesis
 type PartReader = Callable[[bytes, tuple[type["Basis"], ...]], "Basis"]  # unpacks a basis that must be of these classes
@@ -90,6 +92,45 @@ class Basis(ABC):
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
         return _product(self.synthesis(coefficients.shape[-1]), coefficients)
+
+    def forward_blocks(self, blocks: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """The coefficients of a whole grid of blocks, each under its member. sctcodec/pipeline.py has the layout."""
+        return self._by_member(blocks, members, inverse=False)
+
+    def inverse_blocks(self, coefficients: np.ndarray, members: np.ndarray) -> np.ndarray:
+        return self._by_member(coefficients, members, inverse=True)
+
+    def _by_member(self, blocks: np.ndarray, members: np.ndarray, inverse: bool) -> np.ndarray:
+        shape = blocks.shape[members.ndim + 1 :]
+        if len(self.members) == 1:
+            return self._in_pieces(blocks, shape, inverse)
+        result = np.empty_like(blocks)
+        for number in np.flatnonzero(np.bincount(members.ravel())):
+            result[members == number] = self.members[number]._in_pieces(blocks[members == number], shape, inverse)
+        return result
+
+    def _in_pieces(self, blocks: np.ndarray, shape: tuple[int, ...], inverse: bool) -> np.ndarray:
+        """A member that is smaller than the block tiles it. The coefficients of those pieces are interleaved, so that
+        frequency still rises across the block."""
+        piece = self.sizes[-1:] if len(shape) == 1 else self._largest_shape()
+        counts, axes = np.floor_divide(shape, piece), np.arange(1, 2 * len(shape) + 1)
+        # Along each axis, samples are indexed by (piece, place in it), and coefficients by (frequency, piece).
+        samples, levels = (0, *axes[::2], *axes[1::2]), (0, *axes[1::2], *axes[::2])
+        pieces = blocks.reshape(-1, *np.ravel([piece, counts] if inverse else [counts, piece], "F"))
+        pieces = pieces.transpose(levels if inverse else samples)
+        if len(shape) == 1:
+            pieces = self.inverse(pieces) if inverse else self.forward(pieces)
+        elif self.separable and piece[0] * piece[1] > LARGEST_DENSE_AREA:
+            for line in (self.across, self.down):
+                pieces = (line.inverse(pieces) if inverse else line.forward(pieces)).swapaxes(-1, -2)
+        else:
+            pieces = _product(self.plane(*piece)[inverse], pieces)
+        return pieces.transpose(np.argsort(samples if inverse else levels)).reshape(blocks.shape)
+
+    def _largest_shape(self) -> tuple[int, int]:
+        """By area, and of two such the taller."""
+        shapes = [(height, width) for height, width in product(self.sizes, repeat=2) if self.supports(height, width)]
+        return max(shapes, key=lambda shape: (shape[0] * shape[1], shape[0]))
 
     def plane(self, height: int, width: int) -> Matrices:
         """Analysis and synthesis of a row-major block. Coefficient y·width + x stands for the frequency (y, x)."""

@@ -1,0 +1,140 @@
+"""The paper's pipeline, one function a stage. `--pipeline plain` and `--pipeline algebra` run this code.
+
+    split → extend → transform → quantise → entropy code → dequantise → inverse transform → join → algebra filter
+
+A signal has the shape (channels, frames) or (channels, height, width). Its blocks, and their coefficients and levels,
+have (blocks, channels, N) or (block rows, block columns, channels, N, N). image/plain and audio/plain add what belongs
+to a medium: colour axes or mid and side, the step, and a file's fields.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sctcodec.coding.plain.levels import code_levels
+from sctcodec.transforms.stored.base import Basis
+
+type Steps = NDArray | float  # one step, or a table with the shape of a block's levels
+
+NOISE_LEVELS = (0.2, 0.6)  # the two σ of the Wiener eigenvalues, in steps
+FILTER_TERMS = 1 + len(NOISE_LEVELS)
+# The shifted grids, in eighths of a block down and across. A signal of one axis takes the last number of each.
+SHIFTS = ((2, 4), (4, 6), (6, 2))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How a signal is cut into blocks, and which transform each block has."""
+
+    basis: Basis
+    shape: tuple[int, ...]  # of a block
+    members: NDArray[np.uint8]  # for each block its member of a choice, or else 0
+
+    def split(self, signal: NDArray) -> NDArray:
+        """The last samples fill the blocks that overhang."""
+        overhang = [(0, -length % side) for length, side in zip(signal.shape[1:], self.shape, strict=True)]
+        padded = np.pad(signal, [(0, 0), *overhang], "edge") if np.any(overhang) else signal
+        cut = padded.reshape(len(signal), *np.ravel([self.members.shape, self.shape], "F"))
+        return np.ascontiguousarray(cut.transpose(*range(1, cut.ndim, 2), *range(0, cut.ndim, 2)))
+
+    def join(self, blocks: NDArray) -> NDArray:
+        cut = blocks.transpose(np.argsort([*range(1, blocks.ndim, 2), *range(0, blocks.ndim, 2)]))
+        return cut.reshape(len(cut), *np.multiply(self.members.shape, self.shape))
+
+
+def extend(blocks: NDArray, orbits: Sequence[NDArray]) -> NDArray:
+    """Spread each block over the group G, one sample to an orbit: for Γ = {±1}, the even or the odd extension.
+
+    For each axis of a block, `orbits` says which sample lies at each point of G: counted from 1, and with its sign.
+    """
+    for axis, labels in enumerate(orbits, blocks.ndim - len(orbits)):
+        blocks = np.moveaxis(np.moveaxis(blocks, axis, -1)[..., np.abs(labels) - 1] * np.sign(labels), -1, axis)
+    return blocks
+
+
+def transform(grid: Grid, blocks: NDArray) -> NDArray:
+    """The DFT of each block's extension.
+
+    That DFT has the symmetry of the extension, so one coefficient for each orbit says it all, and one N×N matrix takes
+    a block straight to those: the supercharacter table, scaled. The extension is therefore never built here.
+    """
+    return grid.basis.forward_blocks(blocks, grid.members)
+
+
+def quantise(coefficients: NDArray, steps: Steps, quantiser: Callable[[NDArray], NDArray]) -> NDArray[np.int32]:
+    """The only stage that loses anything."""
+    return quantiser(coefficients / steps)
+
+
+def entropy_code(
+    grid: Grid, levels: NDArray[np.int32], data: bytes | None = None, bits: NDArray | None = None
+) -> bytes:
+    """Write the levels and the grid's members or, given `data`, read both into zeros. `bits` gets each block's cost."""
+    in_order = levels.reshape(grid.members.size, -1, *(1, *grid.shape)[-2:])
+    columns = grid.members.shape[1] if len(grid.shape) == 2 else 0
+    return code_levels(in_order, grid.members.reshape(-1), len(grid.basis.members), columns, data, bits)
+
+
+def dequantise(levels: NDArray, steps: Steps) -> NDArray:
+    return levels * steps
+
+
+def inverse_transform(grid: Grid, coefficients: NDArray) -> NDArray:
+    return grid.basis.inverse_blocks(coefficients, grid.members)
+
+
+def algebra_filter(grid: Grid, signal: NDArray, levels: NDArray, steps: Steps, weights: NDArray) -> NDArray:
+    """What the filter adds to the decoded signal. `weights` has FILTER_TERMS numbers for each channel.
+
+    The algebra of a transform M is the matrices M⁻¹·diag(g)·M: for a group, the sums Σ t_i T_i. The filter multiplies
+    each block by one such element, on the coder's own grid and on each shifted grid, and adds up what they change.
+    """
+    own, *others = weights.T.astype(np.float32).reshape(FILTER_TERMS, -1, *[1] * len(grid.shape))
+    # g = 1 + w / |level| moves each coefficient to the middle of those that the quantiser gave its level.
+    change = grid.join(inverse_transform(grid, np.sign(levels).astype(np.float32) * (own * steps)))
+    for shifted, inside, coefficients in shifted_grids(grid, signal) if np.any(others) else ():
+        coefficients *= wiener_shares(coefficients / steps, others)
+        change -= shifted.join(inverse_transform(shifted, coefficients))[inside] / len(SHIFTS)
+    return change
+
+
+def wiener_shares(coefficients: NDArray, weights: Sequence[NDArray]) -> NDArray:
+    """1 - g, for a blend of the Wiener eigenvalues g = c² / (c² + σ²). The coefficients c are in steps.
+
+    On a shifted grid, blocking and ringing show as small coefficients, and the signal as large ones.
+    """
+    energy = np.square(coefficients)
+    first, second = (
+        weight * sigma**2 / (energy + sigma**2) for weight, sigma in zip(weights, NOISE_LEVELS, strict=True)
+    )
+    return first + second
+
+
+def shifted_grids(grid: Grid, signal: NDArray) -> Iterator[tuple[Grid, tuple[slice, ...], NDArray]]:
+    """Each shifted grid, where the signal lies in it, and the coefficients of its blocks without their means.
+
+    A choice is represented by its commonest member. A lapped transform has no block borders to mend, and so no grids.
+    """
+    member = grid.basis.members[np.bincount(grid.members.ravel()).argmax()]
+    shifted = Grid(member, grid.shape, np.zeros(np.add(grid.members.shape, 1), np.uint8))
+    for eighths in () if member.lapped else SHIFTS:
+        shift = [side * each // 8 for side, each in zip(grid.shape, eighths[-len(grid.shape) :], strict=True)]
+        borders = [(0, 0), *((before, side - before) for before, side in zip(shift, grid.shape, strict=True))]
+        blocks = shifted.split(np.pad(signal, borders, "symmetric"))
+        samples = blocks.reshape(-1, np.prod(grid.shape))
+        # Most transforms spread a constant over many coefficients, and the filter must not shrink it.
+        samples -= samples @ np.full((samples.shape[1], 1), 1 / samples.shape[1], samples.dtype)
+        inside = tuple(
+            slice(before, before + length) for (before, _), length in zip(borders, signal.shape, strict=True)
+        )
+        yield shifted, inside, transform(shifted, blocks)
+
+
+def fit_filter(grid: Grid, signal: NDArray, levels: NDArray, steps: Steps, error: NDArray) -> NDArray:
+    """The weights whose change to the decoded signal comes nearest to its error. That change is linear in them."""
+    units = np.eye(FILTER_TERMS)[:, None].repeat(len(signal), axis=1)
+    terms = np.stack([algebra_filter(grid, signal, levels, steps, unit) for unit in units], axis=1)
+    terms = terms.reshape(len(signal), FILTER_TERMS, -1).astype(float)
+    return (np.linalg.pinv(terms @ terms.mT, rtol=1e-6) @ (terms @ error.reshape(len(signal), -1, 1)))[..., 0]
