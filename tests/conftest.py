@@ -20,6 +20,8 @@ from PIL import Image
 from sctcodec.cli import run, workers
 from sctcodec.transforms import hooks, registry
 
+pytest_plugins = ["tests.browser"]
+
 ROOT = Path(__file__).resolve().parent.parent
 OUR_PRELOADS = r"sctcodec\.(media|files(?!\.cluster)|image|audio|coding|transforms|filters|cli)"
 OTHER_PRELOADS = ("numpy.ma", "numpy.random", "numpy.fft", "scipy.fft", "scipy.linalg", "hashlib", "imagecodecs._png")

@@ -20,8 +20,9 @@ from sctcodec.analysis.inputs import Signal
 from sctcodec.analysis.metrics import byte_pixels, resample, short_samples
 from sctcodec.analysis.rate_distortion.codecs import Codec
 from sctcodec.analysis.report.examples import Example, equal_size_examples, size_in_words
-from sctcodec.analysis.report.markup import Markup, document, join, notes_markup, tag
+from sctcodec.analysis.report.markup import notes_markup
 from sctcodec.base.errors import InputError, UsageError
+from sctcodec.base.markup import Markup, document, join, tag
 from sctcodec.base.samples import unit_samples
 from sctcodec.base.text import printable
 
@@ -76,7 +77,7 @@ def blind_page(items: Sequence[Item], report: Markup, provenance: Sequence[str])
         tag("div", id="report"),
         tag("template", _packed(items, report, provenance), id="packed"),
     ]
-    return document(TITLE, body, ("report", "blind"))
+    return document(TITLE, body, __package__, ("report", "blind"))
 
 
 def _packed(items: Sequence[Item], report: Markup, provenance: Sequence[str]) -> Markup:

@@ -11,10 +11,11 @@ from sctcodec.analysis.figures import MUTED, drawing, save_figure
 from sctcodec.analysis.findings import Comparison, by_medium
 from sctcodec.analysis.measurements import Compaction, Curve
 from sctcodec.analysis.report import plots
-from sctcodec.analysis.report.markup import Markup, figure_markup
+from sctcodec.analysis.report.markup import figure_markup
 from sctcodec.analysis.report.plots import label, legend_rows
 from sctcodec.analysis.report.tables import conclusions, heading, variant
 from sctcodec.base.errors import UsageError
+from sctcodec.base.markup import Markup
 from sctcodec.base.text import printable
 
 WIDTH, HEIGHT = 5.0, 3.6  # of a panel without its legend, in inches

@@ -13,10 +13,11 @@ from sctcodec.analysis.figures import INK, MUTED, PALETTE, drawing
 from sctcodec.analysis.findings import Comparison
 from sctcodec.analysis.inputs import DEFAULT_RHO, Model, Signal, model_signal
 from sctcodec.analysis.report.charts import chart_markup
-from sctcodec.analysis.report.markup import Markup, figure_markup, tag
+from sctcodec.analysis.report.markup import figure_markup
 from sctcodec.analysis.report.plots import USUAL_COLOURS, first_file, legend_below, residual_pairs
 from sctcodec.analysis.verdict import TIE_DB
 from sctcodec.base.errors import InputError
+from sctcodec.base.markup import Markup, tag
 from sctcodec.theory.trigonometric import TYPES
 from sctcodec.transforms import get_transform
 from sctcodec.transforms.blocks import transform_blocks

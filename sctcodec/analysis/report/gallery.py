@@ -19,10 +19,11 @@ from sctcodec.analysis.metrics import METRICS, byte_pixels, resample, short_samp
 from sctcodec.analysis.rate_distortion.measure import BlockMap, block_map
 from sctcodec.analysis.report.examples import Example
 from sctcodec.analysis.report.illustrations import block_lengths_figure, member_strip_figure, spectrogram_figure
-from sctcodec.analysis.report.markup import Markup, data_url, figure_markup, tag
+from sctcodec.analysis.report.markup import figure_markup
 from sctcodec.analysis.report.plots import first_file
 from sctcodec.analysis.report.tables import number
 from sctcodec.base.errors import InputError
+from sctcodec.base.markup import Markup, data_url, tag
 from sctcodec.base.samples import unit_samples
 from sctcodec.transforms import Transform
 

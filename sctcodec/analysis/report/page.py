@@ -18,18 +18,10 @@ from sctcodec.analysis.report.blind import blind_items, blind_page
 from sctcodec.analysis.report.charts import chart_markup, sheet_figure
 from sctcodec.analysis.report.examples import Example, equal_size_examples, size_in_words
 from sctcodec.analysis.report.gallery import member_cards
-from sctcodec.analysis.report.markup import (
-    Markup,
-    data_url,
-    document,
-    figure_markup,
-    join,
-    notes_markup,
-    table_markup,
-    tag,
-)
+from sctcodec.analysis.report.markup import figure_markup, notes_markup, table_markup
 from sctcodec.analysis.report.plots import first_file, label, style
 from sctcodec.base.errors import InputError, UsageError
+from sctcodec.base.markup import Markup, data_url, document, join, tag
 from sctcodec.base.numbers import check_number
 from sctcodec.media.output import atomic_output, check_output
 
@@ -97,7 +89,7 @@ def write_report(
         page = blind_page(items, body, comparison.provenance.lines(folders=False))
     else:
         title = f"Transforms compared on {' and '.join(dict.fromkeys(map(tables.heading, comparison.sources)))}"
-        page = document(title, [body], ["report"], comparison.verdict)
+        page = document(title, [body], __package__, ["report"], comparison.verdict)
     access = reduce(and_, (source._excerpt.access for source in comparison.sources))
     with atomic_output(target, force, access=access) as file:
         file.write(page)
