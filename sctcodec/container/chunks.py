@@ -10,6 +10,7 @@ SIGNATURE = b"\x89SCT"
 VERSION = 1
 # A reader must understand a chunk whose kind is not a lower-case letter, and may skip the others.
 HEADER, PART, METADATA = b"H", b"P", b"m"
+ORIGINAL, PATCH = b"a", b"x"  # of an archived file
 LONGEST_LABEL = 3 + 2 * LONGEST_NUMBER
 CHECKSUM_BYTES = 4
 

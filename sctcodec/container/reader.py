@@ -56,6 +56,14 @@ class Reader:
             self.lose(layer, index, DamagedFileError(f"damaged: part {index + 1} fails its checksum"))
         return payload
 
+    def extras(self, kind: bytes) -> Iterator[bytes]:
+        """The checked payloads of the extra chunks of one kind, read one at a time."""
+        for chunk in self._chunks.values():
+            if chunk.number <= self._extra_count and chunk.kind == kind:
+                if (payload := self._payload(chunk)) is None:
+                    raise DamagedFileError(f"damaged: chunk {chunk.number} fails its checksum")
+                yield payload
+
     def decode_part[Decoded](self, layer: int, index: int, decode: Callable[[int, bytes], Decoded]) -> Decoded | None:
         """`decode` of a part's index and payload. When salvaging, None if the part is lost or does not decode."""
         if (payload := self.part(layer, index)) is not None:
