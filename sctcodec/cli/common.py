@@ -11,6 +11,8 @@ from typing import Any
 
 import click
 
+from sctcodec.base.errors import UsageError
+
 # Existence and permissions are not click's to check: they are faults of one input, with status 1.
 ANY_PATH = click.Path(readable=False, allow_dash=True)
 LIMITS = {
@@ -62,21 +64,37 @@ def load_plugins(plugin_files: Iterable[str]) -> None:
         load_plugin_file(path)
 
 
-filter_with_option = click.option("--filter-with", metavar="SPEC", help="The transform whose algebra --filter is in.")
+filter_with_option = click.option(
+    "--filter-with",
+    metavar="SPEC",
+    shell_complete=complete_transform,
+    help="The transform whose algebra --filter is in.  [default: dct2]",
+)
 
 
 def chosen_filter(kernel: str | None, spec: str | None) -> Any:
     """The `filter` argument of the codecs for --filter and --filter-with. What is wrong for every file is refused."""
-    check_kernel(kernel)
-    return kernel
+    if kernel is None:
+        if spec is not None:
+            raise UsageError("--filter-with picks the algebra of --filter, which is missing")
+        return None
+    from sctcodec.filters.apply import DEFAULT_BOUNDARY, Filter
+    from sctcodec.filters.boundaries import boundary_of
+    from sctcodec.filters.kernels import check_kernel
+    from sctcodec.transforms import get_transform
 
-
-def check_kernel(kernel: str | None) -> None:
-    """Refuse a misspelt kernel once, and not for each file."""
-    if kernel is not None:
-        from sctcodec.filters import kernels
-
-        kernels.check_kernel(kernel)
+    transform = get_transform(DEFAULT_BOUNDARY if spec is None else spec)
+    boundary_of(transform)
+    if check_kernel(kernel):
+        try:
+            Filter(kernel, transform, None, None)
+        except UsageError as error:
+            if spec is not None:
+                raise
+            advice = f"--filter is in the algebra of {DEFAULT_BOUNDARY} unless --filter-with SPEC picks another"
+            raise UsageError(f"{advice}: {error}") from None
+    # A worker may not know the spec, so it is sent the transform itself.
+    return kernel if spec is None else {"kernel": kernel, "transform": transform}
 
 
 def limit_options(function: Callable[..., Any]) -> Callable[..., Any]:

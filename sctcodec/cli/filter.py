@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("source", metavar="IN", type=ANY_PATH)
 @click.option("-o", "--output", metavar="OUT", required=True, type=ANY_PATH, help="Its extension picks the format.")
-@click.option("-k", "--kernel", metavar="K", required=True, help="A name with its numbers, or taps; see above.")
+@click.option("-k", "--kernel", metavar="K", required=True, help="A name, a basis element or taps; see above.")
 @click.option(
     "-t",
     "--transform",
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     default="dct2",
     show_default=True,
     shell_complete=complete_transform,
-    help="Sets the boundary: dft wraps, dct1 and dct2 mirror, the sine types mirror and negate.",
+    help="Sets the boundary: dft wraps, even and dct2 mirror, odd mirrors and negates; a Γ works block by block.",
 )
 @click.option("--inverse", type=float, metavar="LAMBDA", help="Undo the kernel, with this regularisation (try 0.01).")
 @frame_option
@@ -65,13 +65,15 @@ def command(
       lowpass:HZ   highpass:HZ   bandpass:LOW_HZ:HIGH_HZ    (for sound)
       0.25,0.5,0.25              all the taps; along both axes of an image
       '0,-1,0;-1,5,-1;0,-1,0'    rows of taps, for an image
-      With a Γ as the transform: one value for each orbit.
+      T1   T1/2   S3             a basis element of the algebra (S: sine types)
+      With a Γ as the transform, planar or not: one value for each orbit.
 
     \b
     Examples:
       sctcodec filter photo.png -o soft.png --kernel gaussian:1.5
       sctcodec filter soft.png -o crisp.png --kernel gaussian:1.5 --inverse 0.01
       sctcodec filter talk.wav -o phone.wav --kernel bandpass:300:3400
+      sctcodec filter photo.png -o mixed.png -t gamma:17:4 --kernel T1/4
     """
     from sctcodec.base.problems import STANDARD_STREAM, errors_about, name_of
     from sctcodec.cli.workers import isolated

@@ -1,34 +1,28 @@
 """What each kind of transform makes of a kernel: the symmetry it needs, its product, and its diagonal form."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sctcodec.base.errors import UsageError
-from sctcodec.filters.band import band_product
+from sctcodec.filters.correlation import MOST_SPARSE_TAPS, correlate
+from sctcodec.filters.kernels import Element, tap_positions
 from sctcodec.theory.arrays import batches
 from sctcodec.transforms.builtin import FourierTransform, TrigonometricTransform
-from sctcodec.transforms.transform import GroupTransform, Transform
+from sctcodec.transforms.transform import GroupTransform, PlanarGroupTransform, Transform
 
 SYMMETRY_TOLERANCE = 1e-7  # lets taps that were computed in float32 pass
-
-MOST_SPARSE_TAPS = 40
-BLOCK_PER_KERNEL = 8  # an FFT this many times the kernel's length wastes little on overlap and stays in cache
-SHORTEST_BLOCK = 1024
-SAMPLES_PER_BATCH = 1 << 17
-
-# For a length and some positions: the sample found at each, and its sign.
-type Extension = Callable[[int, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Boundary(ABC):
     """Samples are plain, not weighted by their orbits. Apart from `correlate`, everything acts on the last axis."""
 
     block = 1  # a length must be a multiple of this
+
+    @abstractmethod
+    def element(self, element: Element, size: int | None = None) -> np.ndarray:
+        """The kernel of T_i or S_i, for a signal of this length or else for a long one."""
 
     @abstractmethod
     def check(self, taps: np.ndarray) -> None:
@@ -48,16 +42,24 @@ class Boundary(ABC):
     def synthesise(self, spectra: np.ndarray) -> np.ndarray: ...
 
 
-def boundary_of(transform: Transform, *, named_kernel: bool = False) -> Boundary:
+def boundary_of(transform: Transform, *, named_kernel: bool = False) -> Boundary | Plane:
     if isinstance(transform, TrigonometricTransform):
         return Mirrored(transform)
     if isinstance(transform, FourierTransform):
         return Periodic()
     if isinstance(transform, GroupTransform):
         return Orbits(transform, named_kernel)
+    if isinstance(transform, PlanarGroupTransform):
+        return Plane(transform, named_kernel)
     raise UsageError(
-        f"transform {transform.name!r} has no group to extend a signal over; filter with dft, a DCT or DST type, or a Γ"
+        f"transform {transform.name!r} has no group of its own to extend a signal over; "
+        "filter with dft, a DCT or DST type, or a Γ"
     )
+
+
+def _require_t(element: Element, name: str) -> None:
+    if element.letter != "T":
+        raise UsageError(f"only the sine types have {element}; the basis of {name} is T0, T1, …")
 
 
 def wrapped(taps: np.ndarray, n: int, step: int = 1) -> np.ndarray:
@@ -71,6 +73,10 @@ def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 class Periodic(Boundary):
     """Γ = {1}: the circulants."""
+
+    def element(self, element: Element, size: int | None = None) -> np.ndarray:
+        _require_t(element, "dft")
+        return (tap_positions(element.subscript) == element.subscript) / element.divisor
 
     def check(self, taps: np.ndarray) -> None:
         """Every kernel gives a circulant."""
@@ -94,6 +100,17 @@ class Mirrored(Boundary):
     def __init__(self, transform: TrigonometricTransform) -> None:
         self._name = transform.name
         self._kind = transform.kind
+
+    def element(self, element: Element, size: int | None = None) -> np.ndarray:
+        kind, i = self._kind, element.subscript
+        if element.letter == "S" and kind.sine:
+            if not i:
+                raise UsageError("the S_i start at S1, which is the identity")
+            return (tap_positions(i - 1) % 2 != i % 2) / element.divisor  # S_i = T_{i-1} + T_{i-3} + …
+        _require_t(element, self._name)
+        # The last element of a basis may have the orbit {n/2}, where the two taps are one point.
+        is_one_point = size is not None and i < size + kind.sine and 2 * i * kind.columns.step == kind.modulus(size) > 0
+        return (np.abs(tap_positions(i)) == i) / (element.divisor * (2 if is_one_point else 1))
 
     def check(self, taps: np.ndarray) -> None:
         if taps.shape[-1] % 2 == 0:
@@ -126,33 +143,50 @@ class Mirrored(Boundary):
         return self._kind.transposed().apply(spectra) / self._kind.weights(size).astype(spectra.dtype)
 
 
-class Orbits(Boundary):
-    """Any Γ. A block holds one sample for each orbit, and a longer axis is a run of independent blocks."""
+class OnGroup:
+    """Kernels as functions on G, for any Γ."""
 
-    def __init__(self, transform: GroupTransform, named_kernel: bool) -> None:
+    def __init__(self, transform: GroupTransform | PlanarGroupTransform, named_kernel: bool) -> None:
         self._name = transform.name
         self._theory = transform.theory
         self._named_kernel = named_kernel
-        self._weights = np.sqrt(self._theory.orbit_sizes)
-        self.block = self._theory.size
 
-    def _function(self, taps: np.ndarray) -> np.ndarray:
+    def element(self, element: Element, size: int | None = None) -> np.ndarray:
+        _require_t(element, self._name)
+        if element.subscript >= (count := self._theory.size):
+            raise UsageError(f"{self._name} has {count} orbits, so its basis is T0 to T{count - 1}, without {element}")
+        return (np.arange(count) == element.subscript) / element.divisor
+
+    def function(self, taps: np.ndarray) -> np.ndarray:
         """The kernel on G. N values are one for each orbit; any others are centred taps, along each axis of G."""
-        if len(taps) == self.block and not self._named_kernel:
+        if len(taps) == self._theory.size and not self._named_kernel:
             return self._theory.extend(taps)
         return reduce(np.multiply.outer, [wrapped(taps, self._theory.n)] * self._theory.d)
 
+    def _check_function(self, function: np.ndarray) -> None:
+        theory = self._theory
+        if (uneven := _differ(function, theory.extend(theory.restrict(function)))).any():
+            orbit = theory.orbits[theory.extend(np.arange(theory.size))[uneven][0]]
+            raise UsageError(
+                f"{self._name} needs a kernel with the symmetry of Γ, and this one is not constant on the orbit "
+                f"of {orbit[0]}; give {theory.size} values, one for each orbit"
+            )
+
+
+class Orbits(OnGroup, Boundary):
+    """Any Γ. A block holds one sample for each orbit, and a longer axis is a run of independent blocks."""
+
+    def __init__(self, transform: GroupTransform, named_kernel: bool) -> None:
+        super().__init__(transform, named_kernel)
+        self._weights = np.sqrt(self._theory.orbit_sizes)
+        self.block = self._theory.size
+
     def check(self, taps: np.ndarray) -> None:
-        for function in map(self._function, np.atleast_2d(taps)):
-            if (uneven := _differ(function, self._theory.extend(self._theory.restrict(function)))).any():
-                orbit = self._theory.orbits[self._theory.extend(np.arange(self.block))[uneven][0]]
-                raise UsageError(
-                    f"{self._name} needs a kernel with the symmetry of Γ, and this one is not constant on the orbit "
-                    f"of {orbit[0]}; give {self.block} values, one for each orbit"
-                )
+        for line in np.atleast_2d(taps):
+            self._check_function(self.function(line))
 
     def _coefficients(self, taps: np.ndarray) -> np.ndarray:
-        return self._theory.restrict(self._function(taps))
+        return self._theory.restrict(self.function(taps))
 
     def correlate(self, array: np.ndarray, taps: np.ndarray, axis: int) -> np.ndarray:
         t, vectors = self._coefficients(taps), np.moveaxis(array, axis, -1)
@@ -180,68 +214,32 @@ class Orbits(Boundary):
         return (self._transform(spectra.reshape(-1, self.block)) / self._weights).reshape(spectra.shape)
 
 
-def correlate(array: np.ndarray, taps: np.ndarray, axis: int, extension: Extension) -> np.ndarray:
-    """Correlate the extension of a float array with taps centred at len(taps) // 2.
+class Plane(OnGroup):
+    """A planar Γ. Each n×n block is the whole of G, so a kernel wraps round it and does not split along the axes."""
 
-    This is Σ t_i T_i times the array, for the DFT, DCT and DST: a banded product for few taps, and else by FFT.
-    """
-    length = array.shape[axis]
-    lines = np.ascontiguousarray(array).reshape(math.prod(array.shape[:axis]), length, -1)
-    shifts = np.union1d(np.flatnonzero(taps) - len(taps) // 2, [0])
-    samples, signs = extension(length, np.r_[shifts[0] : 0, length : length + shifts[-1]].astype(np.intp))
-    taps, signs = taps.astype(array.dtype), signs.astype(array.dtype)
-    result = np.empty_like(lines)
-    if len(shifts) <= MOST_SPARSE_TAPS:
-        band_product(lines, taps[shifts + len(taps) // 2], shifts, samples, signs, result)
-    else:
-        first, last = shifts[[0, -1]] + len(taps) // 2
-        _diagonal_product(lines, taps[first : last + 1], -int(shifts[0]), samples, signs, result)
-    return result.reshape(array.shape)
+    def __init__(self, transform: PlanarGroupTransform, named_kernel: bool) -> None:
+        super().__init__(transform, named_kernel)
+        self.block = self._theory.n
 
+    def function(self, taps: np.ndarray) -> np.ndarray:
+        if taps.ndim == 1:
+            return super().function(taps)
+        return np.apply_along_axis(wrapped, 0, np.apply_along_axis(wrapped, 1, taps, self.block), self.block)
 
-def _diagonal_product(
-    lines: np.ndarray, taps: np.ndarray, before: int, samples: np.ndarray, signs: np.ndarray, result: np.ndarray
-) -> None:
-    """Overlap-save: on a stretch of the extension the element acts as a circulant, which the DFT makes diagonal.
+    def check(self, taps: np.ndarray) -> None:
+        self._check_function(self.function(taps))
 
-    One transform of the whole length would give the same, but leaves the cache and is slow for awkward lengths.
-    """
-    import scipy.fft
+    def eigenvalues(self, taps: np.ndarray) -> np.ndarray:
+        return np.fft.rfft2(self.function(taps)).conj()
 
-    outer, length, inner = lines.shape
-    overlap = len(taps) - 1
-    block = max(1 << (BLOCK_PER_KERNEL * overlap - 1).bit_length(), SHORTEST_BLOCK)
-    count = -(-length // (block - overlap))
-    if count < BLOCK_PER_KERNEL:  # few blocks: make them equal, so that the last is not mostly padding
-        block = scipy.fft.next_fast_len(-(-length // count) + overlap, real=True)
-    hop = block - overlap
-    gains = scipy.fft.rfft(taps, block).conj()
-    blocks_each = max(SAMPLES_PER_BATCH // block, 1)
-    inner_each = min(max(blocks_each // count, 1), inner)
-    outer_each = max(blocks_each // (count * inner), 1)
-    for line in range(0, outer, outer_each):
-        for column in range(0, inner, inner_each):
-            batch = np.s_[line : line + outer_each, :, column : column + inner_each]
-            source, target = lines[batch].swapaxes(1, 2), result[batch].swapaxes(1, 2)
-            beyond = source[..., samples] * signs
-            pieces = (beyond[..., :before], source, beyond[..., before:])
-            for start in range(0, length, blocks_each * hop):
-                size = min(blocks_each * hop, length - start)
-                stretch = _stretch(pieces, start, -(-size // hop) * hop + overlap)
-                spectra = scipy.fft.rfft(sliding_window_view(stretch, block, axis=-1)[..., ::hop, :])
-                spectra *= gains
-                filtered = scipy.fft.irfft(spectra, block, overwrite_x=True)[..., :hop]
-                target[..., start : start + size] = filtered.reshape(*source.shape[:2], -1)[..., :size]
-
-
-def _stretch(pieces: tuple[np.ndarray, ...], start: int, size: int) -> np.ndarray:
-    """`size` samples from `start` of the pieces laid end to end, and zeros after them."""
-    parts = []
-    for piece in pieces:
-        parts.append(piece[..., max(start, 0) : max(start + size, 0)])
-        start -= piece.shape[-1]
-    padding = size - sum(part.shape[-1] for part in parts)
-    stretch = np.empty((*pieces[0].shape[:-1], size), pieces[0].dtype)
-    stretch[..., size - padding :] = 0
-    np.concatenate(parts, axis=-1, out=stretch[..., : size - padding])
-    return stretch
+    def multiply(self, array: np.ndarray, gains: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+        """Each block times the element that has these eigenvalues."""
+        n, result = self.block, np.empty_like(array)
+        source, target = (np.moveaxis(each, axes, (0, 1)) for each in (array, result))
+        gains = gains.reshape(n, 1, -1, *[1] * (array.ndim - 2))
+        for batch in batches(len(source) // n, source[:n].size):
+            rows = slice(batch.start * n, batch.stop * n)
+            blocks = source[rows].reshape(-1, n, source.shape[1] // n, n, *source.shape[2:])
+            spectra = np.fft.rfft2(blocks, axes=(1, 3)) * gains
+            target[rows] = np.fft.irfft2(spectra, (n, n), axes=(1, 3)).reshape(-1, *source.shape[1:])
+        return result

@@ -2,8 +2,9 @@
 
 import inspect
 import math
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from sctcodec.transforms.registry import Catalogue
 
 MOST_TAPS = 1 << 21
 RATE = "sample_rate"  # a named filter with a parameter of this name is for audio, and is told their rate
+ELEMENT = re.compile(r"([TS])_?([0-9]{1,18})(?:/([0-9]{1,18}(?:\.[0-9]{0,18})?))?", re.IGNORECASE | re.ASCII)
 
 GAUSSIAN_REACH = 4  # standard deviations, as in scipy.ndimage
 DEFAULT_REGULARISATION = 0.01
@@ -25,10 +27,23 @@ TRANSITION_SHARE = 0.25  # of the narrowest pass or stop band
 
 
 @dataclass(frozen=True)
+class Element:
+    """T_i or S_i, over a divisor. Its taps depend on the algebra that it is in."""
+
+    letter: str
+    subscript: int
+    divisor: float = 1
+
+    def __str__(self) -> str:
+        return f"{self.letter}{self.subscript}"
+
+
+@dataclass(frozen=True)
 class Kernel:
     taps: np.ndarray  # one-dimensional taps act along each axis in turn
     named: bool = False
     regularisation: float | None = None  # given if the kernel is to be undone rather than applied
+    element: Element | None = None  # if given, `Filter` finds the taps
 
 
 class NamedFilter:
@@ -45,7 +60,7 @@ class NamedFilter:
         except TypeError, ValueError:
             raise UsageError(f"the parameters of {name!r} cannot be told; wrap it in a function") from None
         self.needs_rate = RATE in parameters and parameters[RATE].default is inspect.Parameter.empty
-        self._takes_rate = parameters.pop(RATE, None) is not None
+        self.takes_rate = parameters.pop(RATE, None) is not None
         self._listed = [p for p in parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
         self._endless = any(p.kind == p.VAR_POSITIONAL for p in parameters.values())
         self._required = sum(p.default is p.empty for p in self._listed)
@@ -74,7 +89,7 @@ class NamedFilter:
             raise UsageError(
                 f"{self.name} is given in Hz, so it needs a sample rate; for an image use gaussian or sharpen"
             )
-        if sample_rate is not None and self._takes_rate:
+        if sample_rate is not None and self.takes_rate:
             check_number(RATE, sample_rate, 1)
             keywords[RATE] = sample_rate
         # By name where they can be, since the rate may stand anywhere among them.
@@ -96,23 +111,39 @@ class NamedFilter:
 FILTERS = Catalogue("filter", __name__, NamedFilter)
 
 
-def check_kernel(kernel: str) -> None:
-    """Refuse a kernel as early as can be. One in Hz has to wait for a sample rate."""
-    if _is_name(kernel) and (named := _find(kernel)).needs_rate:
+def check_kernel(kernel: str) -> bool:
+    """Refuse a kernel as early as can be, and tell whether its taps are known. One in Hz waits for a sample rate."""
+    if _is_name(kernel) and not _element(kernel) and (named := _find(kernel)).takes_rate:
         named.numbers(kernel)
-    else:
-        make_kernel(kernel)
+        return False
+    make_kernel(kernel)
+    return True
 
 
 def make_kernel(kernel: Any, sample_rate: float | None = None, inverse: float | None = None) -> Kernel:
-    """`kernel` is a name such as `gaussian:1.5`, taps as text (`1,2,1`; rows end in `;`), or an array of taps."""
-    made = _find(kernel).kernel(kernel.strip(), sample_rate) if _is_name(kernel) else Kernel(_explicit(kernel))
+    """`kernel` is a name such as `gaussian:1.5` or `T1`, taps as text (`1,2,1`; rows end in `;`), or an array."""
+    if not _is_name(kernel):
+        made = Kernel(_explicit(kernel))
+    elif element := _element(kernel):
+        made = Kernel(np.empty(0), element=element)
+    else:
+        made = _find(kernel).kernel(kernel.strip(), sample_rate)
     if inverse is None:
         return made
     check_number("the regularisation of an inverse", inverse, 0)
     if made.regularisation is not None:
         raise UsageError(f"{kernel} is an inverse already")
-    return Kernel(made.taps, made.named, inverse)
+    return replace(made, regularisation=inverse)
+
+
+def _element(spec: str) -> Element | None:
+    """A plugin's filter of the same name comes first."""
+    if not (match := ELEMENT.fullmatch(spec.strip())) or FILTERS.find(spec.strip()):
+        return None
+    element = Element(match[1].upper(), int(match[2]), float(match[3] or 1))
+    if not element.divisor:
+        raise UsageError(f"the kernel {spec.strip()!r} divides by zero")
+    return element
 
 
 def _explicit(kernel: Any) -> np.ndarray:
@@ -139,7 +170,9 @@ def _words(spec: str) -> list[str]:
 def _find(spec: str) -> NamedFilter:
     if (named := FILTERS.find(_words(spec)[0])) is None:
         forms = ", ".join(named.form for named in FILTERS.all())
-        raise UsageError(f"unknown kernel {spec.strip()!r}; give taps, or one of {forms}")
+        raise UsageError(
+            f"unknown kernel {spec.strip()!r}; give taps, a basis element such as T1 or T1/2, or one of {forms}"
+        )
     return named
 
 
@@ -157,7 +190,7 @@ def sctcodec_filters() -> list[Callable[..., np.ndarray | Kernel]]:
     return [gaussian, box, sharpen, deblur, lowpass, highpass, bandpass]
 
 
-def _positions(reach: float) -> np.ndarray:
+def tap_positions(reach: float) -> np.ndarray:
     if 2 * reach >= MOST_TAPS:
         raise UsageError(f"this kernel would be longer than the limit of {MOST_TAPS:,} taps")
     return np.arange(-int(reach), int(reach) + 1)
@@ -166,14 +199,14 @@ def _positions(reach: float) -> np.ndarray:
 def gaussian(sigma: float = 1.0) -> np.ndarray:
     if sigma <= 0:
         raise UsageError(f"a Gaussian's sigma must be above 0, not {sigma:g}")
-    taps = np.exp(-0.5 * (_positions(GAUSSIAN_REACH * sigma + 0.5) / sigma) ** 2)
+    taps = np.exp(-0.5 * (tap_positions(GAUSSIAN_REACH * sigma + 0.5) / sigma) ** 2)
     return taps / taps.sum()
 
 
 def box(width: float = 3) -> np.ndarray:
     if width < 1 or width % 2 != 1:
         raise UsageError(f"a box needs an odd whole width, so that it has a centre, not {width:g}")
-    return np.ones_like(_positions(width // 2)) / width
+    return np.ones_like(tap_positions(width // 2)) / width
 
 
 def sharpen(amount: float = 1.0, sigma: float = 1.0) -> np.ndarray:
@@ -209,7 +242,7 @@ def _low_passes(name: str, edges: list[float], sample_rate: float) -> list[np.nd
     narrowest = np.diff([0, *edges, sample_rate / 2]).min() / sample_rate
     if narrowest <= 0:
         raise UsageError(f"{name} needs rising frequencies between 0 and half the sample rate, {sample_rate / 2:g} Hz")
-    positions = _positions(KAISER_LENGTH / (TRANSITION_SHARE * float(narrowest)) / 2 + 1)
+    positions = tap_positions(KAISER_LENGTH / (TRANSITION_SHARE * float(narrowest)) / 2 + 1)
     window = np.kaiser(len(positions), KAISER_BETA)
     sincs = [window * np.sinc(2 * hertz / sample_rate * positions) for hertz in edges]
     return [taps / taps.sum() for taps in sincs]

@@ -1,5 +1,6 @@
 """The filter as a stage of the pipeline: the same shape and type out as in, with a warning if that clips."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -12,9 +13,9 @@ from sctcodec.base.errors import SctWarning, UsageError
 from sctcodec.base.filling import fill_holes
 from sctcodec.base.samples import avoid_value, is_missing, rounded, silence
 from sctcodec.filters.apply import DEFAULT_BOUNDARY, Filter, inverse_gains
-from sctcodec.filters.boundaries import wrapped
+from sctcodec.filters.boundaries import Mirrored, OnGroup, wrapped
 from sctcodec.filters.kernels import MOST_TAPS
-from sctcodec.transforms import Transform, get_transform
+from sctcodec.transforms import Transform
 
 type Piece = tuple[np.ndarray, np.dtype]  # filtered frames as floats, and the type that they had
 
@@ -44,8 +45,8 @@ def filter_image(
     pixels : ndarray
         (height, width) or (height, width, channels). The last of two or four channels is alpha, and is left as it
         is.
-    kernel : str or array_like
-        As for `apply_filter`.
+    kernel : str, array_like or dict
+        As for `apply_filter`, or a dict of its `kernel`, `transform` and `inverse`.
     transform : str or Transform, optional
         The DFT, a DCT or DST type, or a Γ. Its extension gives the samples beyond the edges.
     inverse : float, optional
@@ -102,11 +103,11 @@ def filter_stream(
         Consecutive frames, along the first axis.
     sample_rate : int
         In Hz.
-    kernel : str or array_like
-        As for `apply_filter`.
+    kernel : str, array_like or dict
+        As for `apply_filter`, or a dict of its `kernel`, `transform` and `inverse`.
     transform : str or Transform, optional
-        The DFT, a DCT or DST type, or a Γ. Its extension gives the samples beyond the edges. Memory is bounded for
-        the default; the others take all the audio at once.
+        The DFT, a DCT or DST type, or a Γ. Its extension gives the samples beyond the edges. Memory is bounded,
+        except that `dft`, and an inverse with a type other than the default, take all the audio at once.
     inverse : float, optional
         A regularisation λ. If given, the kernel T is undone: the result x minimises |T x - input|² + λ |x - input|².
 
@@ -121,8 +122,10 @@ def filter_stream(
         If the result is clipped to fit an integer type.
     """
     prepared = Filter(kernel, transform, sample_rate, inverse)
-    if get_transform(transform).name == DEFAULT_BOUNDARY:
-        return _rounded_pieces(prepared, _stream(_finite_filter(prepared), blocks))
+    if finite := _finite_filter(prepared):
+        return _rounded_pieces(prepared, _stream(finite, blocks, len(finite.kernel.taps) // 2))
+    if isinstance(prepared.boundary, OnGroup):
+        return _rounded_pieces(prepared, _stream(prepared, blocks, 0))
     whole = list(blocks)
     return _rounded_pieces(prepared, [_filter_frames(prepared, np.concatenate(whole))] if whole else [])
 
@@ -132,25 +135,33 @@ def filter_reach(kernel: Any, sample_rate: int) -> int:
 
     Parameters
     ----------
-    kernel : str or array_like
-        As for `apply_filter`.
+    kernel : str, array_like or dict
+        As for `apply_filter`, or a dict of its `kernel`, `transform` and `inverse`.
     sample_rate : int
         In Hz.
 
     Returns
     -------
     int
-        Half the length of the impulse response.
+        Half the length of the impulse response. It is `sys.maxsize` where an excerpt cannot be filtered by itself:
+        `dft` wraps round, and the blocks of a Γ are counted from the first frame.
     """
-    return len(_finite_filter(Filter(kernel, DEFAULT_BOUNDARY, sample_rate, None)).kernel.taps) // 2
+    finite = _finite_filter(Filter(kernel, DEFAULT_BOUNDARY, sample_rate, None))
+    return len(finite.kernel.taps) // 2 if finite else sys.maxsize
 
 
-def _finite_filter(prepared: Filter) -> Filter:
-    """A stream has no diagonal form, so an inverse becomes its impulse response, cut where that has died away."""
+def _finite_filter(prepared: Filter) -> Filter | None:
+    """Plain taps that do the same to any stretch of the audio, if there are such.
+
+    A stream has no diagonal form, so an inverse becomes its impulse response, cut where that has died away.
+    """
     prepared.require_axes(1)
     taps, regularisation = prepared.kernel.taps, prepared.kernel.regularisation
-    if regularisation is None:
-        return prepared
+    if regularisation is None and isinstance(prepared.boundary, Mirrored):
+        return Filter(taps, prepared.transform, None, None)
+    # Other types lack some frequencies, so they can undo kernels whose inverse has no impulse response.
+    if regularisation is None or prepared.transform.name != DEFAULT_BOUNDARY:
+        return None
     period = max(1 << (4 * len(taps)).bit_length(), SHORTEST_INVERSE)
     while period <= 2 * MOST_TAPS:
         response = np.fft.irfft(inverse_gains(np.fft.rfft(wrapped(taps, period)).real, regularisation))[: period // 2]
@@ -161,9 +172,9 @@ def _finite_filter(prepared: Filter) -> Filter:
     raise UsageError(f"the inverse of this kernel rings for over {MOST_TAPS:,} samples; give it more regularisation")
 
 
-def _stream(prepared: Filter, blocks: Iterable[np.ndarray]) -> Iterator[Piece]:
-    reach = len(prepared.kernel.taps) // 2
+def _stream(prepared: Filter, blocks: Iterable[np.ndarray], reach: int) -> Iterator[Piece]:
     piece = max(FRAMES_PER_PIECE, 4 * reach) + 2 * reach
+    piece += -piece % prepared.boundary.block
     pending: list[np.ndarray] = []
     held = context = 0  # the first `context` of the frames held have been given out already
     for block in blocks:
@@ -231,6 +242,9 @@ def _report(prepared: Filter, what: str) -> None:
     total = _non_unit_gain(prepared)
     if total is None:
         cause = "use a milder kernel, or float samples"
+    elif (element := prepared.kernel.element) and prepared.kernel.regularisation is None:
+        count = total * element.divisor
+        cause = f"{element} adds up {count:.0f} samples, so write {element}/{count:.0f} to keep the level"
     elif total > 0 and prepared.kernel.regularisation is None:
         cause = f"its taps add up to {total:g}, so divide each by that to keep the level"
     else:
@@ -243,6 +257,11 @@ def _report(prepared: Filter, what: str) -> None:
 
 
 def _non_unit_gain(prepared: Filter) -> float | None:
-    """The sum of taps that the user wrote out, unless it is 1. A Γ's values are not taps."""
-    total = round(float(prepared.kernel.taps.sum()), 9) + 0
-    return None if prepared.kernel.named or prepared.boundary.block > 1 or abs(total - 1) <= ROUNDED_TAPS else total
+    """The sum of a basis element's taps, or of those that the user wrote out, unless it is 1. A Γ's are not taps."""
+    taps = prepared.kernel.taps
+    if isinstance(prepared.boundary, OnGroup):
+        if not prepared.kernel.element:
+            return None
+        taps = prepared.boundary.function(taps)
+    total = round(float(taps.sum()), 9) + 0
+    return None if prepared.kernel.named or abs(total - 1) <= ROUNDED_TAPS else total

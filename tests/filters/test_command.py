@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import soundfile
@@ -5,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy import ndimage
 
-from sctcodec import apply_filter
+from sctcodec import apply_filter, decode_image
 from sctcodec.cli import run
+from sctcodec.cli.common import chosen_filter
 
 
 @pytest.fixture
@@ -59,3 +62,37 @@ def test_mistakes_get_one_line_and_no_output(folder, capsys, arguments, status, 
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert sorted(path.name for path in folder.iterdir()) == ["in.png", "in.wav"]
+
+
+@pytest.mark.parametrize(
+    ("spec", "kernel"), [("gamma:17:4", "0.2,0.2,0,0,0"), ("planar:8:[[0,1],[1,0]],-1", "T1/4"), ("dft", "0,0.5,0.5")]
+)
+def test_the_codecs_filter_with_the_algebra_that_is_asked_for(folder, ok, spec, kernel):
+    chosen = "--filter", kernel, "--filter-with", spec
+    ok("filter", "in.png", "-o", "expected.png", "-k", kernel, "-t", spec)
+    ok("encode", "in.png", "-o", "a.sctc", "--lossless", *chosen)
+    ok("encode", "in.png", "-o", "b.sctc", "--lossless")
+    ok("decode", "a.sctc", "-o", "a.png")
+    ok("decode", "b.sctc", "-o", "b.png", *chosen)
+    expected = pixels_of("expected.png")[0]
+    assert (expected != pixels_of("in.png")[0]).any()
+    assert_array_equal(pixels_of("a.png")[0], expected)
+    assert_array_equal(pixels_of("b.png")[0], expected)
+    sent = pickle.loads(pickle.dumps(chosen_filter(kernel, spec)))
+    assert_array_equal(decode_image((folder / "b.sctc").read_bytes(), filter=sent), expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["-t", "gamma:17:4", "--filter", "0.2,0.2,0,0,0"], "unless --filter-with SPEC picks another: dct2 mirrors"),
+        (["--filter-with", "dft"], "--filter, which is missing"),
+        (["--filter", "lowpass:100", "--filter-with", "haar"], "'haar' has no group"),
+        (["--filter", "T9", "--filter-with", "gamma:17:4"], "T0 to T4"),
+        (["--filter", "T1", "--filter-with", "dtc2"], "dtc2"),
+    ],
+)
+def test_a_wrong_algebra_is_refused_once_for_all_files(folder, capsys, arguments, cause):
+    assert run(["encode", "in.png", "in.wav", "-o", "out/", *arguments]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line

@@ -70,3 +70,28 @@ def test_the_codecs_filter_before_coding_and_after_decoding(photo, music):
     data = encode_audio(samples, rate, lossless=True)
     assert_array_equal(decode_audio(data, filter="lowpass:3000")[0], lowered)
     assert_array_equal(decode_audio(data, filter="lowpass:3000", start=2000, stop=2100)[0], lowered[2000:2100])
+
+
+@pytest.mark.parametrize("transform", ["dct1", "dst7", "gamma:17:4"])
+def test_other_algebras_stream_too(transform):
+    samples = np.random.default_rng(3).normal(size=131_075)
+    blocks = iter(np.split(samples, [7, 70_000, 131_074]))
+    pieces = filter_stream(blocks, 8000, "T1", transform=transform)
+    first = next(pieces)
+    rest = filter_stream(np.split(samples, [65_541]), 8000, "T1", transform=transform)
+    assert len(list(blocks)) == 2
+    assert_allclose(whole := np.concatenate(list(rest)), apply_filter(samples, "T1", transform=transform))
+    assert_array_equal(first, whole[: len(first)])
+
+
+@pytest.mark.parametrize("transform", ["dft", "dct1", "dst1", "dct4", "gamma:17:4"])
+@pytest.mark.parametrize("frames", [0, 1, 2, 23])
+def test_any_range_of_any_length_is_that_of_the_whole_in_every_algebra(transform, frames):
+    samples = np.random.default_rng(4).integers(-999, 999, frames, np.int16)
+    chosen = {"kernel": "T1/4", "transform": transform}
+    data = encode_audio(samples, 8000, lossless=True)
+    whole = decode_audio(data, filter=chosen)[0]
+    assert_array_equal(whole, filter_audio(samples, 8000, chosen))
+    assert_array_equal(decode_audio(encode_audio(samples, 8000, lossless=True, filter=chosen))[0], whole)
+    for start, stop in np.minimum([(0, 1), (1, 2), (7, 13), (22, 23), (5, 5)], frames):
+        assert_array_equal(decode_audio(data, filter=chosen, start=start, stop=stop)[0], whole[start:stop])
