@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 SPEC_ROWS = (
     ("gamma:N:G", "one an orbit", "any Γ: the modulus, then generators, as in gamma:17:4", "built-in"),
+    ("extension:N:G", "one an orbit", "the DFT of the extension over that Γ, as even is for {±1}", "built-in"),
     ("planar:N:G", "N×N", "a Γ with d = 2, on the whole square", "built-in"),
     ("A/B", "those of both", "A down the columns, B along the rows", "spec"),
     ("A+B", "those of either", "the encoder picks one for each block", "spec"),

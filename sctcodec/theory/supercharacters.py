@@ -96,7 +96,21 @@ class SupercharacterTheory(Algebra):
     @cached_property
     def real(self) -> bool:
         """Whether every orbit is its own negative, which makes the table and U real."""
-        return bool((self._labels[self._numbers(-self._points[self._firsts])] == np.arange(self.size)).all())
+        return bool((self._negatives == np.arange(self.size)).all())
+
+    @cached_property
+    def _negatives(self) -> np.ndarray:
+        """The index of -X_i for each i."""
+        return self._labels[self._numbers(-self._points[self._firsts])]
+
+    def _synthesis_lengths(self) -> np.ndarray:
+        """The length of each row of (Re U - Im U) / sqrt(orbit sizes), without the matrix.
+
+        Its square is the sum of V(x - min X_i) over x in X_i, where V is the inverse DFT of 1 / orbit size.
+        """
+        spectrum = np.fft.ifftn(self.extend(1 / self.orbit_sizes)).real.ravel()
+        offsets = self._numbers(self._points - self._points[self._firsts[self._labels]])
+        return np.sqrt(np.bincount(self._labels, spectrum[offsets]))
 
     def _table_block(self, rows: ArrayLike, columns: ArrayLike) -> np.ndarray:
         """`table[rows][:, columns]`, without the rest of the table."""

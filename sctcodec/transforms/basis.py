@@ -12,13 +12,7 @@ from sctcodec.transforms.composite import member_sizes, short_if_any
 from sctcodec.transforms.stored import CACHED_BASES, unpack_basis
 from sctcodec.transforms.stored.base import Basis, check_complexity
 from sctcodec.transforms.stored.matrices import shapes_complexity
-from sctcodec.transforms.transform import (
-    Chain,
-    Transform,
-    describe_sizes,
-    require_size,
-    shapes_within,
-)
+from sctcodec.transforms.transform import Chain, Transform, describe_sizes, require_size, shapes_within
 
 __all__ = ["Basis", "Chain", "block_sizes", "fixed_sizes", "make_basis", "odd_part", "unpack_basis"]
 

@@ -15,12 +15,7 @@ from sctcodec.base.numbers import check_number
 from sctcodec.transforms.basis import make_basis
 from sctcodec.transforms.matrices import is_orthogonal
 from sctcodec.transforms.specs import get_transform
-from sctcodec.transforms.transform import (
-    Transform,
-    require_shape,
-    require_size,
-    usual_shape,
-)
+from sctcodec.transforms.transform import Transform, require_shape, require_size, usual_shape
 
 type Numbers = int | Iterable[int]
 type Step = tuple[int, int, Transform]  # an axis, the size of its blocks, and its 1-D transform

@@ -9,18 +9,24 @@ import numpy as np
 
 from sctcodec.base.errors import UsageError
 from sctcodec.theory import SineAlgebra, SupercharacterTheory
+from sctcodec.theory.algebras import mirror_algebra, real_algebra, unweighted
+from sctcodec.theory.arrays import MatrixStack
 from sctcodec.theory.trigonometric import TYPES
+from sctcodec.transforms.catalogue import Family
 from sctcodec.transforms.hooks import hookimpl
+from sctcodec.transforms.kinds import ExtensionTransform, GroupTransform, PlanarGroupTransform
 from sctcodec.transforms.stored.base import Basis
-from sctcodec.transforms.stored.numbered import DYADIC, LAPPED, BuiltInBasis, built_in_sizes, fourier_matrix, hartley
-from sctcodec.transforms.transform import (
-    BasisMaker,
-    Chain,
-    Family,
-    GroupTransform,
-    PlanarGroupTransform,
-    Transform,
+from sctcodec.transforms.stored.numbered import (
+    DYADIC,
+    LAPPED,
+    BuiltInBasis,
+    built_in_sizes,
+    even_weights,
+    fourier_matrix,
+    hartley,
+    trigonometric_type,
 )
+from sctcodec.transforms.transform import BasisMaker, Chain, Transform
 
 LONGEST_DENSE = 16  # beyond this, whether a matrix product beats an FFT depends on the processor
 LONGEST_DENSE_WITHOUT_REAL_FFT = 512  # types 5 to 8 take a complex FFT of an odd length
@@ -46,12 +52,12 @@ class TrigonometricTransform(NumberedTransform):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.kind = TYPES[LAPPED.get(name, name)]
+        self.kind = trigonometric_type(name)
         self.lapped = name in LAPPED
 
     @property
     def _built_in(self) -> str:
-        return next(name for name in (LAPPED if self.lapped else TYPES) if TYPES[LAPPED.get(name, name)] == self.kind)
+        return next(name for name in (LAPPED if self.lapped else TYPES) if trigonometric_type(name) == self.kind)
 
     def _construction(self) -> str:
         kind = self.kind
@@ -64,6 +70,13 @@ class TrigonometricTransform(NumberedTransform):
     def _theory(self, size: int) -> SupercharacterTheory | SineAlgebra:
         return self.kind.theory(size)
 
+    def _orbits(self, size: int) -> np.ndarray:
+        samples, signs = self.kind.extension(size, np.arange(self.kind.modulus(size) // self.kind.columns.step))
+        return (samples + 1) * signs
+
+    def _algebra(self, size: int) -> MatrixStack:
+        return mirror_algebra(self.kind, size)
+
     def _extension(self, length: int, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if length < self.kind.shortest:
             return super()._extension(length, positions)
@@ -73,6 +86,36 @@ class TrigonometricTransform(NumberedTransform):
         if vectors.shape[-1] <= (LONGEST_DENSE if self.kind.has_real_fft else LONGEST_DENSE_WITHOUT_REAL_FFT):
             return None
         return (self.kind.transposed() if inverse else self.kind).apply(vectors, overwrite=overwrite)
+
+
+class OddTransform(TrigonometricTransform):
+    """The DFT of the odd extension. Every orbit that holds a sample has two points, so this is the DST-I as it is."""
+
+    _built_in = "odd"
+
+    def _construction(self) -> str:
+        return "DFT of the odd extension, n = 2m + 2"
+
+
+class EvenTransform(TrigonometricTransform):
+    """The DFT of the even extension: the DCT-I after weights of sqrt(orbit size), which keep a flat block flat."""
+
+    _built_in = "even"
+
+    def _construction(self) -> str:
+        return "DFT of the even extension, n = 2m - 2"
+
+    def _matrix(self, size: int) -> np.ndarray:
+        return self.kind.matrix(size) * even_weights(size)
+
+    def _algebra(self, size: int) -> MatrixStack:
+        return unweighted(super()._algebra(size), even_weights(size))
+
+    def _fast(self, vectors: np.ndarray, *, inverse: bool, overwrite: bool) -> np.ndarray | None:
+        if vectors.shape[-1] <= LONGEST_DENSE:
+            return None
+        weights = even_weights(vectors.shape[-1]).astype(vectors.dtype)
+        return self.kind.apply(vectors) / weights if inverse else self.kind.apply(vectors * weights, overwrite=True)
 
 
 class FourierTransform(NumberedTransform):
@@ -88,6 +131,12 @@ class FourierTransform(NumberedTransform):
 
     def _theory(self, size: int) -> SupercharacterTheory:
         return SupercharacterTheory(size)
+
+    def _orbits(self, size: int) -> np.ndarray:
+        return np.arange(1, size + 1)
+
+    def _algebra(self, size: int) -> MatrixStack:
+        return real_algebra(self._theory(size))
 
     def _extension(self, length: int, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return positions % length, np.ones(len(positions))
@@ -119,7 +168,9 @@ def sctcodec_transforms() -> Iterator[Transform | Family]:
     yield FourierTransform("dft")
     yield from map(TrigonometricTransform, (*TYPES, *LAPPED))
     yield from map(DyadicTransform, DYADIC)
+    yield from (EvenTransform("even"), OddTransform("odd"))
     yield Family("gamma", parse_gamma)
+    yield Family("extension", parse_extension)
     yield Family("planar", parse_planar)
 
 
@@ -127,6 +178,12 @@ def sctcodec_transforms() -> Iterator[Transform | Family]:
 def parse_gamma(parameters: str) -> Transform:
     """The transform of `17:4`, `15:2,-1` or `4:[[0,1],[1,0]]`: a modulus, then generators."""
     return GroupTransform(*_parse_group("gamma", parameters, "gamma:17:4, gamma:15:2,-1 or gamma:4:[[0,1],[1,0]]"))
+
+
+@lru_cache(maxsize=16)
+def parse_extension(parameters: str) -> Transform:
+    """The same Γ, as the DFT of a block's extension."""
+    return ExtensionTransform(*_parse_group("extension", parameters, "extension:17:4 or extension:15:2,-1"))
 
 
 @lru_cache(maxsize=16)

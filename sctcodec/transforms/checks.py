@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from sctcodec.transforms.basis import block_sizes, make_basis
+from sctcodec.transforms.kinds import MatrixTransform, WindowTransform
 from sctcodec.transforms.matrices import TransformError, condition_number
 from sctcodec.transforms.specs import get_transform
-from sctcodec.transforms.transform import LONGEST_MATRIX, MatrixTransform, Transform, WindowTransform
+from sctcodec.transforms.transform import LONGEST_MATRIX, Transform
 
 # A transform with more sizes than this is checked at its first ones and at the powers of two up to 256.
 MOST_SIZES_CHECKED = 64

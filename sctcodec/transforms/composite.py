@@ -5,11 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from sctcodec.base.errors import UsageError
+from sctcodec.theory.algebras import product_algebra
+from sctcodec.theory.arrays import MatrixStack
+from sctcodec.transforms.kinds import MatrixTransform
 from sctcodec.transforms.matrices import MOST_MEMBERS
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.composite import ChoiceBasis, PairBasis
 from sctcodec.transforms.stored.matrices import LONGEST_STORED_MATRIX
-from sctcodec.transforms.transform import BasisMaker, Chain, MatrixTransform, Transform, describe_sizes, shapes_within
+from sctcodec.transforms.transform import BasisMaker, Chain, Transform, describe_sizes, shapes_within
 
 
 class PairTransform(Transform):
@@ -39,6 +42,9 @@ class PairTransform(Transform):
 
     def _basis(self, height: int, width: int) -> np.ndarray:
         return np.kron(self.down.matrix(height), self.across.matrix(width))
+
+    def _algebra(self, size: int) -> MatrixStack:
+        return product_algebra(self.down.algebra(size), self.across.algebra(size))
 
     @property
     def _axes(self) -> tuple[Transform, Transform]:
@@ -79,6 +85,12 @@ class ChoiceTransform(Transform):
 
     def _matrix(self, size: int) -> np.ndarray:
         raise UsageError(f"the choice {self.name!r} has no one matrix; each of its members has its own")
+
+    def _orbits(self, size: int) -> np.ndarray:
+        raise UsageError(f"the choice {self.name!r} has no one extension; each of its .members has its own")
+
+    def _algebra(self, size: int) -> MatrixStack:
+        raise UsageError(f"the choice {self.name!r} has no one algebra; each of its .members has its own")
 
     def _basis(self, height: int, width: int) -> np.ndarray:
         return np.vstack([member.basis(height, width) for member in self.members if member.supports(height, width)])

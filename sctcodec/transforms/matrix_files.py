@@ -16,14 +16,9 @@ from sctcodec.base.number_files import parse_arrays, read_bytes
 from sctcodec.base.text import printable
 from sctcodec.transforms.composite import ChoiceTransform, PairTransform, check_member_count
 from sctcodec.transforms.hooks import Table
+from sctcodec.transforms.kinds import MatrixTransform, PlanarTransform
 from sctcodec.transforms.matrices import LONGEST_NAME
-from sctcodec.transforms.transform import (
-    LONGEST_MATRIX,
-    MatrixTransform,
-    PlanarTransform,
-    Transform,
-    shapes_within,
-)
+from sctcodec.transforms.transform import LONGEST_MATRIX, Transform, shapes_within
 
 SUFFIXES = (".npy", ".npz", ".csv", ".txt")
 SAVED_SIZES = (4, 8, 16, 32, 64)  # of a transform that has too many to save

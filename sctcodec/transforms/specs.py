@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from sctcodec.base.errors import InputError, UsageError
+from sctcodec.transforms.catalogue import TRANSFORMS, Family, as_transform, find_named
 from sctcodec.transforms.composite import ChoiceTransform, PairTransform, check_member_count
 from sctcodec.transforms.matrices import MOST_MEMBERS, checked_name
 from sctcodec.transforms.matrix_files import SUFFIXES, check_saved_name, from_arrays, load_transform, transform_file
-from sctcodec.transforms.transform import TRANSFORMS, Family, Transform, as_transform, find_named
+from sctcodec.transforms.transform import Transform
 
 MOST_SIGNS_IN_A_NAME = 4  # a name or a path may hold `+` or `,` itself
 
@@ -132,7 +133,7 @@ def split_specs(text: str) -> list[str]:
         count = next((count for count in longer if _is_name_or_file(",".join(pieces[:count]).strip())), 1)
         piece = ",".join(pieces[:count])
         del pieces[:count]
-        in_group = specs and re.search(r"(?i)(^|[+/])\s*(gamma|planar)\s*:[^+/]*$", specs[-1])
+        in_group = specs and re.search(r"(?i)(^|[+/])\s*(gamma|planar|extension)\s*:[^+/]*$", specs[-1])
         if in_group and re.fullmatch(r"[-\d\s\[\]]+([+/].*)?", piece):
             specs[-1] += f",{piece}"
         elif piece.strip():

@@ -1,61 +1,33 @@
-"""The Transform type, and the kinds that its `from_` methods make.
+"""The Transform type.
 
-builtin.py has the DFT, DCT and DST, and composite.py pairs and choices. A new kind is one subclass: it gives its matrix
-and its stored form, and overrides whichever of the other underscored methods do not suit it.
+kinds.py has what its `from_` methods make, builtin.py the DFT, DCT and DST, and composite.py pairs and choices. A new
+kind is one subclass: it gives its matrix and its stored form, and overrides whichever of the other underscored methods
+do not suit it.
 """
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from copy import copy
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import islice
 from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sctcodec.base.errors import UsageError
+from sctcodec.base.arrays import as_array
+from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.lazy import lazy_names
 from sctcodec.base.mosaic import sheet_png
-from sctcodec.base.numbers import check_number
 from sctcodec.theory import SineAlgebra, SupercharacterTheory
-from sctcodec.theory.arrays import check_entries
-from sctcodec.theory.planar import planar_matrix
+from sctcodec.theory.algebras import projector_algebra
+from sctcodec.theory.arrays import MatrixStack, check_entries
 from sctcodec.theory.trigonometric import TYPES
-from sctcodec.transforms.hooks import PluginFunction, Table
-from sctcodec.transforms.matrices import (
-    MOST_SHAPES,
-    checked_name,
-    checked_shape,
-    real_form,
-    usable_matrix,
-    usable_window,
-)
 from sctcodec.transforms.matrices import Shape as Shape
-from sctcodec.transforms.registry import Catalogue
 from sctcodec.transforms.stored.base import Basis
-from sctcodec.transforms.stored.composite import WindowBasis
-from sctcodec.transforms.stored.groups import GroupBasis, PlanarGroupBasis
-from sctcodec.transforms.stored.matrices import PlaneBasis, matrix_basis
-from sctcodec.transforms.stored.numbered import LONGEST_BUILT_IN
 
 LONGEST_MATRIX = 4096
 MOST_SIZES_SHOWN = 10
 USUAL_SIDE = 8
 LONGEST_SIDE_DRAWN = 32
-# Other spellings of the built-in names, in lower case and without spaces or dashes.
-NUMERALS = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii")
-OTHER_NAMES = {"walshhadamard": "hadamard", "wht": "hadamard"} | {
-    f"{family}{word}{numeral}": f"{family}{number}"
-    for family in ("dct", "dst")
-    for word in ("", "type")
-    for number, roman in enumerate(NUMERALS, 1)
-    for numeral in (roman, number)
-}
-
 type Chain = tuple[int, ...]  # ascending block sizes, each the smallest times a power of two
 
 
@@ -93,11 +65,14 @@ class Transform(ABC):
         Whether a 2-D block is transformed one axis at a time.
     is_planar : bool
         Whether it needs two axes, and so is for images only.
+    is_filter_bank : bool
+        Whether its basis functions are filters that may reach into neighbouring blocks.
     """
 
     lapped = False
     separable = True
     is_planar = False  # whether it is for images only
+    is_filter_bank = False
 
     def __init__(self, name: str, sizes: Sequence[int]) -> None:
         self.name = name
@@ -134,16 +109,7 @@ class Transform(ABC):
         >>> Transform.from_matrix("sums", np.tri, [4, 8]).supports(8)
         True
         """
-        checked_name(name)
-        if not callable(function):
-            raise UsageError(f"transform {name!r} needs a function from a size to a matrix, not the matrix itself")
-        listed = list(islice(sizes, LONGEST_BUILT_IN)) if isinstance(sizes, Iterable) else [sizes]
-        for size in listed:
-            check_number(f"a size of transform {name!r}", size, 1, whole=True)
-        usable = sorted({int(size) for size in listed if size <= LONGEST_MATRIX})
-        if not usable:
-            raise UsageError(f"transform {name!r} needs at least one size from 1 to {LONGEST_MATRIX}")
-        return MatrixTransform(name, function, tuple(usable))
+        return _later("from_matrix")(name, function, sizes)
 
     @staticmethod
     def from_basis(name: str, function: Callable[[int, int], ArrayLike], shapes: Any) -> Transform:
@@ -169,13 +135,7 @@ class Transform(ABC):
         SctError
             If the name or a shape is unusable, or `function` is not callable.
         """
-        checked_name(name)
-        if not callable(function):
-            raise UsageError(f"transform {name!r} needs a function from a height and a width to a matrix")
-        listed = list(islice(shapes, MOST_SHAPES + 1)) if isinstance(shapes, Iterable) else [shapes]
-        if not 0 < len(listed) <= MOST_SHAPES:
-            raise UsageError(f"transform {name!r} needs 1 to {MOST_SHAPES} shapes")
-        return PlanarTransform(name, function, [checked_shape(name, shape) for shape in listed])
+        return _later("from_basis")(name, function, shapes)
 
     @staticmethod
     def from_group(name: str, n: int, generators: Any, planar: bool = False) -> Transform:
@@ -209,8 +169,7 @@ class Transform(ABC):
         >>> Transform.from_group("quartic", 17, [4]).sizes
         (5,)
         """
-        kind = PlanarGroupTransform if planar else GroupTransform
-        return kind(checked_name(name), SupercharacterTheory(n, generators))
+        return _later("from_group")(name, n, generators, planar)
 
     @staticmethod
     def from_window(name: str, function: Callable[[int], ArrayLike], core: Any = "dct4") -> Transform:
@@ -236,15 +195,7 @@ class Transform(ABC):
         SctError
             If the name is unusable, `function` is not callable, or `core` is unknown, lapped, 2-D or a choice.
         """
-        checked_name(name)
-        if not callable(function):
-            raise UsageError(f"transform {name!r} needs a function from the length of an overlap to its samples")
-        found = find_named(core) if isinstance(core, str) else as_transform(core)
-        if not isinstance(found, Transform):
-            raise UsageError(f"transform {name!r} has the unknown core {core!r}; for a spec, pass get_transform(spec)")
-        if found.is_planar or found.members != (found,) or found.lapped:
-            raise UsageError(f"the core of {name!r} must be a 1-D transform that is not lapped, unlike {found.name!r}")
-        return WindowTransform(name, function, found)
+        return _later("from_window")(name, function, core)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"label": state["name"]} | state)  # release 1.0 pickled no label
@@ -326,6 +277,84 @@ class Transform(ABC):
         check_entries(f"the basis of {self.name!r}", int(height) * int(width), int(height) * int(width))
         return self._basis(int(height), int(width))
 
+    def extend(self, block: ArrayLike) -> np.ndarray:
+        """Spread a block over the transform's group: for a DCT or a DST, its even or odd extension.
+
+        Parameters
+        ----------
+        block : array_like
+            One block of one or two axes. Each axis is extended.
+
+        Returns
+        -------
+        ndarray
+            For the DFT, a DCT or a DST, one period that starts with the block. For a Γ, the function on (Z/nZ)^d that
+            has sample i on orbit i, with d axes for each of the block's. A planar Γ's block is such a function already.
+
+        Raises
+        ------
+        SctError
+            If the transform has no group, or no such block.
+
+        Examples
+        --------
+        >>> from sctcodec import get_transform
+        >>> get_transform("even").extend([1, 2, 3]), get_transform("odd").extend([1, 2, 3])
+        (array([1, 2, 3, 2]), array([ 1,  2,  3,  0, -3, -2, -1,  0]))
+        """
+        values = as_array(block)
+        if values.dtype.kind not in "biufc" or values.ndim not in ((2,) if self.is_planar else (1, 2)):
+            raise InputError(
+                f"a block of {self.name!r} is numbers along {'two axes' if self.is_planar else 'one or two axes'}, "
+                f"not an array of {values.dtype} with the shape {values.shape}"
+            )
+        if values.ndim == 1:
+            require_size(self, len(values))
+        else:
+            require_shape(self, *values.shape)
+        orbits = [line._orbits(size) for line, size in zip(self._axes, values.shape, strict=False)]
+        check_entries("the extension", *(labels.size for labels in orbits))
+        for labels in orbits:  # each pass takes the first axis, and leaves the extension at the end
+            values = np.moveaxis(values, 0, -1)[..., np.abs(labels) - 1] * np.sign(labels) + 0  # no -0.0
+        return values
+
+    def algebra(self, size: int) -> MatrixStack:
+        """Compute a basis of the matrices that the transform diagonalises, which are the filters that it can apply.
+
+        Where there is a group, matrix i is the paper's sparse T_i: it adds up the samples of the extension that lie
+        i places away on either side, or for a Γ at the offsets in orbit i. An orthogonal transform has it in
+        coordinates weighted by sqrt(orbit size). `odd`, `dst1` and `dst5` give S_1 … S_N. Where an orbit i is not its
+        own negative j > i, the two real matrices are T_i + T_j, and T_i - T_j followed by the reversal x → -x.
+        Without a group, matrix i keeps coefficient i alone.
+
+        Parameters
+        ----------
+        size : int
+            The length of a block, or the side of a square one if the transform needs two axes.
+
+        Returns
+        -------
+        array_like
+            `size` real matrices A for which M @ A @ inv(M) is diagonal, with M = `matrix(size)`. Each is computed
+            when it is indexed. With two axes there are size² of them, for M = `basis(size)`: a pair has Kronecker
+            products, and a planar Γ has one T_i for each orbit, and then matrices that keep one coefficient.
+
+        Raises
+        ------
+        SctError
+            If it lacks this size or is a choice, or a matrix would be too large.
+
+        Examples
+        --------
+        >>> from sctcodec import get_transform
+        >>> get_transform("dct2").algebra(3)[1]
+        array([[1., 1., 0.],
+               [1., 0., 1.],
+               [0., 1., 1.]])
+        """
+        require_size(self, size)
+        return self._algebra(int(size))
+
     def _has(self, height: int, width: int) -> bool:
         return height in self.sizes and width in self.sizes
 
@@ -361,6 +390,13 @@ class Transform(ABC):
     def _theory(self, size: int) -> SupercharacterTheory | SineAlgebra | None:
         """The supercharacter theory that it comes from, if it has a group."""
         return None
+
+    def _orbits(self, size: int) -> np.ndarray:
+        """Which sample of a block lies at each point of the group: counted from 1, with its sign, and 0 for none."""
+        raise UsageError(f"transform {self.name!r} has no group to extend a block over, as even, odd or a Γ has")
+
+    def _algebra(self, size: int) -> MatrixStack:
+        return projector_algebra(self.basis(size) if self.is_planar else self.matrix(size))
 
     def _extension(self, length: int, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sample and the sign that fill each position past the end of a signal. By default, a mirror."""
@@ -424,198 +460,24 @@ def _tiles(member: Transform) -> np.ndarray:
     return member.basis(height, width).reshape(-1, height, width)
 
 
-class GroupTransform(Transform):
-    """The real form of U for one Γ. A block is one sample for each orbit."""
-
-    def __init__(self, name: str, theory: SupercharacterTheory) -> None:
-        super().__init__(name, (theory.size,))
-        self.theory = theory
-
-    def _construction(self) -> str:
-        return f"Γ of order {self.theory.order}, n = {self.theory.n}, d = {self.theory.d}"
-
-    def _matrix(self, size: int) -> np.ndarray:
-        return real_form(self.theory.unitary)
-
-    def _theory(self, size: int) -> SupercharacterTheory:
-        return self.theory
-
-    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
-        return GroupBasis.of(self.label, self.theory)
-
-
-class MatrixTransform(Transform):
-    """A plugin's own matrices, or ones that came as data. They are checked whenever one is asked for."""
-
-    def __init__(self, name: str, function: Callable[[int], ArrayLike], sizes: tuple[int, ...]) -> None:
-        super().__init__(name, sizes)
-        self._function = PluginFunction(function)
-
-    @classmethod
-    def of(cls, name: str, matrices: Iterable[np.ndarray]) -> MatrixTransform:
-        table = Table({(len(matrix),): matrix for matrix in matrices})
-        return cls(name, table, tuple(sorted(size for (size,) in table.values)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if callable(self._function):  # release 1.0 pickled the bare function
-            self._function = PluginFunction(self._function)
-
-    def _construction(self) -> str:
-        return "matrices"
-
-    def _matrix(self, size: int) -> np.ndarray:
-        result = self._function.call(self.name, f"size {size}", size)
-        return usable_matrix(self.name, size, result, f"matrix of size {size}")
-
-    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
-        # A file can only name long matrices if a plugin of that name will bring them back.
-        embed = self is not maker.transform or self._function.is_table
-        return matrix_basis(self.name, self.label, self.matrix, sizes, embed=embed)
-
-
-class PlanarTransform(Transform):
-    """Non-separable: a basis of its own for each shape of block."""
-
-    separable = False
-    is_planar = True
-
-    def __init__(self, name: str, function: Callable[[int, int], ArrayLike], shapes: Iterable[Shape]) -> None:
-        self.shapes = tuple(sorted({checked_shape(name, shape) for shape in shapes}))
-        super().__init__(name, tuple(sorted({side for shape in self.shapes for side in shape})))
-        self._function = PluginFunction(function)
-
-    @property
-    def _shapes(self) -> tuple[Shape, ...]:
-        return self.shapes
-
-    def _construction(self) -> str:
-        return "2-D bases"
-
-    def _has(self, height: int, width: int) -> bool:
-        return (height, width) in self.shapes
-
-    def _matrix(self, size: int) -> np.ndarray:
-        raise UsageError(f"transform {self.name!r} is not separable, so it has no 1-D matrix; use basis(height, width)")
-
-    def _basis(self, height: int, width: int) -> np.ndarray:
-        result = self._function.call(self.name, f"the shape {height}×{width}", height, width)
-        if isinstance(result, np.ndarray) and result.ndim > 2 and result.shape[-2:] == (height, width):
-            result = result.reshape(-1, height * width)  # each function was given as a 2-D array
-        return usable_matrix(self.name, height * width, result, f"basis of shape {height}×{width}")
-
-    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
-        return PlaneBasis.of(self.label, self.basis, shapes_within(self, sizes))
-
-
-class PlanarGroupTransform(PlanarTransform):
-    """The supercharacters of a Γ with d = 2, completed to a basis of the n×n block."""
-
-    def __init__(self, name: str, theory: SupercharacterTheory) -> None:
-        if theory.d != 2:
-            raise UsageError(f"transform {name!r} is planar, so it needs d = 2: give a 2×2 matrix among the generators")
-        super().__init__(name, lambda *_: planar_matrix(theory), [(theory.n, theory.n)])
-        self.theory = theory
-
-    def _construction(self) -> str:
-        return f"Γ of order {self.theory.order}, n = {self.theory.n}, planar"
-
-    def _theory(self, size: int) -> SupercharacterTheory:
-        return self.theory
-
-    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
-        return PlanarGroupBasis.of(self.label, self.theory)
-
-
-class WindowTransform(Transform):
-    """Lapped: the audio codec folds the borders of a block under a plugin's window, and `core` transforms it."""
-
-    lapped = True
-
-    def __init__(self, name: str, function: Callable[[int], ArrayLike], core: Transform) -> None:
-        super().__init__(name, core.sizes)
-        self.core = core
-        self._function = PluginFunction(function)
-
-    def window(self, length: int) -> np.ndarray:
-        """The rising samples of an overlap, checked whenever they are asked for."""
-        result = self._function.call(self.name, f"its window for an overlap of {length}", length)
-        return usable_window(self.name, length, result)
-
-    _window = window
-
-    @property
-    def _core(self) -> Transform:
-        return self.core
-
-    def _construction(self) -> str:
-        return f"{self.core.name}, lapped under its own window"
-
-    def _matrix(self, size: int) -> np.ndarray:
-        return self.core.matrix(size)
-
-    def _to_basis(self, sizes: Chain, maker: BasisMaker) -> Basis:
-        return WindowBasis.of(self.label, self.window, self.core._to_basis(sizes, maker), maker.sizes)
-
-
-@dataclass(frozen=True)
-class Family:
-    """Transforms too many to list: the spec `name:parameters` stands for `member(parameters)`."""
-
-    name: str
-    member: Callable[[str], Transform]
-
-
-def as_transform(given: object, name: str = "matrix") -> Transform:
-    """A Transform as it is, or a bare square matrix as the transform of that one size."""
-    if isinstance(given, Transform):
-        return given
-    try:
-        array = np.asarray(given)
-    except TypeError, ValueError:
-        array = np.empty(())
-    if not array.ndim or array.dtype.kind not in "biufc":
-        raise UsageError(
-            f"a transform is a name or a Transform, or a square matrix, not an object of type {type(given).__name__}"
-        )
-    if array.ndim != 2 or array.shape[0] != array.shape[1] or not 0 < len(array) <= LONGEST_MATRIX:
-        raise UsageError(f"a matrix as a transform must be square, of size 1 to {LONGEST_MATRIX}, not {array.shape}")
-    return _bare_matrix(name, len(array), array.dtype, array.tobytes())
-
-
-@lru_cache(maxsize=4)  # the same numbers give the same Transform, which the caches of bases go by
-def _bare_matrix(name: str, size: int, dtype: np.dtype, data: bytes) -> Transform:
-    return MatrixTransform.of(name, [np.frombuffer(data, dtype).reshape(size, size)])
-
-
-def _offered(name: str, thing: object) -> Transform | Family:
-    """What a plugin's hook gave, as a transform with the name under which it was offered."""
-    if isinstance(thing, Transform | Family) and thing.name == name:
-        return thing
-    if not name:
-        raise UsageError(f"it is an object of type {type(thing).__name__}, not a Transform")
-    renamed = copy(as_transform(thing))
-    renamed.name = renamed.label = checked_name(name)
-    return renamed
-
-
-TRANSFORMS = Catalogue(
-    "transform",
-    "sctcodec.transforms.builtin",
-    _offered,
-    overridable=("hadamard", "haar", "planar"),
-    aliases={"dct": "dct2", "dst": "dst2"},
+# What is built on this module, and so loads on first use. Pickles of releases 1.0 and 1.1 look for the classes here.
+_later = lazy_names(
+    __name__,
+    {
+        "transforms.builtin": ("TrigonometricTransform", "FourierTransform", "DyadicTransform"),
+        "transforms.catalogue": ("Family", "TRANSFORMS", "as_transform"),
+        "transforms.making": ("from_matrix", "from_basis", "from_group", "from_window"),
+        "transforms.stored.numbered": ("LONGEST_BUILT_IN",),
+        "transforms.kinds": (
+            "GroupTransform",
+            "MatrixTransform",
+            "PlanarGroupTransform",
+            "PlanarTransform",
+            "WindowTransform",
+        ),
+    },
 )
 
 
-def find_named(name: str) -> Transform | Family | None:
-    """What is registered under a name, or else under a usual spelling of it, such as `DCT-II` or `dst 7`."""
-    built_in = OTHER_NAMES.get(re.sub(r"[\s_\u2010-\u2015-]", "", name.casefold()))
-    return TRANSFORMS.find(name.strip()) or (TRANSFORMS.find(built_in) if built_in else None)
-
-
-# The names by which pickles of releases 1.0 and 1.1 know these kinds.
-GivenTransform = MatrixTransform
-__getattr__ = lazy_names(
-    __name__, {"transforms.builtin": ("TrigonometricTransform", "FourierTransform", "DyadicTransform")}
-)
+def __getattr__(name: str) -> Any:
+    return _later("MatrixTransform" if name == "GivenTransform" else name)

@@ -9,7 +9,7 @@ from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.composite import CompositeBasis, WindowBasis
-from sctcodec.transforms.stored.groups import GroupBasis, PlanarGroupBasis
+from sctcodec.transforms.stored.groups import ExtensionBasis, GroupBasis, PlanarGroupBasis
 from sctcodec.transforms.stored.matrices import IntegerBasis, NamedBasis, PlaneBasis, TableBasis
 from sctcodec.transforms.stored.numbered import BuiltInBasis
 
@@ -19,6 +19,7 @@ KINDS: dict[int, type[Basis]] = {
     BuiltInBasis.KIND: BuiltInBasis,
     BuiltInBasis.LABELLED_KIND: BuiltInBasis,
     GroupBasis.KIND: GroupBasis,
+    ExtensionBasis.KIND: ExtensionBasis,
     PlanarGroupBasis.KIND: PlanarGroupBasis,
     IntegerBasis.KIND: IntegerBasis,
     TableBasis.KIND: TableBasis,

@@ -9,11 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from sctcodec.transforms.matrices import frequency_order, unit_rows
-from sctcodec.transforms.stored.numbered import NUMBERED, BuiltInBasis, built_in_sizes
+from sctcodec.transforms.stored.numbered import EXTENSIONS, LAPPED, NUMBERED, BuiltInBasis, built_in_sizes
 
 type Arrangement = tuple[np.ndarray, np.ndarray]  # row k becomes signs[k] * matrix[order[k]]
 
-REFERENCES = ("dct2", *(name for name in NUMBERED if name not in ("dct2", "mdct", "mdst")))  # the first wins a tie
+# The orthogonal built-ins, each once. The first wins a tie.
+REFERENCES = ("dct2", *(name for name in NUMBERED if name not in ("dct2", *LAPPED, *EXTENSIONS)))
 PROBED_ROWS = 64
 NEAR = 0.8  # the cosine between two rows that count as the same basis function
 RELATED = 0.3  # the cosine above which a row takes its sign from the DCT's row

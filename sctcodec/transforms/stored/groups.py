@@ -1,5 +1,6 @@
 """The transforms of a group Γ, which a file holds as its generators."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from sctcodec.theory.arrays import batches
 from sctcodec.theory.groups import MOST_DIMENSIONS
 from sctcodec.theory.planar import planar_matrix
 from sctcodec.transforms.matrices import frequency_order, is_valid_name, real_form
-from sctcodec.transforms.stored.base import Basis, Matrices, PartReader, pack_name, unordered, unpack_name
+from sctcodec.transforms.stored.base import Basis, Matrices, PartReader, frozen, pack_name, unordered, unpack_name
 from sctcodec.transforms.stored.canonical import arrange_2d
 from sctcodec.transforms.stored.matrices import NonSeparableBasis, check_shape
 from sctcodec.transforms.stored.tables import pack_orders, pack_signs, unpack_orders, unpack_signs
@@ -26,10 +27,10 @@ GROUP_COMPLEXITY = 32
 class GroupBasis(Basis):
     """Stored as a modulus, generators and the order of the rows."""
 
-    KIND = 1
+    KIND, FAMILY = 1, "gamma"
 
     def __init__(self, label: str, theory: SupercharacterTheory, order: np.ndarray) -> None:
-        super().__init__(label or format_gamma(theory), (theory.size,))
+        super().__init__(label or format_gamma(theory, self.FAMILY), (theory.size,))
         self._label = label
         self._theory = theory
         self._order = order
@@ -39,13 +40,18 @@ class GroupBasis(Basis):
     def of(cls, label: str, theory: SupercharacterTheory) -> Self:
         _check_stored_group(theory.n, theory.d, len(theory.generators))
         if theory.size <= LONGEST_DENSE_GROUP:
-            order = frequency_order(real_form(theory.unitary))
+            order = frequency_order(cls._functions(theory))
         else:  # by the lowest frequency in each supercharacter, which needs no matrix
             points = np.array([point for orbit in theory.orbits for point in orbit]).reshape(-1, theory.d)
             frequencies = np.square(np.minimum(points, theory.n - points)).sum(axis=1)
             starts = np.cumsum(theory.orbit_sizes) - theory.orbit_sizes
             order = np.argsort(np.minimum.reduceat(frequencies, starts), kind="stable")
-        return cls(_label(label, format_gamma(theory)), theory, order)
+        return cls(_label(label, format_gamma(theory, cls.FAMILY)), theory, order)
+
+    @staticmethod
+    def _functions(theory: SupercharacterTheory) -> np.ndarray:
+        """The synthesis functions, as rows."""
+        return real_form(theory.unitary)
 
     def _pack_body(self) -> bytes:
         return pack_name(self._label) + _pack_group(self._theory) + pack_orders([self._order])
@@ -60,22 +66,48 @@ class GroupBasis(Basis):
     def _rows(self, size: int) -> np.ndarray:
         return real_form(self._theory.unitary)[self._order]
 
-    def _by_fft(self, vectors: np.ndarray) -> np.ndarray:
-        flat = vectors.reshape(-1, self._theory.size)
-        result = np.empty(flat.shape, np.result_type(vectors, np.float32))
-        for batch in batches(len(flat), self._theory.n**self._theory.d):
-            result[batch] = real_form(self._theory.transform(flat[batch]))
-        return result.reshape(vectors.shape)
-
     def forward(self, blocks: np.ndarray) -> np.ndarray:
         if self._theory.size <= LONGEST_DENSE_GROUP:
             return super().forward(blocks)
-        return self._by_fft(blocks).take(self._order, axis=-1)
+        return group_fft(self._theory, blocks).take(self._order, axis=-1)
 
     def inverse(self, coefficients: np.ndarray) -> np.ndarray:
         if self._theory.size <= LONGEST_DENSE_GROUP:
             return super().inverse(coefficients)
-        return self._by_fft(unordered(coefficients, self._order))
+        return group_fft(self._theory, unordered(coefficients, self._order))
+
+
+class ExtensionBasis(GroupBasis):
+    """The DFT of a block's extension: the group's matrix after weights of sqrt(orbit size)."""
+
+    KIND, FAMILY = 11, "extension"
+
+    @staticmethod
+    def _functions(theory: SupercharacterTheory) -> np.ndarray:
+        return real_form(theory.unitary) / np.sqrt(theory.orbit_sizes)
+
+    def _pair(self, size: int) -> Matrices:
+        if size not in self._pairs:
+            rows, (weights, lengths) = self._rows(size), self._scales
+            self._pairs[size] = frozen(rows * weights * lengths[:, None], (rows / weights).T / lengths)
+        return self._pairs[size]
+
+    @cached_property
+    def _scales(self) -> np.ndarray:
+        """The weights, and the lengths of the synthesis functions in their order."""
+        return np.array([np.sqrt(self._theory.orbit_sizes), self._theory._synthesis_lengths()[self._order]])
+
+    def forward(self, blocks: np.ndarray) -> np.ndarray:
+        if self._theory.size <= LONGEST_DENSE_GROUP:
+            return super().forward(blocks)
+        weights, lengths = self._scales.astype(np.result_type(blocks, np.float32))
+        return super().forward(blocks * weights) * lengths
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        if self._theory.size <= LONGEST_DENSE_GROUP:
+            return super().inverse(coefficients)
+        weights, lengths = self._scales.astype(np.result_type(coefficients, np.float32))
+        return super().inverse(coefficients / lengths) / weights
 
 
 class PlanarGroupBasis(NonSeparableBasis):
@@ -110,6 +142,15 @@ class PlanarGroupBasis(NonSeparableBasis):
     def _plane(self, height: int, width: int) -> Matrices:
         rows = planar_matrix(self._theory)[self._order] * self._signs[:, None]
         return rows, rows.T
+
+
+def group_fft(theory: SupercharacterTheory, vectors: np.ndarray) -> np.ndarray:
+    """The real form of U, which is its own inverse, along the last axis and in the vectors' own precision."""
+    flat = vectors.reshape(-1, theory.size)
+    result = np.empty(flat.shape, np.result_type(vectors, np.float32))
+    for batch in batches(len(flat), theory.n**theory.d):
+        result[batch] = real_form(theory.transform(flat[batch]))
+    return result.reshape(vectors.shape)
 
 
 def _label(label: str, spec: str) -> str:

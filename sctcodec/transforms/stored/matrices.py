@@ -136,7 +136,7 @@ class NamedBasis(Basis):
 
     def _registered_matrix(self, size: int) -> np.ndarray:
         # The one case in which decoding needs the plugins, whose module is built on this one.
-        plugins = import_module("sctcodec.transforms.transform")
+        plugins = import_module("sctcodec.transforms.catalogue")
         transform = plugins.TRANSFORMS.find(self.name)
         if not isinstance(transform, plugins.MatrixTransform) or not transform.supports(size):
             raise InputError(
