@@ -14,15 +14,10 @@ from sctcodec.base.mosaic import GAP_COLOUR, mosaic
 from sctcodec.theory import SupercharacterTheory
 from sctcodec.transforms import Transform, get_transform
 from sctcodec.transforms.basis import Basis, make_basis
+from sctcodec.transforms.builtin import EvenTransform, FourierTransform, TrigonometricTransform
+from sctcodec.transforms.kinds import ExtensionTransform, GroupTransform, WindowTransform
 from sctcodec.transforms.matrices import unit_rows
-from sctcodec.transforms.transform import (
-    FourierTransform,
-    GroupTransform,
-    TrigonometricTransform,
-    WindowTransform,
-    require_size,
-    usual_shape,
-)
+from sctcodec.transforms.transform import require_size, usual_shape
 
 MOST_ROWS = 16
 MOST_TILES_ACROSS = 16
@@ -32,7 +27,7 @@ SOLE_MOSAIC_HEIGHT = 7.0
 WINDOW_SAMPLES = 256
 PANELS_ACROSS = 4
 LONGEST_WITH_MARKERS = 100
-WIDTH, PANEL_HEIGHT, EXTENSION_HEIGHT = 9.0, 1.25, 2.8  # inches
+WIDTH, PANEL_HEIGHT, EXTENSION_HEIGHT = 9.0, 1.25, 3.0  # inches
 COPY, BLOCK = PALETTE[:2]
 
 
@@ -152,7 +147,7 @@ def _draw_rows(part: SubFigure, rows: np.ndarray) -> None:
 def _draw_extension(axes: Axes, transform: Transform, block: np.ndarray) -> None:
     size = len(block)
     if isinstance(transform, GroupTransform):
-        _draw_on_group(axes, transform.theory, block)
+        _draw_on_group(axes, transform.theory, block, _dft_of_extension(transform, size))
         return
     positions = np.arange(-2 * size, 3 * size)
     if isinstance(transform, TrigonometricTransform):
@@ -162,23 +157,33 @@ def _draw_extension(axes: Axes, transform: Transform, block: np.ndarray) -> None
         values = block[positions % size]
     _stems(axes, positions, values, COPY)
     _stems(axes, np.arange(size), block, BLOCK)
-    axes.set(title="A block (orange) and its extension", xlabel="sample")
+    axes.set(title=f"A block (orange) and its extension\n{_dft_of_extension(transform, size)}", xlabel="sample")
 
 
-def _draw_on_group(axes: Axes, theory: SupercharacterTheory, block: np.ndarray) -> None:
+def _dft_of_extension(transform: Transform, size: int) -> str:
+    """An orthogonal transform is the DFT of the extension only if that repeats every sample equally often."""
+    labels, name = np.abs(transform._orbits(size)), transform.name
+    if isinstance(transform, EvenTransform | ExtensionTransform) or not np.ptp(np.bincount(labels.ravel())[1:]):
+        return f"Its DFT gives {name}"
+    if name == "dct1" or name.startswith("gamma:"):
+        return f"Its DFT gives {'even' if name == 'dct1' else name.replace('gamma', 'extension')}, and not {name}"
+    return f"Its DFT gives {name} not of the block, but of each sample times √(its number of copies)"
+
+
+def _draw_on_group(axes: Axes, theory: SupercharacterTheory, block: np.ndarray, remark: str) -> None:
     values = theory.extend(block)
     firsts = np.array([orbit[0] for orbit in theory.orbits])
     if theory.d == 1:
         _stems(axes, np.arange(theory.n), values, COPY)
         _stems(axes, firsts, block, BLOCK)
-        axes.set(title="A block (orange), spread over the orbits", xlabel=f"x in Z/{theory.n}Z")
+        axes.set(title=f"A block (orange), spread over the orbits\n{remark}", xlabel=f"x in Z/{theory.n}Z")
         return
     # Beyond two dimensions the planes lie side by side.
     picture = axes.imshow(values.reshape(theory.n, -1), cmap="Blues", interpolation="nearest")
     columns = np.ravel_multi_index(tuple(firsts.T[1:]), values.shape[1:])
     axes.plot(columns, firsts[:, 0], "o", color=BLOCK, markersize=min(4, 60 / theory.n))
     axes.figure.colorbar(picture, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
-    axes.set_title(f"A block (orange), spread over the orbits in (Z/{theory.n}Z)^{theory.d}", loc="center")
+    axes.set_title(f"A block (orange), spread over the orbits in (Z/{theory.n}Z)^{theory.d}\n{remark}", loc="center")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True))
 

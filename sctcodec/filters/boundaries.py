@@ -10,7 +10,8 @@ from sctcodec.filters.correlation import MOST_SPARSE_TAPS, correlate
 from sctcodec.filters.kernels import Element, tap_positions
 from sctcodec.theory.arrays import batches
 from sctcodec.transforms.builtin import FourierTransform, TrigonometricTransform
-from sctcodec.transforms.transform import GroupTransform, PlanarGroupTransform, Transform
+from sctcodec.transforms.kinds import GroupTransform, PlanarGroupTransform
+from sctcodec.transforms.transform import Transform
 
 SYMMETRY_TOLERANCE = 1e-7  # lets taps that were computed in float32 pass
 
