@@ -121,15 +121,14 @@ def shifted_grids(grid: Grid, signal: NDArray) -> Iterator[tuple[Grid, tuple[sli
     shifted = Grid(member, grid.shape, np.zeros(np.add(grid.members.shape, 1), np.uint8))
     for eighths in () if member.lapped else SHIFTS:
         shift = [side * each // 8 for side, each in zip(grid.shape, eighths[-len(grid.shape) :], strict=True)]
+        if member.is_filter_bank:  # only an odd shift moves a wavelet's first level
+            shift = [(each | 1) % side for each, side in zip(shift, grid.shape, strict=True)]
         borders = [(0, 0), *((before, side - before) for before, side in zip(shift, grid.shape, strict=True))]
         blocks = shifted.split(np.pad(signal, borders, "symmetric"))
-        samples = blocks.reshape(-1, np.prod(grid.shape))
-        # Most transforms spread a constant over many coefficients, and the filter must not shrink it.
-        samples -= samples @ np.full((samples.shape[1], 1), 1 / samples.shape[1], samples.dtype)
         inside = tuple(
             slice(before, before + length) for (before, _), length in zip(borders, signal.shape, strict=True)
         )
-        yield shifted, inside, transform(shifted, blocks)
+        yield shifted, inside, member.details(blocks)
 
 
 def fit_filter(grid: Grid, signal: NDArray, levels: NDArray, steps: Steps, error: NDArray) -> NDArray:

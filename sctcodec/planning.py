@@ -60,6 +60,11 @@ class Plan:
     @classmethod
     def of(cls, options: Options, default: str, rule: BlockRule, terms: FairTerms | None) -> Self:
         transform = get_transform(default if options.transform is None else options.transform)
+        if transform.is_filter_bank and not options.plain:
+            raise UsageError(
+                f"transform {transform.name!r} is a filter bank, which the full pipeline cannot take because it "
+                "predicts each block from the last; use the plain or the algebra pipeline"
+            )
         return cls(transform, rule, options.block_size, terms)
 
     @property

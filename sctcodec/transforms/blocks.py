@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sctcodec.base.arrays import as_array
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.numbers import check_number
+from sctcodec.transforms.banks import BankTransform
 from sctcodec.transforms.basis import make_basis
 from sctcodec.transforms.matrices import is_orthogonal
 from sctcodec.transforms.specs import get_transform
@@ -35,7 +36,8 @@ def transform_blocks(
 ) -> np.ndarray:
     """Cut an array into blocks, and transform each.
 
-    A last block is filled by the transform's own extension, or else by a mirror.
+    A last block is filled by the transform's own extension, or else by a mirror. A filter bank with several levels
+    splits what is low along all of `axes` again, and each block holds one tree of coefficients, from coarse to fine.
 
     Parameters
     ----------
@@ -71,6 +73,13 @@ def transform_blocks(
     sizes = _block_shape(transform, block_size, len(chosen))
     steps = list(zip(chosen, sizes, _axis_transforms(transform, sizes), strict=True))
     result = np.empty((*_counts(values.shape, chosen, sizes), *sizes), precision)
+    if isinstance(transform, BankTransform) and result.size:
+        values = _floats(values)
+        for step in steps:
+            values = _extended(values, values, *step)
+        last = range(values.ndim - len(chosen), values.ndim)
+        result[...] = np.moveaxis(transform.bank.analyse(np.moveaxis(values, chosen, last), len(chosen)), last, chosen)
+        return result
     if transform.lapped:
         values = _floats(values)
         values = _folded(_extended(values, values, *steps[0]), chosen[0], sizes[0], transform, inverse=False)
@@ -122,6 +131,10 @@ def restore_blocks(
             f"along the axes {chosen}"
         )
     steps = list(zip(chosen, sizes, _axis_transforms(transform, sizes), strict=True))
+    if isinstance(transform, BankTransform) and blocks.size:
+        last = range(len(shape) - len(chosen), len(shape))
+        values = transform.bank.refined(np.moveaxis(_floats(blocks), chosen, last), len(chosen), 1e-13, inverse=True)
+        return np.ascontiguousarray(np.moveaxis(values, last, chosen)[tuple(map(slice, shape))])
     # A fold reaches into the filling of the last block.
     kept = [n + -n % sizes[0] if transform.lapped and axis in chosen else n for axis, n in enumerate(shape)]
     values = np.empty(kept, precision)

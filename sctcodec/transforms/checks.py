@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sctcodec.transforms.banks import BankTransform
 from sctcodec.transforms.basis import block_sizes, make_basis
 from sctcodec.transforms.kinds import MatrixTransform, WindowTransform
 from sctcodec.transforms.matrices import TransformError, condition_number
@@ -32,7 +33,8 @@ class Verdict:
     orthogonal : bool
         Whether every matrix is orthogonal, up to the scale of each row.
     condition : float
-        The worst condition number, with rows of unit length.
+        The worst condition number, with rows of unit length. For a filter bank, the largest product of the lengths of
+        an analysis function and its synthesis function.
     """
 
     name: str
@@ -112,6 +114,8 @@ def _check_size(part: Transform, size: int) -> float:
         _repeatable(part, f"window for an overlap of {overlap}", part.window, overlap)
         return _check_size(part.core, size)
     make_basis(part, (size,))
+    if isinstance(part, BankTransform):
+        return part.bank.condition
     if isinstance(part, MatrixTransform):
         return condition_number(_repeatable(part, f"matrix of size {size}", part.matrix, size))
     return condition_number(part.matrix(size)) if size <= LONGEST_MATRIX else 1.0

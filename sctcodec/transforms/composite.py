@@ -12,7 +12,14 @@ from sctcodec.transforms.matrices import MOST_MEMBERS
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.composite import ChoiceBasis, PairBasis
 from sctcodec.transforms.stored.matrices import LONGEST_STORED_MATRIX
-from sctcodec.transforms.transform import BasisMaker, Chain, Transform, describe_sizes, shapes_within
+from sctcodec.transforms.transform import (
+    BasisMaker,
+    Chain,
+    Transform,
+    describe_sizes,
+    refuse_filter_bank,
+    shapes_within,
+)
 
 
 class PairTransform(Transform):
@@ -22,6 +29,7 @@ class PairTransform(Transform):
 
     def __init__(self, name: str, down: Transform, across: Transform) -> None:
         for part in (down, across):
+            refuse_filter_bank(part, "one axis of a pair")
             if part.is_planar or part.lapped or part.members != (part,):
                 raise UsageError(
                     f"the pair {name!r} needs two 1-D transforms that are not lapped, unlike {part.name!r}"
@@ -60,6 +68,8 @@ class ChoiceTransform(Transform):
     def __init__(self, name: str, given: Sequence[Transform]) -> None:
         members = tuple(member for transform in given for member in transform.members)
         check_member_count(name, len(members))
+        for member in members:
+            refuse_filter_bank(member, "a member of a choice")
         if len({member.lapped for member in members}) > 1:
             lapped, plain = (next(m.name for m in members if m.lapped == wanted) for wanted in (True, False))
             raise UsageError(

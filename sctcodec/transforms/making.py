@@ -19,7 +19,7 @@ from sctcodec.transforms.kinds import (
 )
 from sctcodec.transforms.matrices import MOST_SHAPES, checked_name, checked_shape
 from sctcodec.transforms.stored.numbered import LONGEST_BUILT_IN
-from sctcodec.transforms.transform import LONGEST_MATRIX, Transform
+from sctcodec.transforms.transform import LONGEST_MATRIX, Transform, refuse_filter_bank
 
 
 def from_matrix(name: str, function: Callable[[int], ArrayLike], sizes: Iterable[int] | int) -> Transform:
@@ -57,6 +57,7 @@ def from_window(name: str, function: Callable[[int], ArrayLike], core: Any) -> T
     found = find_named(core) if isinstance(core, str) else as_transform(core)
     if not isinstance(found, Transform):
         raise UsageError(f"transform {name!r} has the unknown core {core!r}; for a spec, pass get_transform(spec)")
+    refuse_filter_bank(found, f"the core of {name!r}")
     if found.is_planar or found.members != (found,) or found.lapped:
         raise UsageError(f"the core of {name!r} must be a 1-D transform that is not lapped, unlike {found.name!r}")
     return WindowTransform(name, function, found)

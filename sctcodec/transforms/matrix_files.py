@@ -18,7 +18,7 @@ from sctcodec.transforms.composite import ChoiceTransform, PairTransform, check_
 from sctcodec.transforms.hooks import Table
 from sctcodec.transforms.kinds import MatrixTransform, PlanarTransform
 from sctcodec.transforms.matrices import LONGEST_NAME
-from sctcodec.transforms.transform import LONGEST_MATRIX, Transform, shapes_within
+from sctcodec.transforms.transform import LONGEST_MATRIX, Transform, refuse_filter_bank, shapes_within
 
 SUFFIXES = (".npy", ".npz", ".csv", ".txt")
 SAVED_SIZES = (4, 8, 16, 32, 64)  # of a transform that has too many to save
@@ -118,6 +118,7 @@ def check_saved_name(path: str | os.PathLike[str]) -> None:
 
 def transform_file(transform: Transform, sizes: Iterable[int] | None = None) -> bytes:
     """The contents of an .npz. Without `sizes` it has them all, or 4 to 64 where there is no end of them."""
+    refuse_filter_bank(transform, "saved as matrices")
     if transform.lapped:
         raise UsageError(f"transform {transform.name!r} is lapped, and a file of matrices cannot hold its window")
     wanted = None if sizes is None else sorted(set(sizes))

@@ -1,8 +1,8 @@
 """The Transform type.
 
-kinds.py has what its `from_` methods make, builtin.py the DFT, DCT and DST, and composite.py pairs and choices. A new
-kind is one subclass: it gives its matrix and its stored form, and overrides whichever of the other underscored methods
-do not suit it.
+kinds.py and banks.py have what its `from_` methods make, builtin.py the DFT, DCT and DST, and composite.py pairs and
+choices. A new kind is one subclass: it gives its matrix and its stored form, and overrides whichever of the other
+underscored methods do not suit it.
 """
 
 from abc import ABC, abstractmethod
@@ -44,7 +44,7 @@ class BasisMaker(Protocol):
 class Transform(ABC):
     """A named family of invertible real matrices, one for each block length in `sizes` or each shape of block.
 
-    Make one with `from_matrix`, `from_basis`, `from_group` or `from_window`.
+    Make one with `from_matrix`, `from_basis`, `from_group`, `from_window` or `from_filters`.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ class Transform(ABC):
     sizes : sequence of int
         As given.
     lapped : bool
-        Whether its blocks overlap, as the MDCT's do. Such a transform is for audio only.
+        Whether a window folds the borders of its blocks, as in the MDCT. Such a transform is for audio only.
     separable : bool
         Whether a 2-D block is transformed one axis at a time.
     is_planar : bool
@@ -197,6 +197,44 @@ class Transform(ABC):
         """
         return _later("from_window")(name, function, core)
 
+    @staticmethod
+    def from_filters(name: str, analysis: Any, synthesis: Any = None, *, levels: int = 1) -> Transform:
+        """Make a lapped transform or a wavelet, for images and audio in the plain and algebra pipelines.
+
+        The filters may be given as rows of a matrix or as convolution kernels, of unequal lengths and at any scale:
+        they are lined up so that they reconstruct. A signal is mirrored at its borders if they are symmetric, and is
+        otherwise taken as periodic.
+
+        Parameters
+        ----------
+        name : str
+            1 to 64 printable characters. Specs and files know the transform by it.
+        analysis : sequence of array_like
+            M rows of taps, which move on by M samples: 2 to 256 rows, of up to 1024 taps each and 131,072 in all.
+        synthesis : sequence of array_like, optional
+            One row for each of those. By default the same, which suits an orthogonal bank.
+        levels : int, optional
+            How often the bank is applied, each time to the low band of the time before. The block size is
+            M ** levels, and at most 1024; taps × M ** (levels - 1) is at most 32,768.
+
+        Returns
+        -------
+        Transform
+            Pass it as `transform=`, or `register` it to use its name.
+
+        Raises
+        ------
+        SctError
+            If the filters do not reconstruct to within 0.001, are ill-conditioned, or are over a limit.
+
+        Examples
+        --------
+        >>> analysis, synthesis = [[-1, 2, 6, 2, -1], [-1, 2, -1]], [[1, 2, 1], [-1, -2, 6, -2, -1]]
+        >>> Transform.from_filters("legall", analysis, synthesis, levels=3).sizes
+        (8,)
+        """
+        return _later("from_filters")(name, analysis, synthesis, levels)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"label": state["name"]} | state)  # release 1.0 pickled no label
 
@@ -241,7 +279,8 @@ class Transform(ABC):
         Returns
         -------
         ndarray
-            A new real matrix whose rows are the basis functions: coefficients = matrix @ samples.
+            A new real matrix whose rows are the basis functions: coefficients = matrix @ samples. For a filter bank,
+            that is when the signal is this one block.
 
         Raises
         ------
@@ -398,6 +437,13 @@ class Transform(ABC):
     def _algebra(self, size: int) -> MatrixStack:
         return projector_algebra(self.basis(size) if self.is_planar else self.matrix(size))
 
+    def _filters(self) -> tuple[np.ndarray, np.ndarray]:
+        """A filter bank's analysis and synthesis functions along one axis, with all its levels in one.
+
+        There is a row for each coefficient of a block, and it reaches equally far to both sides of the block.
+        """
+        raise UsageError(f"transform {self.name!r} is not a filter bank")
+
     def _extension(self, length: int, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sample and the sign that fill each position past the end of a signal. By default, a mirror."""
         return TYPES["dct2"].extension(length, positions)
@@ -437,6 +483,11 @@ def require_shape(transform: Transform, height: int, width: int) -> None:
         raise UsageError(f"transform {transform.name!r} has no blocks of {wanted}; it supports {have}")
 
 
+def refuse_filter_bank(transform: Transform, place: str) -> None:
+    if transform.is_filter_bank:
+        raise UsageError(f"transform {transform.name!r} is a filter bank, so it cannot be {place}")
+
+
 def usual_shape(transform: Transform, side: int = USUAL_SIDE) -> Shape:
     """The shape of block that is nearest to a square of this side."""
     if transform._shapes:
@@ -453,6 +504,8 @@ def shapes_within(transform: Transform, sizes: Iterable[int]) -> list[Shape]:
 def _tiles(member: Transform) -> np.ndarray:
     """Its 2-D functions, or the rows of its matrix where those would be too many or have no meaning."""
     height, width = usual_shape(member)
+    if member.is_filter_bank:
+        return member._filters()[1][:, None]
     if not member.is_planar and (member.lapped or width > LONGEST_SIDE_DRAWN):
         return member.matrix(width)[:, None]
     if member.separable and width > LONGEST_SIDE_DRAWN:
@@ -464,6 +517,7 @@ def _tiles(member: Transform) -> np.ndarray:
 _later = lazy_names(
     __name__,
     {
+        "transforms.banks": ("from_filters",),
         "transforms.builtin": ("TrigonometricTransform", "FourierTransform", "DyadicTransform"),
         "transforms.catalogue": ("Family", "TRANSFORMS", "as_transform"),
         "transforms.making": ("from_matrix", "from_basis", "from_group", "from_window"),

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields
+from sctcodec.transforms.stored.banks import BankBasis
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.stored.composite import CompositeBasis, WindowBasis
 from sctcodec.transforms.stored.groups import ExtensionBasis, GroupBasis, PlanarGroupBasis
@@ -28,6 +29,7 @@ KINDS: dict[int, type[Basis]] = {
     PlaneBasis.KIND: PlaneBasis,
     WindowBasis.KIND: WindowBasis,
     CompositeBasis.KIND: CompositeBasis,
+    BankBasis.KIND: BankBasis,
 }
 
 

@@ -28,6 +28,7 @@ class Basis(ABC):
     KIND: int  # its number in a file
     separable = True
     is_planar = False  # whether it is for images only
+    is_filter_bank = False
     lapped = False
     odd = False  # a lapped basis whose folds have the opposite signs
     complexity = 0  # the work of unpacking it, counted in matrix entries
@@ -99,6 +100,16 @@ class Basis(ABC):
 
     def inverse_blocks(self, coefficients: np.ndarray, members: np.ndarray) -> np.ndarray:
         return self._by_member(coefficients, members, inverse=True)
+
+    def details(self, blocks: np.ndarray) -> np.ndarray:
+        """The coefficients of a grid of blocks without their means, which are taken out in place.
+
+        Most transforms spread a constant over many coefficients, and a filter must not shrink it.
+        """
+        axes = blocks.ndim // 2
+        samples = blocks.reshape(-1, np.prod(blocks.shape[-axes:]))
+        samples -= samples @ np.full((samples.shape[1], 1), 1 / samples.shape[1], samples.dtype)
+        return self._in_pieces(samples.reshape(blocks.shape), blocks.shape[-axes:], inverse=False)
 
     def _by_member(self, blocks: np.ndarray, members: np.ndarray, inverse: bool) -> np.ndarray:
         shape = blocks.shape[members.ndim + 1 :]
