@@ -23,6 +23,7 @@ NAMES = (
     "audio_speed",
     "lossless",
     "jpeg",
+    "algebra",
     "portable",
     "blocks",
     "filters",

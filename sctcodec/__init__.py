@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sctcodec.audio.decoding import decode_audio
     from sctcodec.audio.encoding import encode_audio
     from sctcodec.container.limits import Limits
+    from sctcodec.explaining.stages import Stages, explain
     from sctcodec.files.conversion import decode_file, encode_file
     from sctcodec.files.summary import info
     from sctcodec.filters import apply_filter
@@ -38,6 +39,7 @@ _HOMES = {
     "audio.decoding": ("decode_audio",),
     "audio.encoding": ("encode_audio",),
     "container.limits": ("Limits",),
+    "explaining.stages": ("Stages", "explain"),
     "files.conversion": ("decode_file", "encode_file"),
     "files.summary": ("info",),
     "filters": ("apply_filter",),
@@ -55,6 +57,7 @@ __all__ = [
     "SctError",
     "SctWarning",
     "SineAlgebra",
+    "Stages",
     "SupercharacterTheory",
     "Transform",
     "__version__",
@@ -67,6 +70,7 @@ __all__ = [
     "encode_audio",
     "encode_file",
     "encode_image",
+    "explain",
     "get_transform",
     "hookimpl",
     "info",

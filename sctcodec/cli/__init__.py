@@ -25,6 +25,7 @@ COMMANDS = {
     "info": "Show what a .sctc file holds.",
     "verify": "Check .sctc files without writing anything.",
     "compare": "Compare transforms with each other and with other codecs.",
+    "explain": "Follow a block through the pipeline, on one page.",
     "learn": "Fit a transform to images or sounds.",
     "filter": "Filter an image or a sound with an algebra matrix.",
     "transforms": "List the transforms, or check a plugin's.",
