@@ -138,7 +138,8 @@ class _Page(PageData):
             tag("figure", self._media(samples), tag("figcaption", caption)) for caption, samples in versions.items()
         )
         yield "6. Result", [
-            tag("p", text), self._sides(figures), self._sides(errors), _finding("error"), tag("div", *wholes, class_="figures")
+            tag("p", text), self._sides(figures), self._sides(errors), _finding("error"),
+            tag("div", *wholes, class_="figures")
         ]  # fmt: skip
         if self.part.grid.shape[0] > 1:
             yield "Even against odd", self._even_and_odd()
@@ -178,8 +179,8 @@ class _Page(PageData):
                 )
             return [tag("p", text), self._figures(samples="The block")]
         text = (
-            "Each sample is copied to every point of its orbit. That is the extension, which the DFT takes to repeat for "
-            "ever. The smoother it is, the fewer waves it takes."
+            "Each sample is copied to every point of its orbit. That is the extension, which the DFT takes to repeat "
+            "for ever. The smoother it is, the fewer waves it takes."
         )
         figures = [self._figure("samples", "The block")]
         if self.is_image and max(map(len, self.orbits)) <= LONGEST_PLANE:
@@ -200,8 +201,9 @@ class _Page(PageData):
         grids = {"own": "On the coder's own grid, g moves each coefficient to the middle of those that have its level."}
         if not self.part.grid.basis.lapped:
             grids["shifted"] = (
-                f"On each of {len(pipeline.SHIFTS)} shifted grids, the seams between blocks lie inside a block, as small "
-                "coefficients. There g shrinks those, and keeps the large ones. This is the shifted block at the corner."
+                f"On each of {len(pipeline.SHIFTS)} shifted grids, the seams between blocks lie inside a block, as "
+                "small coefficients. There g shrinks those, and keeps the large ones. Shown is the block of the first "
+                "such grid that covers this one's start."
             )
         content, area = [tag("p", text)], math.prod(self.part.grid.shape)
         for name, sentence in grids.items():

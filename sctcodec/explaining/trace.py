@@ -74,7 +74,8 @@ def _trace_image(pixels: NDArray, data: bytes) -> Trace:
     low, high = parameters.span or (0, MAPPED_PEAK)
     unit = (high / 2 - low / 2) / (MAPPED_PEAK / 2) or 1.0
     decoded = np.atleast_3d(decode_image(data)).astype(float)
-    results, rows = (decoded.copy(), decoded.copy()), {}  # alpha and outliers bypass the pipeline
+    results = decoded.copy(), decoded.copy()  # alpha and outliers bypass the pipeline
+    rows: dict[int, list[Part]] = {}
     for index, place in enumerate(decoder.places):
         height, width = decoder.tile_shape(index)
         bits = np.zeros(parameters.grid(height, width).members.shape)
@@ -97,13 +98,14 @@ def _trace_audio(samples: NDArray, sample_rate: int, data: bytes) -> Trace:
     reader, frames = Reader(data), describe_samples(samples, sample_rate)[0]
     form = audio_form(reader)
     decoder = audio.PlainDecoder(reader, replace(form, sample_type="float64"))
-    margin, parts, results = decoder.margin, [], ([], [])  # type: int, list[Part], tuple[list[NDArray], ...]
+    margin, parts = decoder.margin, []
+    results: tuple[list[NDArray], ...] = [], []  # before and after the filter
     for segment in with_margins(cut_segments([frames], form, decoder.layer.extent), margin, lambda *_: 1):
         length = decoder.framing.length(form, segment.index)
         bits = np.zeros(length // decoder.framing.size)
         parsed = decoder.parse(segment.index, reader.part(0, segment.index) or b"", bits)
         step = gain_factor(parsed.gain)
-        channels = audio.mid_side if parsed.is_mid_side else np.asarray  # either is its own inverse
+        channels: Any = audio.mid_side if parsed.is_mid_side else np.asarray  # either is its own inverse
         original = channels(segment.mirrored(segment.rows(step), margin, length + margin))
         before = audio.reconstructed(parsed)
         signals = [step * each.astype(float) for each in (original, before, audio.filtered(parsed, before))]
@@ -113,7 +115,8 @@ def _trace_audio(samples: NDArray, sample_rate: int, data: bytes) -> Trace:
         inner = (signal[:, margin : margin + length] for signal in signals)
         parts.append(Part(parsed.grid, step, blocks, parsed.levels, bits, parsed.weights, *inner))
     offset, limits = silence(form.sample_type), (np.finfo if samples.dtype.kind == "f" else np.iinfo)(samples.dtype)
-    joined = (np.concatenate(list(decoder.to_frames(iter(result))))[: form.frames] + offset for result in results)
+    overlapped = ([each for each in decoder.to_frames(iter(result)) if each is not None] for result in results)
+    joined = (np.concatenate(segments)[: form.frames] + offset for segments in overlapped)
     return Trace(data, [parts], np.zeros(form.channels), *(each.clip(limits.min, limits.max) for each in joined))
 
 

@@ -40,3 +40,7 @@ except ModuleNotFoundError:
 def test_arrays_are_coded_without_the_other_libraries():
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=False)
     assert (done.stdout, done.stderr) == ("done\n", "")
+
+
+if __name__ == "__main__":  # for an environment that has no pytest
+    test_arrays_are_coded_without_the_other_libraries()

@@ -124,7 +124,8 @@ def test_the_command_shows_the_middle_and_keeps_names_as_text(ok, cli, here, pho
 
 # For each canvas of the page, how many colours it has.
 COLOURS = """[...document.querySelectorAll("canvas")].map(canvas =>
-    new Set(new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer)).size)"""
+    new Set(new Uint32Array(canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
+        .data.buffer)).size)"""
 
 
 @pytest.mark.extended
