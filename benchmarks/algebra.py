@@ -28,7 +28,7 @@ def measure(cases: Iterable[Case], decode: Callable[[bytes], np.ndarray], **opti
             for name, data in files.items():
                 curves[name].append((len(data), -10 * np.log10(np.mean((decode(data) - samples.astype(float)) ** 2))))
             times.append(list(in_turns({name: partial(decode, data) for name, data in files.items()}, 3).values()))
-        savings.append(bd_rate(*np.transpose(curves["plain"]), *np.transpose(curves["algebra"])))
+        savings.append(bd_rate(curves["algebra"], curves["plain"]))
     plain, algebra = np.transpose(times)
     return {
         "bd_rate": float(100 * np.expm1(np.mean(np.log1p(np.array(savings) / 100)))),

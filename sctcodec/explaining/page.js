@@ -34,7 +34,7 @@ function surface(id) {
 }
 
 /** Values in rows of `length`: in grey around mid-grey, or blue for positive and orange for negative. */
-function heatMap(id, values, length, {grey = false, top = peak(values), frame = null, paint = null} = {}) {
+function heatMap(id, values, length, {grey = false, top = peak(values), frame = null, paint = null, numbered = true} = {}) {
     const found = surface(id);
     if (!found) return;
     const {pen, across, down} = found, cell = Math.min(across / length, down * length / values.length);
@@ -46,7 +46,7 @@ function heatMap(id, values, length, {grey = false, top = peak(values), frame = 
         pen.fillStyle = paint ? paint(value) : rgb(colour);
         pen.fillRect(x, y, cell + 0.6, cell + 0.6);
         pen.fillStyle = !paint && (grey ? share < 0 : depth > 0.7) ? "white" : value || grey || paint ? INK : FAINT;
-        if (cell >= 22) pen.fillText(Math.abs(value) < top / 2000 ? "0" : short(value), x + cell / 2, y + cell / 2, cell - 2);
+        if (numbered && cell >= 22) pen.fillText(Math.abs(value) < top / 2000 ? "0" : short(value), x + cell / 2, y + cell / 2, cell - 2);
     });
     if (frame) {
         Object.assign(pen, {strokeStyle: "#ffd400", lineWidth: 2});
@@ -55,10 +55,11 @@ function heatMap(id, values, length, {grey = false, top = peak(values), frame = 
 }
 
 /** A line through the values, or stems. The first `own` values are the block itself, and the rest its extension. */
-function plot(id, values, {stems = false, own = values.length, top = peak(values), under = null} = {}) {
+function plot(id, values, {stems = false, own = values.length, top = peak(values), under = null, signed = false} = {}) {
     const found = surface(id);
     if (!found) return;
-    const {pen, across, down} = found, signed = [...values, ...under ?? []].some(value => value < 0);
+    const {pen, across, down} = found;
+    signed ||= [...values, ...under ?? []].some(value => value < 0);
     const zero = signed ? down / 2 + 5 : down - 4, gain = (zero - 16) / (top || 1), pitch = across / values.length;
     const point = (series, index) => [(index + 0.5) * pitch, zero - gain * series[index]];
     const trace = (series, from, to, colour) => {
@@ -120,10 +121,11 @@ const alongBoth = (matrix, across, down) => transposed(transposed(matrix.map(acr
 const middleRow = values => inRows(values, width)[height >> 1];
 
 function drawExtension(id, samples, across, down, top) {
-    plot(`${id}-row`, extendLine(middleRow(samples), across), {own: data.startsWithBlock || id !== "extension" ? width : across.length, top});
+    const startsWithBlock = data.startsWithBlock || id !== "extension";
+    plot(`${id}-row`, extendLine(middleRow(samples), across), {own: startsWithBlock ? width : across.length, top, signed: true});
     if (!element(id)) return;
     const plane = alongBoth(inRows(samples, width), row => extendLine(row, across), column => extendLine(column, down));
-    heatMap(id, plane.flat(), across.length, {grey: true, top, frame: [height, width]});
+    heatMap(id, plane.flat(), across.length, {grey: true, top, numbered: false, frame: startsWithBlock && [height, width]});
 }
 
 /** The even or the odd extension of a line of `length`: its labels, and the coefficients of its DFT that can differ. */
@@ -131,11 +133,13 @@ function mirror(length, isEven) {
     const period = isEven ? 2 * length - 2 : 2 * length + 2;
     const labels = sequence(period, at => at < length ? at + 1 : isEven ? period - at + 1 : at % (length + 1) === length ? 0 : at - period + 1);
     const wave = sequence(period, at => (isEven ? Math.cos : Math.sin)(2 * Math.PI * at / period)), start = isEven ? 0 : 1;
-    // A frequency that the period holds once counts half as much as one that it holds twice.
-    const weight = k => 1 / Math.sqrt(period * (isEven && k % (length - 1) === 0 ? 2 : 1));
+    // As in the codec, a coefficient is the amount of a wave that has unit length over the block. The period holds most
+    // frequencies twice, and the even extension's lowest and highest once.
+    const weights = sequence(length, k => (isEven && k % (length - 1) === 0 ? 1 : 2) / period
+        * Math.sqrt(energy(sequence(length, at => wave[(k + start) * (at + start) % period]))));
     const transform = line => {
         const extension = extendLine(line, labels);
-        return sequence(length, k => weight(k) * extension.reduce((total, value, at) => total + value * wave[(k + start) * (at + start) % period], 0));
+        return sequence(length, k => weights[k] * extension.reduce((total, value, at) => total + value * wave[(k + start) * (at + start) % period], 0));
     };
     return {labels, transform};
 }
@@ -153,14 +157,14 @@ function compareMirrors(samples, top) {
         const octaves = spectrum.map(value => Math.max(0, 20 * Math.log10(Math.abs(value) / data.threshold)));
         if (isImage) heatMap(`${name}-spectrum`, spectrum, width, {top: highest});
         else plot(`${name}-spectrum`, octaves, {stems: true, top: Math.max(1, 20 * Math.log10(highest / data.threshold))});
-        say(`${name}-kept`, `${count(kept, "coefficient")} of ${area} would outlive the quantiser.`);
+        say(`${name}-kept`, `${count(kept, "coefficient")} of ${area} would be coded.`);
     }
     const [even, odd] = sides.map(side => side.kept), row = middleRow(samples);
-    const jumps = `The row's ends are at ${short(row[0])} and ${short(row.at(-1))}`;
+    const jumps = `${isImage ? "The middle row" : "The block"}'s ends are at ${short(row[0])} and ${short(row.at(-1))}`;
     say("mirror-finding", even < odd
         ? `The DCT wins this block: ${even} coefficients to code, against ${odd}. ${jumps}, so the odd extension jumps there, and a jump takes many frequencies to draw.`
         : even > odd
-            ? `The DST wins this block: ${odd} coefficients to code, against ${even}. ${jumps}. Where the borders are near 0 the odd extension is smooth too, and keeps the slope that a mirror breaks. Try other blocks.`
+            ? `The DST wins this block: ${odd} coefficients to code, against ${even}. ${jumps}. The odd extension does well where the borders are near 0, or where a steep slope runs through them, which a mirror would break. Try other blocks.`
             : `This block is a tie, with ${count(even, "coefficient")} to code either way. Try other blocks.`);
 }
 
@@ -193,12 +197,12 @@ function show() {
     draw("samples", samples, {grey: true, top});
     if (data.extension) drawExtension("extension", samples, ...data.extension, top);
     draw("coefficients", coefficients, {stems: true});
-    const sorted = coefficients.map(value => value * value).sort((a, b) => b - a), few = Math.max(1, area >> 4), total = sum(sorted);
+    const sorted = coefficients.map(value => value * value).sort((a, b) => b - a), few = Math.min(area, Math.max(2, area >> 4)), total = sum(sorted);
     say("compaction", total ? `The largest ${few} of this block's ${area} coefficients hold ${(100 * sum(sorted.slice(0, few)) / total).toFixed(1)}% of its energy.` : "All coefficients of this block are 0.");
     say("member", `This block chose ${data.names[data.members[picked]]}.`);
     draw("levels", levels, {stems: true});
     const bits = arrays.bits[picked];
-    say("cost", `${count(levels.filter(Boolean).length, "level")} of ${area} not 0. The block takes ${(bits / 8).toFixed(1)} bytes${data.channels > 1 ? `, with all ${data.channels} channels` : ""}.`);
+    say("cost", `Levels that are not 0: ${levels.filter(Boolean).length} of ${area}. The block takes ${(bits / 8).toFixed(1)} bytes${data.channels > 1 ? `, for its ${data.channels} channels together` : ""}.`);
     drawFilter();
     const errors = [before, after].map(result => result.map((value, index) => value - samples[index]));
     ["before", "after"].forEach((name, index) => {

@@ -36,8 +36,9 @@ def page_html(whole: Subject, share: float = 1) -> bytes:
     )
     page = _Page(subject, found, part, orbits_of(subject.transform, part.grid.shape))
     title = f"{whole.name} under {subject.transform.name}"
-    note = "The page shows the middle of the input, and no alpha or further channels. " * (
-        subject.samples.shape != whole.samples.shape
+    note = (
+        f"The page shows the middle of the input, {'without alpha' if page.is_image else 'in up to two channels'}. "
+        * (subject.samples.shape != whole.samples.shape)
     )
     sections = list(page.sections())
     data = json.dumps(page.data()).replace("<", "\\u003c")  # no name can end the script element
@@ -77,10 +78,10 @@ class _Page(PageData):
         (plain, before), (size, after) = (self.subject.measure(pipeline=name) for name in ("plain", "algebra"))
         blocks = "×".join(map(str, self.part.grid.shape))
         text = f"In blocks of {blocks} at quality {self.subject.quality:g}, the file takes {size:,} bytes"
-        text += f" and has a {self.metric} of {after:.2f} dB." if math.isfinite(after) else " and has no error."
+        text += f", and its {self.metric} is {after:.2f} dB." if math.isfinite(after) else " and has no error."
         if self.part.weights is None:
             return tag("p", f"{text} No filter would pay for its bytes here, so it has none.", class_="finding")
-        text += f" The algebra filter takes {size - plain} of those bytes; without it, that is {before:.2f} dB."
+        text += f" The filter takes {size - plain} of those bytes; without it, the {self.metric} is {before:.2f} dB."
         return tag("p", text, class_="finding")
 
     def channel_note(self) -> str:
@@ -186,7 +187,10 @@ class _Page(PageData):
         if self.is_image and max(map(len, self.orbits)) <= LONGEST_PLANE:
             figures.append(self._figure("extension", "Its extension along both axes"))
         row = "The block's middle row" if self.is_image else "The block"
-        figures.append(_figure("extension-row", f"{row} in blue, and the rest of its extension in orange", "plot"))
+        caption = (
+            f"{row} in blue, and the rest of its extension in orange" if self.starts_with_block else f"{row}, extended"
+        )
+        figures.append(_figure("extension-row", caption, "plot"))
         return [tag("p", text), tag("div", *figures, class_="figures")]
 
     def _filter(self) -> list[Markup]:

@@ -76,6 +76,12 @@ class PageData:
     def shows_extension(self) -> bool:
         return self.orbits is not None and self.subject.transform.separable and not self.part.grid.basis.lapped
 
+    @property
+    def starts_with_block(self) -> bool:
+        """Whether the first points of G hold the block in its order, as they do under the sixteen types."""
+        pairs = zip(self.orbits or (), self.part.grid.shape, strict=False)
+        return all(np.array_equal(labels[:side], np.arange(1, side + 1)) for labels, side in pairs)
+
     def data(self) -> dict[str, Any]:
         """What page.js reads. Its arrays hold the first channel."""
         part, grid = self.part, self.part.grid
@@ -89,14 +95,16 @@ class PageData:
         for number in np.unique(grid.members) if part.weights is not None else ():
             analysis, synthesis = _first_samples(grid.basis.members[number], grid.shape, shown)
             packed |= {f"analysis {number}": _packed(analysis), f"synthesis {number}": _packed(synthesis)}
-        used = np.count_nonzero(part.levels.take(0, axis=len(grid.shape)).reshape(rows * columns, -1), axis=1)
+        samples, levels = (
+            arrays[name].take(0, axis=len(grid.shape)).reshape(rows * columns, -1) for name in ("samples", "levels")
+        )
         data: dict[str, Any] = {
             "medium": "image" if self.is_image else "audio",
             "rate": self.subject.sample_rate,
             "shape": self.subject.samples.shape[:2] if self.is_image else (1, len(self.subject.samples)),
             "rows": rows, "columns": columns, "height": height, "width": width, "shown": shown,
             "channels": len(self.found.centre),
-            "first": int(np.argsort(used, kind="stable")[len(used) * 2 // 3]),  # some detail, and not the most
+            "first": _telling_block(samples, levels),
             "threshold": (1 - ROUNDING) * part.step,
             "members": grid.members.ravel().tolist(),
             "commonest": int(np.bincount(grid.members.ravel()).argmax()),
@@ -130,8 +138,16 @@ class PageData:
         data: dict[str, Any] = {"orbits": {"labels": labels.tolist(), "side": side}}
         if self.shows_extension:
             data["extension"] = [self.orbits[-1].tolist(), self.orbits[0].tolist()]
-            data["startsWithBlock"] = np.array_equal(labels[:size], np.arange(1, size + 1))
+            data["startsWithBlock"] = self.starts_with_block
         return data
+
+
+def _telling_block(samples: NDArray, levels: NDArray) -> int:
+    """The block that the page opens with. It has a typical number of levels, some detail, and ends away from 0."""
+    ranks = np.argsort(np.count_nonzero(levels, axis=1), kind="stable")
+    typical = ranks[len(ranks) // 2 : len(ranks) * 3 // 4 + 1]
+    ends = np.abs(samples[typical][:, [0, -1]].mean(axis=1))
+    return int(typical[np.argmax(np.minimum(ends, 3 * samples[typical].std(axis=1)))])
 
 
 def _first_samples(member: Any, shape: tuple[int, ...], count: int) -> tuple[NDArray, NDArray]:
@@ -144,9 +160,9 @@ def _first_samples(member: Any, shape: tuple[int, ...], count: int) -> tuple[NDA
 
 
 def _packed(values: NDArray) -> dict[str, Any]:
-    """As 16-bit multiples of a scale. Levels stay whole numbers."""
+    """As 16-bit multiples of a power of two, which keeps whole numbers whole."""
     peak = float(np.abs(values).max())
     if values.dtype.kind == "i" and peak > 32767:
         return {"scale": None, "bytes": base64.b64encode(values.astype("<f4").tobytes()).decode()}
-    scale = 1.0 if values.dtype.kind == "i" else peak / 32767 or 1.0
+    scale = 1.0 if values.dtype.kind == "i" else 2.0 ** math.frexp(peak / 32767)[1]
     return {"scale": scale, "bytes": base64.b64encode(np.rint(values / scale).astype("<i2").tobytes()).decode()}

@@ -161,7 +161,7 @@ def test_the_page_s_figures_are_those_of_the_codec(ok, browser, here, photo):
     left, top = map(int, re.findall(r"\d+", browser.texts("#place")[0]))
     stages = {name: explain(pixels, transform=name) for name in ("even", "odd")}
     kept = {name: np.count_nonzero(each.levels[top // 8, left // 8]) for name, each in stages.items()}
-    assert browser.texts("#cost")[0].startswith(f"{kept['even']} levels")
+    assert browser.texts("#cost")[0].startswith(f"Levels that are not 0: {kept['even']} of 64")
     assert int(browser.texts("#odd-kept")[0].split()[0]) == kept["odd"]
     assert int(browser.texts("#even-kept")[0].split()[0]) == kept["even"]
     error = np.sqrt(np.mean((stages["even"].filtered - pixels)[top : top + 8, left : left + 8] ** 2))
