@@ -70,12 +70,14 @@ def draw_transform(transform: Transform, block: np.ndarray) -> Figure:
     size = len(block)
     if transform.is_planar or len(transform.members) > 1:
         return _draw_members(transform, size)
-    rows = unit_rows(transform.matrix(size)[:MOST_ROWS])
+    # A bank's matrix folds its filters into one block, which hides their shape.
+    rows = unit_rows((transform._filters()[0] if transform.is_filter_bank else transform.matrix(size))[:MOST_ROWS])
     heights = [0.4 + PANEL_HEIGHT * -(-len(rows) // PANELS_ACROSS)]
     heights += [EXTENSION_HEIGHT] if has_extension(transform) or transform.lapped else []
     with drawing(WIDTH, sum(heights)) as figure:
         top, *below = figure.subfigures(len(heights), height_ratios=heights, squeeze=False).flat
-        which = "basis functions" if len(rows) == size else f"the first {len(rows)} basis functions"
+        noun = "analysis filters" if transform.is_filter_bank else "basis functions"
+        which = noun if len(rows) == size else f"the first {len(rows)} {noun}"
         whose = " of its core" if isinstance(transform, WindowTransform) else ""
         top.suptitle(f"{transform.name}, length {size}: {which}{whose}")
         _draw_rows(top, rows)

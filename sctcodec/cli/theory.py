@@ -91,7 +91,8 @@ def command(
     size = size or shapes[0][1]
     theory = transform._theory(size)
     if theory is None and (subgroups or needs_group):
-        raise UsageError(f"transform {transform.name!r} has no group of its own; try --matrix or --plot")
+        fault = "is a filter bank, and has" if transform.is_filter_bank else "has"
+        raise UsageError(f"transform {transform.name!r} {fault} no group of its own; try --matrix or --plot")
     if theory is not None and subgroups:
         return _list_subgroups(theory.n, as_json)
     arrays = {name: getattr(theory, name) for name, wanted in (("table", table), ("unitary", unitary)) if wanted}

@@ -52,9 +52,10 @@ def boundary_of(transform: Transform, *, named_kernel: bool = False) -> Boundary
         return Orbits(transform, named_kernel)
     if isinstance(transform, PlanarGroupTransform):
         return Plane(transform, named_kernel)
+    fault = "is a filter bank, and has" if transform.is_filter_bank else "has"
     raise UsageError(
-        f"transform {transform.name!r} has no group of its own to extend a signal over; "
-        "filter with dft, a DCT or DST type, or a Γ"
+        f"transform {transform.name!r} {fault} no group of its own to extend a signal over; "
+        "filter with even, odd, dft, a DCT or DST type, or a Γ"
     )
 
 

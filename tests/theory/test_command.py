@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from sctcodec import SineAlgebra, SupercharacterTheory, Transform, apply_filter, get_transform
+from sctcodec import SineAlgebra, SupercharacterTheory, Transform, apply_filter, get_transform, register
 from sctcodec.analysis.theory_plots import draw_transform
 from sctcodec.cli import run
 from sctcodec.theory.trigonometric import TYPES
@@ -183,3 +183,15 @@ def test_mistakes_get_one_line(capsys, arguments, cause):
     printed = capsys.readouterr()
     assert (printed.out, printed.err.count("\n")) == ("", 1)
     assert cause in printed.err
+
+
+def test_a_filter_bank_is_drawn_whole_and_has_no_algebra_to_print_or_filter_with(capsys):
+    high = np.array([-1, 2, -1]) / 2
+    low = np.array([-1, 2, 6, 2, -1]) / 8
+    bank = Transform.from_filters("legall", [low, high], [np.abs(high), low * [1, -1, 1, -1, 1]])
+    drawn = draw_transform(bank, np.ones(2)).axes[0].lines[-1].get_ydata()
+    assert_allclose(np.trim_zeros(drawn), low / np.linalg.norm(low))
+    register(bank)
+    for arguments in (["theory", "legall", "-T1"], ["decode", "a.sctc", "--filter", "T1", "--filter-with", "legall"]):
+        assert run(arguments) == 2
+        assert "'legall' is a filter bank" in capsys.readouterr().err
