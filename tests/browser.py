@@ -61,6 +61,30 @@ class Browser:
         while not self.seen("Page.loadEventFired"):
             self._receive()
 
+    def resize(self, width, height, density=1):
+        screen = {"width": width, "height": height, "deviceScaleFactor": density, "mobile": False}
+        self.call("Emulation.setDeviceMetricsOverride", **screen)
+        self.evaluate("new Promise(resolve => requestAnimationFrame(() => requestAnimationFrame(resolve)))")
+
+    def await_event(self, method, act, *arguments, **parameters):
+        """Call `act`, and wait for the event that it leads to."""
+        self.events.clear()
+        act(*arguments, **parameters)
+        while not self.seen(method):
+            self._receive()
+
+    def reload(self):
+        self.await_event("Page.loadEventFired", self.call, "Page.reload")
+
+    def drag(self, start, end, *, touch=False):
+        start, end = ({"x": x, "y": y} for x, y in (start, end))
+        if touch:
+            for kind, points in (("touchStart", [start]), ("touchMove", [end]), ("touchEnd", [])):
+                self.call("Input.dispatchTouchEvent", type=kind, touchPoints=points)
+            return
+        for kind, place in (("mousePressed", start), ("mouseMoved", end), ("mouseReleased", end)):
+            self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
+
     def evaluate(self, expression):
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
         assert "exceptionDetails" not in answer, answer
@@ -96,9 +120,9 @@ class Browser:
         for kind in ("mousePressed", "mouseReleased"):
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
 
-    def press(self, key):
+    def press(self, key, **details):
         for kind in ("keyDown", "keyUp"):
-            self.call("Input.dispatchKeyEvent", type=kind, key=key)
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, **details)
 
     def screenshot(self, **options):
         return Image.open(io.BytesIO(base64.b64decode(self.call("Page.captureScreenshot", **options)["data"])))

@@ -1,118 +1,3 @@
-// Presenting A, B and X. A stage makes three separate things of them and treats the three alike, so that no delay
-// or glitch tells which two are the same. Both kinds have `show(slot)` and `close()`.
-
-const CROSSFADE_SECONDS = 0.004; // a time constant: the change is over in about 15 ms
-
-class PictureStage {
-  constructor(item, versions, screen) {
-    const [, height, width, channels] = item.shape;
-    this.screen = screen;
-    this.canvas = Object.assign(screen.querySelector("canvas"), { width, height });
-    this.pictures = versions.map((samples) => {
-      const picture = new ImageData(width, height);
-      picture.data.fill(255);
-      for (let pixel = 0; pixel < width * height; pixel++) {
-        for (let colour = 0; colour < 3; colour++) {
-          picture.data[4 * pixel + colour] = samples[channels * pixel + (colour % channels)];
-        }
-      }
-      return picture;
-    });
-    this.fit = this.fit.bind(this);
-    addEventListener("resize", this.fit);
-    this.fit();
-  }
-
-  // A pixel covers a whole number of the screen's, as near to a CSS pixel as fits. What still does not fit scrolls.
-  fit() {
-    const { width, height, style } = this.canvas;
-    const fitting = Math.floor((this.screen.clientWidth * devicePixelRatio) / width);
-    const scale = Math.max(1, Math.min(Math.floor(devicePixelRatio), fitting)) / devicePixelRatio;
-    Object.assign(style, { width: `${width * scale}px`, height: `${height * scale}px` });
-  }
-
-  show(slot) {
-    this.canvas.getContext("2d").putImageData(this.pictures[slot], 0, 0);
-  }
-
-  close() {
-    removeEventListener("resize", this.fit);
-  }
-}
-
-// All three run from one clock, and a switch only moves their gains, whose sum stays 1.
-class SoundStage {
-  constructor(item, versions) {
-    const [, frames, channels] = item.shape;
-    // At the sound's own rate, since a buffer at any other is resampled crudely.
-    this.context = new AudioContext({ sampleRate: item.sampleRate });
-    this.buffers = versions.map((samples) => {
-      const buffer = this.context.createBuffer(channels, frames, item.sampleRate);
-      for (let channel = 0; channel < channels; channel++) {
-        const data = buffer.getChannelData(channel);
-        for (let frame = 0; frame < frames; frame++) data[frame] = samples[channels * frame + channel] / 32768;
-      }
-      return buffer;
-    });
-    this.duration = frames / item.sampleRate;
-    this.slot = null;
-    this.voices = [];
-    this.offset = 0; // the position at `startedAt`, or while paused
-  }
-
-  get playing() {
-    return this.voices.length > 0;
-  }
-
-  get position() {
-    const elapsed = this.playing ? Math.max(0, this.context.currentTime - this.startedAt) : 0;
-    return (this.offset + elapsed) % this.duration;
-  }
-
-  show(slot) {
-    this.slot = slot;
-    if (!this.playing) this.startVoices();
-    const now = this.context.currentTime;
-    this.voices.forEach(({ gain }, index) => gain.setTargetAtTime(Number(index === slot), now, CROSSFADE_SECONDS));
-  }
-
-  startVoices() {
-    const LEAD_SECONDS = 0.05; // time to set up all three before the first sounds
-    const { context } = this;
-    const onFrame = (seconds) => Math.floor(seconds * context.sampleRate) / context.sampleRate;
-    context.resume();
-    this.startedAt = onFrame(context.currentTime + LEAD_SECONDS);
-    this.voices = this.buffers.map((buffer) => {
-      const source = new AudioBufferSourceNode(context, { buffer, loop: true });
-      const volume = new GainNode(context, { gain: 0 });
-      source.connect(volume).connect(context.destination);
-      source.start(this.startedAt, onFrame(this.offset));
-      return { source, gain: volume.gain };
-    });
-  }
-
-  pause() {
-    this.offset = this.position;
-    const now = this.context.currentTime;
-    for (const { source, gain } of this.voices.splice(0)) {
-      gain.setTargetAtTime(0, now, CROSSFADE_SECONDS);
-      source.stop(now + 10 * CROSSFADE_SECONDS);
-    }
-  }
-
-  seek(fraction) {
-    const wasPlaying = this.playing;
-    this.pause();
-    this.offset = (fraction * this.duration) % this.duration;
-    if (wasPlaying) this.show(this.slot);
-  }
-
-  close() {
-    this.pause();
-    setTimeout(() => this.context.close(), 1000 * 20 * CROSSFADE_SECONDS);
-  }
-}
-
 // The test: unpack, draw the trials, run them, score them. The answers are drawn here and never reach the document
 // before the end. This is a module, so its names are not the console's.
 
@@ -163,28 +48,76 @@ function contendersOf(test) {
   return [...contenders.values()];
 }
 
-const randomBelow = (count) => Math.floor((crypto.getRandomValues(new Uint32Array(1))[0] / 2 ** 32) * count);
-
-function shuffled(things) {
-  const left = [...things];
-  return things.map(() => left.splice(randomBelow(left.length), 1)[0]);
+// Every trial that a sitting needs, a medium at a time. All codecs meet the same files equally often.
+function plannedTrials(contenders, count) {
+  const trials = contenders.flatMap((contender) => {
+    const { copies } = contender;
+    return Array.from({ length: count }, (_, index) => ({ contender, copy: copies[index % copies.length] }));
+  });
+  return trials.sort((one, other) => one.contender.medium.localeCompare(other.contender.medium));
 }
 
-// Every X is a toss of its own. Balancing them would let a guesser count, and the binomial test would not hold.
-function drawTrials(contenders, count) {
-  const toss = () => SLOTS[randomBelow(2)];
-  const trials = contenders.flatMap((contender) => {
-    const copies = shuffled(contender.copies);
-    const draw = (_, index) => ({ contender, copy: copies[index % copies.length], original: toss(), x: toss() });
-    return Array.from({ length: count }, draw);
-  });
-  return shuffled(trials).sort((one, other) => one.contender.medium.localeCompare(other.contender.medium));
+// Takes the next trial out of `waiting`, by 32 random bits. Every X is a toss of its own: balancing them would let a
+// guesser count, and the binomial test would not hold.
+function takeTrial(waiting, draw) {
+  const choices = waiting.filter((each) => each.contender.medium === waiting[0].contender.medium).length;
+  const [trial] = waiting.splice((draw >>> 2) % choices, 1);
+  return { ...trial, original: SLOTS[draw & 1], x: SLOTS[(draw >>> 1) & 1] };
+}
+
+// The number of trials and the answers so far, kept in the tab's storage so that a reload or Back loses nothing.
+// A trial's draw is kept only once it is answered. So neither the storage nor a copy of the tab that is played to the
+// end tells anything about the trials to come.
+class Sitting {
+  count = 0;
+  answered = []; // of {draw, answer, seconds}
+  isStored = true;
+  isDownloaded = false;
+
+  constructor(test, contenders) {
+    this.key = `sctcodec blind test ${test.checksum}`; // all file:// pages may share one storage
+    try {
+      const { count, answered } = JSON.parse(sessionStorage.getItem(this.key));
+      const isAnswer = ({ draw, answer, seconds }) => Number.isInteger(draw) && /^[AB]$/.test(answer) && seconds >= 0;
+      const isCount = Number.isInteger(count) && count > 0 && count <= find("count").max;
+      if (isCount && answered.length <= count * contenders.length && answered.every(isAnswer)) {
+        Object.assign(this, { count, answered });
+      }
+    } catch {
+      // Nothing is stored, or storage is refused.
+    }
+    addEventListener("beforeunload", (event) => this.isAtRisk && !this.isStored && event.preventDefault());
+    // Back may revive this page as it was left, though the test has since gone on in a later visit.
+    addEventListener("pageshow", (event) => event.persisted && this.isStored && location.reload());
+  }
+
+  get isAtRisk() {
+    return this.answered.length > 0 && !this.isDownloaded;
+  }
+
+  store() {
+    const { count, answered } = this;
+    try {
+      sessionStorage.removeItem(this.key); // if the storage is full, an older state must not stay in it
+      if (count) sessionStorage.setItem(this.key, JSON.stringify({ count, answered }));
+      this.isStored = true;
+    } catch {
+      this.isStored = false;
+    }
+  }
+
+  startOver() {
+    if (this.isAtRisk && !confirm("Discard your answers and start over?")) return;
+    Object.assign(this, { count: 0, answered: [] }).store();
+    location.reload();
+  }
 }
 
 // Resolves to the answer.
 function runTrial({ copy, original, x }) {
   const { item } = copy;
   const isSound = item.medium === "audio";
+  find("trial").classList.toggle("pictures", !isSound);
   find("screen").hidden = isSound;
   find("transport").hidden = !isSound;
   const versions = ["A", "B", x].map((slot) => (slot === original ? item : copy).samples);
@@ -222,10 +155,14 @@ function runTrial({ copy, original, x }) {
   });
 }
 
+// The letter or digit that was typed. Where a layout has another sign there, as Cyrillic has for letters and AZERTY
+// for digits, it is the one that a US keyboard has in that place.
+const keyOf = ({ key, code }) => (/^[a-z\d]$/i.test(key) ? key.toUpperCase() : /^(?:Key|Digit)(.)$/.exec(code)?.[1]);
+
 function pressByKey(event) {
   if (find("trial").hidden || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
   const buttons = [...document.querySelectorAll("[data-key]")];
-  const button = buttons.find((each) => each.dataset.key === event.key.toUpperCase() && each.offsetParent);
+  const button = buttons.find((each) => each.dataset.key === keyOf(event) && each.offsetParent);
   if (!button) return;
   event.preventDefault();
   button.click();
@@ -238,6 +175,11 @@ function binomialTail(correct, trials) {
     chances = [...chances, 0].map((chance, heads) => (chance + (chances[heads - 1] ?? 0)) / 2);
   }
   return Math.min(1, chances.slice(correct).reduce((sum, chance) => sum + chance));
+}
+
+// The fewest right answers that tell a codec apart; undefined if even all of them do not.
+function leastCorrect(count, threshold) {
+  return [...Array(count + 1).keys()].find((correct) => binomialTail(correct, count) <= threshold);
 }
 
 function score(trials) {
@@ -282,7 +224,8 @@ function showOutcome(test, contenders, trials) {
     `Told apart means p ≤ ${shortChance(threshold)}` +
     (scores.length > 1 ? `: ${SIGNIFICANCE} shared among the ${scores.length} rows (Bonferroni).` : ".");
   for (const { label, correct, trials: count, p_value } of scores) {
-    const conclusion = p_value <= threshold ? "yes" : "no evidence";
+    const otherwise = leastCorrect(count, threshold) ? "no evidence" : "too few trials to say";
+    const conclusion = p_value <= threshold ? "yes" : otherwise;
     addRow("scores", label, `${correct} of ${count}`, shortChance(p_value), conclusion);
   }
   for (const copy of test.items.flatMap((item) => item.copies)) {
@@ -302,23 +245,51 @@ function turnTo(part) {
   scrollTo(0, 0);
 }
 
-async function runTest() {
-  const test = await unpack();
-  const contenders = contendersOf(test);
+// Resolves to the number of trials for each codec.
+async function askForCount(contenders) {
   const count = find("count");
-  count.oninput = () => (find("total").value = count.validity.valid ? `${count.value * contenders.length} in all` : "");
+  const threshold = SIGNIFICANCE / contenders.length;
+  const fewest = Math.ceil(-Math.log2(threshold));
+  count.oninput = () => {
+    const trials = count.validity.valid ? count.valueAsNumber : 0;
+    const needed = trials && leastCorrect(trials, threshold);
+    const isTooFew = trials > 0 && !needed;
+    find("total").value = trials ? `${trials * contenders.length} in all` : "";
+    find("needed").textContent = needed ? `To tell a codec apart, you need ${needed} of its ${trials} right.` : "";
+    find("warning").textContent = isTooFew
+      ? `Too few trials: even ${trials} right of ${trials} could be luck. Take at least ${fewest} for each codec.`
+      : "";
+    find("start").textContent = isTooFew ? "Start anyway" : "Start";
+  };
   count.oninput();
   find("start").disabled = false;
   (await new Promise((resolve) => (find("introduction").onsubmit = resolve))).preventDefault();
+  return count.valueAsNumber;
+}
 
-  const trials = drawTrials(contenders, count.valueAsNumber);
+async function runTest() {
+  const test = await unpack();
+  const contenders = contendersOf(test);
+  const sitting = new Sitting(test, contenders);
+  for (const button of document.querySelectorAll(".again")) button.onclick = () => sitting.startOver();
+  find("download").onclick = () => (sitting.isDownloaded = true);
+  sitting.count ||= await askForCount(contenders);
+  sitting.store();
+
+  const waiting = plannedTrials(contenders, sitting.count);
+  const trials = sitting.answered.map((given) => ({ ...given, ...takeTrial(waiting, given.draw) }));
   addEventListener("keydown", pressByKey);
   turnTo("trial");
-  for (const [index, trial] of trials.entries()) {
-    find("progress").textContent = `Trial ${index + 1} of ${trials.length}`;
+  while (waiting.length) {
+    find("progress").textContent = `Trial ${trials.length + 1} of ${trials.length + waiting.length}`;
+    const [draw] = crypto.getRandomValues(new Uint32Array(1));
+    const trial = takeTrial(waiting, draw);
     const began = performance.now();
-    trial.answer = await runTrial(trial);
-    trial.seconds = Math.round((performance.now() - began) / 100) / 10;
+    const answer = await runTrial(trial);
+    const seconds = Math.round((performance.now() - began) / 100) / 10;
+    trials.push({ ...trial, answer, seconds });
+    sitting.answered.push({ draw, answer, seconds });
+    sitting.store();
   }
   showOutcome(test, contenders, trials);
   turnTo("outcome");

@@ -5,6 +5,7 @@ delay and level, so that they differ only in what the codecs did to them.
 """
 
 import base64
+import hashlib
 import json
 import statistics
 import zlib
@@ -47,24 +48,29 @@ class Item:
     examples: Sequence[Example]
 
 
-def blind_items(comparison: Comparison, quality: float | None, jobs: int | None) -> list[Item]:
-    """`quality` sets the size, and is by default the middle one of those compared."""
+def blind_quality(comparison: Comparison, quality: float | None) -> float:
+    """The quality that sets the size: the one given, or else the middle one of those compared."""
     if not all(source._plan.codecs for source in comparison.sources):
         raise UsageError(NEEDS_CODECS)
+    ours = (codec for source in comparison.sources for codec in source._plan.codecs if not codec.peer)
+    return statistics.median(next(ours).settings) if quality is None else quality
+
+
+def blind_items(comparison: Comparison, quality: float | None, jobs: int | None) -> list[Item]:
+    """`quality` sets the size, as `blind_quality` says."""
+    quality = blind_quality(comparison, quality)
     items = [each for own in by_medium(comparison) for each in _items(own.sources, quality, jobs)]
     if not any(item.examples for item in items):
         raise InputError("there is nothing to test blind: no codec could encode the excerpts")
     return [item for item in items if item.examples]
 
 
-def _items(sources: Sequence[Source], quality: float | None, jobs: int | None) -> Iterator[Item]:
+def _items(sources: Sequence[Source], quality: float, jobs: int | None) -> Iterator[Item]:
     """The excerpts of one medium. In a sweep, a transform contends once at each block size."""
     first, codecs = sources[0], list[Codec]()
     for source in sources:
         at_size = f", blocks of {source.block_size}" * (len(sources) > 1)
         codecs += [codec if codec.peer else replace(codec, name=codec.name + at_size) for codec in source._plan.codecs]
-    if quality is None:
-        quality = statistics.median(next(codec.settings for codec in codecs if not codec.peer))
     for excerpt in (first._excerpt, *first._further_excerpts):
         original = first._plan.to_encode(excerpt)
         yield Item(original, equal_size_examples(original, list(dict.fromkeys(codecs)), (), jobs, quality))
@@ -77,7 +83,7 @@ def blind_page(items: Sequence[Item], report: Markup, provenance: Sequence[str])
         tag("div", id="report"),
         tag("template", _packed(items, report, provenance), id="packed"),
     ]
-    return document(TITLE, body, __package__, ("report", "blind"))
+    return document(TITLE, body, __package__, ("report", "stages", "blind"))
 
 
 def _packed(items: Sequence[Item], report: Markup, provenance: Sequence[str]) -> Markup:
@@ -108,6 +114,8 @@ def _packed(items: Sequence[Item], report: Markup, provenance: Sequence[str]) ->
             }
         )
     index = {"items": entries, "report": report, "provenance": "; ".join(provenance)}
+    # It names this test in the browser's storage.
+    index["checksum"] = hashlib.sha256(b"".join([json.dumps(index).encode(), *samples])).hexdigest()
     return Markup(base64.b64encode(zlib.compress(b"".join([json.dumps(index).encode(), b"\n", *samples]))).decode())
 
 
@@ -136,7 +144,7 @@ def _introduction(items: Sequence[Item]) -> Markup:
         for at, item in enumerate(items)
     )
     advice = {
-        "image": "Pictures flip in place, at their own pixels. Do not zoom, and keep your usual distance.",
+        "image": "Pictures flip in place; a large one scrolls. Do not zoom, and keep your usual distance.",
         "audio": "Sounds play in a loop, in step and at one level. Use headphones in a quiet room, and start softly.",
     }
     trials = tag("input", type="number", id="count", min=1, max=MOST_TRIALS, value=USUAL_TRIALS, required=True)
@@ -153,6 +161,8 @@ def _introduction(items: Sequence[Item]) -> Markup:
         tag("p", "On a keyboard, A, B and X switch, 1 and 2 answer" + ", and P pauses" * ("audio" in media) + "."),
         tag("ul", *sizes),
         tag("p", tag("label", "Trials for each codec: ", trials), " ", tag("output", id="total")),
+        tag("p", id="needed"),
+        tag("p", id="warning", class_="notice", role="alert"),
         notes_markup(["The number is fixed when you start. The codecs' names and your score come at the end."]),
         tag("p", tag("button", "Start", id="start", disabled=True, class_="main")),
         tag("p", id="trouble", role="alert"),
@@ -166,7 +176,7 @@ def _trial() -> Markup:
     position = tag("input", type="range", id="position", min=0, max=1, step=0.01, value=0, aria_label="position")
     return tag(
         "div",
-        tag("h1", id="progress", aria_live="polite", tabindex=-1),
+        tag("header", tag("h1", id="progress", aria_live="polite", tabindex=-1), _button("Start over", class_="again")),
         tag("div", tag("canvas", role="img", aria_label="the chosen picture"), id="screen", tabindex=0),
         tag(
             "div",
@@ -191,6 +201,7 @@ def _outcome() -> Markup:
         head = tag("thead", tag("tr", *(tag("th", heading, scope="col") for heading in headings)))
         return tag("table", head, tag("tbody"), id=name)
 
+    download = tag("a", "Download the results as CSV", id="download", download="blind-test.csv", class_="main")
     explanation = (
         "p is the chance of at least that many right answers by guessing (exact binomial, one-sided). "
         "A copy that was not told apart is not thereby shown to be transparent, "
@@ -202,9 +213,9 @@ def _outcome() -> Markup:
         tag("p", id="summary", class_="verdict"),
         table("scores", "codec", "right", "p", "told apart"),
         join([tag("p", id="threshold", class_="note"), notes_markup([explanation])]),
-        tag("p", tag("a", "Download the results as CSV", id="download", download="blind-test.csv", class_="main")),
+        tag("p", download, _button("Start over", class_="again"), class_="actions"),
         tag("h3", "What was presented"),
-        table("sizes", "file", "codec", "bytes", "off the size"),
+        table("sizes", "file", "codec", "bytes", "off the target size"),
         id="outcome",
         hidden=True,
     )

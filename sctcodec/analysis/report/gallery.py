@@ -42,7 +42,7 @@ def describe(example: Example, signal: Signal) -> str:
 
 
 def image_viewer(signal: Signal, examples: Sequence[Example]) -> Markup:
-    """Every picture is in the page once; report.js shows the two that are chosen."""
+    """Every picture is in the page once; report.js shows the two that are chosen, and a crop of each."""
     height, width = signal.array.shape[:2]
     names = ["original", *(example.codec.name for example in examples)]
     pixels = [signal.array, *(example.coded.decoded for example in examples)]
@@ -66,16 +66,20 @@ def image_viewer(signal: Signal, examples: Sequence[Example]) -> Markup:
         tag("label", tag("input", type="checkbox", value=value), text)
         for value, text in (("blocks", " show the blocks"), ("zoomed", " magnify"))
     )
+    marks = tag("div", class_="place"), tag("div", class_="divider")
+    hint = "Drag the picture, click it or use the arrow keys to move the square. Each codec's crop of it is shown."
     frame = tag(
         "div",
         tag("div", choice("left", 0), choice("right", 1), class_="sides"),
-        tag("div", *layers, tag("div", class_="divider"), slider, class_="stage"),
+        tag("div", *layers, *marks, slider, class_="stage", tabindex=0, role="group", aria_label="the two pictures"),
         tag("div", *switches, class_="switches"),
+        tag("p", hint, class_="note hint"),
         class_="frame",
     )
+    captions = ["", *(describe(example, signal) for example in examples)]
     buttons = (
-        tag("button", tag("strong", example.codec.name), describe(example, signal), type="button", value=index)
-        for index, example in enumerate(examples, 1)
+        tag("button", tag("canvas", aria_hidden="true"), tag("strong", name), caption, type="button", value=index)
+        for index, (name, caption) in enumerate(zip(names, captions, strict=True))
     )
     size = f"--width: {width}px; --ratio: {width} / {height}"
     return tag("div", frame, tag("div", *buttons, class_="results"), class_="viewer", style=size)
@@ -118,23 +122,28 @@ def _image_url(pixels: np.ndarray, signal: Signal, format: str) -> Markup:
 
 
 def audio_cards(signal: Signal, examples: Sequence[Example]) -> Iterator[Markup]:
+    """One card with all the players, so that switching needs no scrolling, and then the spectrograms of each."""
     original, rate = unit_samples(signal.array), signal.sample_rate
-    yield _audio_card("original", "", {"Spectrogram": original}, rate)
-    for example in examples:
-        decoded = unit_samples(example.coded.decoded)
+    copies = [(each.codec.name, describe(each, signal), unit_samples(each.coded.decoded)) for each in examples]
+    players = (_player(*version, rate) for version in [("original", "", original), *copies])
+    yield tag("div", *players, class_="card sound players")
+    yield _spectrogram_card("original", {"Spectrogram": original}, rate)
+    for name, _, decoded in copies:
         signals = {"Decoded": decoded, "Its difference from the original": decoded - original}
-        yield _audio_card(example.codec.name, describe(example, signal), signals, rate)
+        yield _spectrogram_card(name, signals, rate)
 
 
-def _audio_card(name: str, caption: str, signals: dict[str, np.ndarray], rate: int) -> Markup:
-    """The first signal is the one to be played."""
-    player = tag("audio", src=_audio_url(next(iter(signals.values())), rate), controls=True, aria_label=name)
+def _player(name: str, caption: str, samples: np.ndarray, rate: int) -> Markup:
+    audio = tag("audio", src=_audio_url(samples, rate), controls=True, loop=True, aria_label=name)
+    return tag("div", tag("div", tag("h4", name), tag("p", caption, class_="note")), audio, class_="player")
+
+
+def _spectrogram_card(name: str, signals: dict[str, np.ndarray], rate: int) -> Markup:
     figures = (
         figure_markup(spectrogram_figure(samples, rate, title), f"{name}: {title}")
         for title, samples in signals.items()
     )
-    header = tag("div", tag("div", tag("h4", name), tag("p", caption, class_="note")), player, class_="player")
-    return tag("div", header, tag("div", *figures, class_="pair"), class_="card sound")
+    return tag("div", tag("h4", name), tag("div", *figures, class_="pair"), class_="card sound")
 
 
 def _audio_url(samples: np.ndarray, rate: int) -> Markup:
@@ -144,8 +153,9 @@ def _audio_url(samples: np.ndarray, rate: int) -> Markup:
     if rate not in PLAYABLE_RATES:
         samples, rate = resample(samples, rate, PLAYER_RATE), PLAYER_RATE
     file = io.BytesIO()
-    soundfile.write(file, short_samples(samples[:, :2]), rate, format="FLAC")
-    return data_url("audio/flac", file.getvalue())
+    # Not FLAC: Chromium fails to seek into its last frames, and that player then stays silent.
+    soundfile.write(file, short_samples(samples[:, :2]), rate, format="WAV")
+    return data_url("audio/wav", file.getvalue())
 
 
 def member_cards(part: Comparison, examples: Sequence[Example]) -> Iterator[Markup]:

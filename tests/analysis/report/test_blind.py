@@ -61,6 +61,13 @@ def sounds(tmp_path_factory, sound):
     return page
 
 
+@pytest.fixture
+def browser(browser):
+    """Leaves no sitting for the next test to resume."""
+    yield browser
+    browser.evaluate("try { sessionStorage.clear() } catch {}")
+
+
 def start(browser, page, trials, width=1200, density=1):
     browser.open(page, width, density)
     browser.wait_for("!start.disabled")
@@ -117,7 +124,9 @@ def test_each_sitting_draws_its_own_order_and_answers(browser, pictures, tmp_pat
                 await document.querySelector(".answer").click();
             }
         })()""")
-        return list(csv.DictReader(io.StringIO(browser.download("#download", folder))))[:100]
+        rows = list(csv.DictReader(io.StringIO(browser.download("#download", folder))))[:100]
+        browser.await_event("Page.loadEventFired", browser.click, "#outcome .again")
+        return rows
 
     first, second = sitting(tmp_path / "first"), sitting(tmp_path / "second")
     for column in ("codec", "original", "x"):
@@ -126,8 +135,8 @@ def test_each_sitting_draws_its_own_order_and_answers(browser, pictures, tmp_pat
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize(("density", "scale"), [(1, 1), (1.5, 1), (3, 3)])
-def test_on_a_phone_pictures_flip_in_place_at_their_own_pixels(browser, pictures, crop, density, scale):
+@pytest.mark.parametrize(("density", "scale"), [(1, 3), (1.5, 4), (3, 9)])
+def test_on_a_phone_pictures_flip_in_place_on_whole_pixels(browser, pictures, crop, density, scale):
     start(browser, pictures, 1, 400, density)
     for _ in range(2):
         box, shown = browser.box("canvas"), []
@@ -171,6 +180,141 @@ def test_sounds_switch_without_a_gap_at_one_level_and_position(browser, sounds, 
     browser.press("1" if is_original[0] == is_original[-1] else "2")
     assert browser.texts("#summary") == ["1 of 1 right, p = 0.5."]
     browser.check_page(sounds)
+
+
+def answer(browser, trials):
+    """Answers rightly."""
+    for _ in range(trials):
+        browser.press("1" if look(browser, "a") == look(browser, "x") else "2")
+
+
+def heading(browser):
+    browser.wait_for("!(start.disabled && trial.hidden && outcome.hidden)")
+    return browser.texts(".blind > :not([hidden]) h1")[0]
+
+
+def reply_to_dialog(browser, script, accept):
+    """The kind of dialog that the script leads to."""
+    browser.await_event("Page.javascriptDialogOpening", browser.evaluate, f"setTimeout(() => {script}, 100)")
+    (dialog,) = browser.seen("Page.javascriptDialogOpening")
+    if accept:
+        browser.await_event("Page.loadEventFired", browser.call, "Page.handleJavaScriptDialog", accept=True)
+    else:
+        browser.call("Page.handleJavaScriptDialog", accept=False)
+    return dialog["type"]
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("width", [1200, 400])
+def test_reload_and_back_resume_the_test_and_keep_the_score(browser, pictures, sounds, tmp_path, width):
+    browser.open(sounds)
+    start(browser, pictures, 3, width)
+    answer(browser, 2)
+    browser.reload()
+    assert heading(browser) == "Trial 3 of 6"
+    answer(browser, 1)
+    browser.await_event("Page.loadEventFired", browser.evaluate, "history.back()")
+    assert heading(browser) == "Blind test"  # another page's test does not take these answers
+    browser.await_event("Page.loadEventFired", browser.evaluate, "history.forward()")
+    assert heading(browser) == "Trial 4 of 6"
+    answer(browser, 3)
+    saved = browser.download("#download", tmp_path / "before")
+    browser.reload()
+    assert heading(browser) == "Your score" and browser.texts("#summary") == ["6 of 6 right, p = 0.0156."]
+    assert browser.download("#download", tmp_path / "after") == saved
+    assert browser.texts("#scores td:nth-child(2n)") == ["3 of 3", "too few trials to say"] * 2
+    browser.check_page(pictures)
+
+
+@pytest.mark.extended
+def test_what_is_stored_does_not_decide_the_trial_in_hand(browser, pictures):
+    start(browser, pictures, 6)
+    answer(browser, 1)
+    stored, truths = browser.evaluate("JSON.stringify(sessionStorage)"), set()
+    assert not re.search("dct2|original|correct", stored)
+    for _ in range(30):  # a fair toss falls alike 30 times once in 500 million runs
+        truths.add(look(browser, "a") == look(browser, "x"))
+        if len(truths) == 2:
+            break
+        browser.reload()
+        assert heading(browser) == "Trial 2 of 12"
+    assert truths == {True, False} and browser.evaluate("JSON.stringify(sessionStorage)") == stored
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("stored", ["{", '{"count": 1e9, "answered": []}', '{"count": 1, "answered": [null]}'])
+def test_a_damaged_sitting_is_ignored(browser, pictures, stored):
+    start(browser, pictures, 6)
+    browser.evaluate(f"sessionStorage.setItem(sessionStorage.key(0), {stored!r})")
+    browser.reload()
+    assert heading(browser) == "Blind test"
+    browser.check_page(pictures)
+
+
+@pytest.mark.extended
+def test_starting_over_asks_first_and_so_does_leaving_without_storage(browser, pictures):
+    start(browser, pictures, 6)
+    answer(browser, 1)
+    for accept, then in ((False, "Trial 2 of 12"), (True, "Blind test")):
+        assert reply_to_dialog(browser, "document.querySelector('.again').click()", accept) == "confirm"
+        assert heading(browser) == then
+
+    refusal = "Object.defineProperty(window, 'sessionStorage', { get() { throw new DOMException('refused') } })"
+    script = browser.call("Page.addScriptToEvaluateOnNewDocument", source=refusal)
+    start(browser, pictures, 6)
+    browser.call("Page.removeScriptToEvaluateOnNewDocument", **script)
+    answer(browser, 1)
+    for accept, then in ((False, "Trial 2 of 12"), (True, "Blind test")):
+        assert reply_to_dialog(browser, "location.reload()", accept) == "beforeunload"
+        assert heading(browser) == then
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("width", [1200, 400])
+def test_too_few_trials_are_warned_of_before_the_start(browser, pictures, sounds, width):
+    for page, fewest in ((pictures, 6), (sounds, 5)):
+        browser.open(page, width)
+        assert heading(browser) == "Blind test" and "10 of its 12" in browser.texts("#needed")[0]
+        for trials in (fewest, fewest - 1):
+            browser.evaluate("count.select()")
+            browser.call("Input.insertText", text=str(trials))
+            assert (browser.box("#warning")["height"] > 0) == (trials < fewest)
+        assert f"Take at least {fewest} " in browser.texts("#warning")[0]
+        assert browser.texts("#start") == ["Start anyway"]
+        browser.check_page(page)
+
+
+@pytest.mark.extended
+def test_a_picture_takes_the_room_of_a_phone_or_a_low_window(browser, tmp_path, photo, monkeypatch):
+    monkeypatch.setattr("sctcodec.analysis.report.page._body", lambda *_: "")
+    write_report(compare(photo, transforms="dct2", **QUICK), tmp_path / "page.html", blind=True)
+    start(browser, tmp_path / "page.html", 1)
+    assert browser.box("canvas")["width"] == 512
+    for window in [(412, 800, 2.625), (360, 640, 2), (390, 750, 3), (400, 900, 1), (844, 340, 3), (1280, 300, 1)]:
+        browser.resize(*window)
+        picture, room = browser.box("canvas"), browser.box("#screen")
+        shown = min(box[side] for box in (picture, room) for side in ("width", "height"))
+        assert shown >= 0.9 * min(window[:2]) and picture["width"] * window[2] >= 512
+        last = browser.evaluate("document.querySelector('.answer:last-child').getBoundingClientRect().toJSON()")
+        assert last["bottom"] <= window[1] and last["right"] <= window[0]
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"ф": "KeyA", "и": "KeyB", "ч": "KeyX", "1": "Digit1"},  # Russian
+        {"a": "KeyQ", "b": "KeyB", "x": "KeyX", "é": "Digit2"},  # French
+        {"a": "KeyA", "b": "KeyN", "x": "KeyB", "2": "Numpad2"},  # Dvorak
+    ],
+)
+def test_the_keys_work_on_other_layouts(browser, pictures, keys):
+    start(browser, pictures, 1)
+    chosen = []
+    for key, code in keys.items():
+        browser.press(key, code=code)
+        chosen += browser.texts(".switch[aria-pressed=true] kbd")
+    assert chosen[:3] == ["A", "B", "X"] and heading(browser) == "Trial 2 of 2"
 
 
 def test_in_a_sweep_each_block_size_contends_at_one_size(crop):

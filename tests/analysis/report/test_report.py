@@ -1,5 +1,7 @@
 """The report, in a real browser where there is one."""
 
+import base64
+import io
 import re
 
 import numpy as np
@@ -105,3 +107,74 @@ def test_the_players_play_and_take_over_from_each_other(browser, page):
         return [first.duration, first.paused, second.paused, second.currentTime >= 0.2];
     })()""")
     assert state == [pytest.approx(0.5, abs=0.01), True, False, True]
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("width", [1200, 400])
+def test_the_players_loop_side_by_side_and_hold_the_place_through_a_pause(browser, page, width):
+    browser.open(page, width)
+    assert browser.box(".players")["height"] < 400
+    state = browser.evaluate("""(async () => {
+        const players = [...document.querySelectorAll(".players audio")], [first, second, third] = players;
+        const after = (player, name) => new Promise((resolve, reject) => {
+            player.addEventListener(name, resolve);
+            player.addEventListener("error", () => reject(new Error(player.error.message)));
+        });
+        for (const player of players) player.playbackRate = 0.0625;
+        await first.play();
+        while (first.currentTime < 0.03) await after(first, "timeupdate");
+        first.pause();
+        await after(first, "pause");
+        const paused = players.map(player => player.currentTime);
+        await second.play();
+        const resumed = second.currentTime;
+        second.pause();
+        await after(second, "pause");
+        third.currentTime = 0.4;
+        await after(third, "seeked");
+        await first.play();
+        return {paused, resumed, sought: first.currentTime, loop: players.map(player => player.loop)};
+    })()""")
+    assert state["loop"] == [True] * len(browser.texts("audio"))
+    assert 0.03 <= state["paused"][0] == pytest.approx(state["resumed"], abs=0.02)
+    assert np.ptp(state["paused"]) < 0.002 and state["sought"] == pytest.approx(0.4, abs=0.02)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("width", "touch"), [(1200, False), (400, True)])
+def test_the_magnified_place_is_held_and_shown_in_every_codec(browser, page, crop, width, touch):
+    def pictures(selector, source):
+        urls = browser.evaluate(f"[...document.querySelectorAll({selector!r})].map(each => each.{source})")
+        return [np.asarray(Image.open(io.BytesIO(base64.b64decode(url.split(",")[1]))).convert("RGB")) for url in urls]
+
+    def check_crops(top, left):
+        wholes, crops = pictures(".layer img", "src"), pictures(".results canvas", "toDataURL()")
+        assert len(crops) == 4 and np.array_equal(wholes[0], crop)
+        for whole, shown in zip(wholes, crops, strict=True):
+            np.testing.assert_array_equal(shown, whole[top : top + 32, left : left + 32])
+
+    def view():
+        browser.evaluate("document.querySelector('.stage').scrollIntoView()")
+        return browser.box(".layer.left img")
+
+    browser.open(page, width)
+    browser.click("[value=zoomed]")
+    check_crops(32, 48)
+    view()
+    stage = browser.box(".stage")
+    start = (stage["x"] + 10, stage["y"] + 10)
+    browser.drag(start, (start[0] + stage["width"] / 4, start[1] + stage["height"] / 2), touch=touch)
+    check_crops(16, 36)
+    held = view()
+    assert held["x"] == pytest.approx(stage["x"] - 0.75 * stage["width"], abs=1)  # it went with the pointer
+    browser.call("Input.dispatchMouseEvent", type="mouseMoved", x=stage["right"] - 5, y=stage["y"] + 5)
+    browser.click(".results button:last-child")
+    assert browser.texts("[aria-pressed=true] strong") == [PLUGIN_NAME] and view() == held
+    check_crops(16, 36)
+    browser.evaluate("document.querySelector('.stage').focus()")
+    for key in ["ArrowUp"] * 3 + ["ArrowRight"]:
+        browser.press(key)
+    check_crops(0, 44)
+    assert browser.evaluate("document.documentElement.scrollWidth") == width
+    browser.click("[value=zoomed]")  # magnified, the picture is cut off on purpose
+    browser.check_page(page)
