@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @click.command("decode")
 @common.inputs_argument
 @click.option("-o", "--output", metavar="OUT", type=common.ANY_PATH, help="A file, a folder, or - for standard output.")
+@click.option("--archive", is_flag=True, help="Restore what encode --archive wrote: the same bytes and names.")
 @click.option("--format", metavar="EXTENSION", help="The output's format, whatever its name; or `original`.")
 @click.option(
     "--start", type=common.parse_position, metavar="AT", help="Sounds: begin at this frame or time (1.5s, 2:30)."
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 @click.option("--strip", is_flag=True, help="Leave out the profile, EXIF, tags and other metadata.")
 @click.option("--salvage", is_flag=True, help="Keep what is intact of a damaged file, and say what is missing.")
 @common.force_option
+@click.option("--skip-existing", is_flag=True, help="Pass over each input whose output exists.")
 @common.keep_times_option
 @common.batch_options
 @common.limit_options
@@ -43,6 +45,7 @@ def command(inputs: tuple[str, ...], output: str | None, **arguments: Any) -> in
     Examples:
       sctcodec decode photo.sctc -o photo.tiff
       sctcodec decode packed/ -o restored/ --format original
+      sctcodec decode archive/ -o restored/ --archive
       sctcodec decode talk.sctc --start 12:30 --stop 13:00 -o part.wav
       sctcodec decode song.sctc -o - | aplay
     """
@@ -52,6 +55,10 @@ def command(inputs: tuple[str, ...], output: str | None, **arguments: Any) -> in
 
     batch = take_batch(arguments)
     common.load_plugins(batch.plugin_files)
+    if arguments.pop("archive"):
+        from sctcodec.cli import archive
+
+        return archive.run(inputs, output, batch, arguments, restoring=True)
     arguments["filter"] = common.chosen_filter(arguments["filter"], arguments.pop("filter_with"))
     if format := arguments["format"]:
         format = arguments["format"] = format.lower().removeprefix(".")
@@ -67,7 +74,8 @@ def command(inputs: tuple[str, ...], output: str | None, **arguments: Any) -> in
     return batch.run(tasks, partial(_decode, **arguments), _describe, ("decoding", "decoded"))
 
 
-def _decode(task: Task, **options: Any) -> dict[str, Any]:
+def _decode(task: Task, skip_existing: bool, **options: Any) -> dict[str, Any]:
+    from sctcodec.cli.running import skipped
     from sctcodec.cli.targets import finish_target
     from sctcodec.files.conversion import decode_file, decoded_extension, open_coded
     from sctcodec.media.formats import ORIGINAL
@@ -77,14 +85,17 @@ def _decode(task: Task, **options: Any) -> dict[str, Any]:
     if not task.named and extension in (None, ORIGINAL):
         with open_coded(source, options["limits"], salvage=options["salvage"]) as (source, reader):
             extension = decoded_extension(reader, extension, options["filter"], options["salvage"])
-    return asdict(decode_file(source, finish_target(task, extension), **options))
+    target = finish_target(task, extension)
+    return (skip_existing and skipped(task, target)) or asdict(decode_file(source, target, **options))
 
 
 def _describe(record: dict[str, Any]) -> str:
     from sctcodec.media.formats import extension_of, same_format
 
     sizes = f"{format_bytes(record['source_bytes'])} -> {format_bytes(record['target_bytes'])}"
-    if record["restored"]:
+    if record["restored"] and not record["jpeg"]:
+        sizes += ", the original, byte for byte"
+    elif record["restored"]:
         sizes += ", the original JPEG, byte for byte" if record["jpeg"] == "original" else ", the stripped JPEG"
     elif record["jpeg"] and not same_format(extension_of(record["target"]), "jpg"):
         sizes += f"; {JPEG_INSIDE[record['jpeg']]}"

@@ -40,6 +40,7 @@ LOWER_GOALS = {
     "--alpha-quality", type=float, metavar="0-100", help="Images: lossy alpha, and no colour kept where it is 0."
 )
 @click.option("--lossless", is_flag=True, help="Keep every bit; of a JPEG, the file itself.")
+@click.option("--archive", is_flag=True, help="Keep every file of a folder, byte for byte, and smaller where possible.")
 @click.option(
     "--target-size", type=common.parse_size, metavar="BYTES", help="Images: just under this size, such as 50k."
 )
@@ -70,6 +71,7 @@ LOWER_GOALS = {
 @click.option("--strip", is_flag=True, help="Drop the profile, EXIF, tags and other metadata.")
 @click.option("--verify", is_flag=True, help="Decode the result before keeping it.")
 @common.force_option
+@click.option("--skip-existing", is_flag=True, help="Pass over each input whose output exists.")
 @common.keep_times_option
 @common.batch_options
 @common.limit_options
@@ -86,6 +88,7 @@ def command(inputs: tuple[str, ...], output: str | None, **arguments: Any) -> in
       sctcodec encode song.flac --bitrate 96
       sctcodec encode photo.jpg --lossless
       sctcodec encode scans/ -o packed/ --lossless --verify
+      sctcodec encode holiday/ -o archive/ --archive
       sctcodec encode photo.png --plugin mine.py -t mine
       sox song.aiff -t wav - | sctcodec encode - > song.sctc
     """
@@ -95,6 +98,10 @@ def command(inputs: tuple[str, ...], output: str | None, **arguments: Any) -> in
     batch = take_batch(arguments)
     options = {name: value for name, value in arguments.items() if value is not None}
     common.load_plugins(batch.plugin_files)
+    if options.pop("archive"):
+        from sctcodec.cli import archive
+
+        return archive.run(inputs, output, batch, options, restoring=False)
     _check(options)
     if "steps" in options:
         from sctcodec.image.steps import channel_tables
@@ -131,14 +138,21 @@ def _check(options: dict[str, Any]) -> None:
         options["transform"] = get_transform(settings.transform)
 
 
-def _encode(task: Task, **options: Any) -> dict[str, Any]:
+def _encode(task: Task, skip_existing: bool, **options: Any) -> dict[str, Any]:
     from sctcodec.base.problems import warn
+    from sctcodec.cli.running import skipped
     from sctcodec.cli.targets import SUFFIX, finish_target
     from sctcodec.files.conversion import encode_file
+    from sctcodec.files.summary import other_source
     from sctcodec.media.source import open_source
 
     source = open_source(task.source)
-    done = encode_file(source, finish_target(task, SUFFIX[1:]), **options)
+    target = finish_target(task, SUFFIX[1:])
+    if skip_existing and (record := skipped(task, target)):
+        if other := other_source(target, source, options["limits"]):
+            warn(f"{source.name}: not encoded: {target} exists, but {other}")
+        return record
+    done = encode_file(source, target, **options)
     if done.target_bytes > done.source_bytes:
         warn(f"{done.source}: {_growth_warning(done, source.opening, options)}")
     return asdict(done)

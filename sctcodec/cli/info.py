@@ -29,7 +29,7 @@ def command(inputs: tuple[str, ...], as_json: bool, limits: Limits) -> int:
     """
     from sctcodec.cli.targets import SUFFIX, find_inputs
     from sctcodec.files.conversion import open_coded
-    from sctcodec.files.summary import describe
+    from sctcodec.files.summary import checked_parts, describe
 
     sources = tuple(find_inputs(inputs, frozenset([SUFFIX])))
     summaries, status = [], 0
@@ -37,9 +37,8 @@ def command(inputs: tuple[str, ...], as_json: bool, limits: Limits) -> int:
         try:
             with open_coded(source, limits) as (opened, reader):
                 summary = {"source": opened.name, **describe(reader)}
-                for layer, count in enumerate(reader.header.part_counts):
-                    for index in range(count):
-                        reader.part(layer, index)  # so that a damaged file is not shown as if it were intact
+                for _ in checked_parts(reader):  # so that a damaged file is not shown as if it were intact
+                    pass
         except SctError as error:
             complain(str(error))
             status = max(status, error.exit_status)
@@ -78,6 +77,8 @@ def _rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if jpeg := summary["jpeg"]:
         size = f"{jpeg['bytes']:,} bytes{'' if jpeg['modelled'] else ', kept as they are'}"
         yield "holds", f"{size}: {JPEG_INSIDE['original' if jpeg['original'] else 'stripped']}"
+    if original := summary["original"]:
+        yield "original", f"{original['bytes']:,} bytes (decode --archive restores it), SHA-256 {original['sha256']}"
     if summary["source_format"]:
         yield "made from", summary["source_format"]
     if summary["metadata"]:

@@ -1,21 +1,22 @@
 """Running one command over many files: in parallel, past failures, with a bar and a summary."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sctcodec.base.errors import UsageError
+from sctcodec.base.errors import SctError, UsageError
 from sctcodec.base.problems import STANDARD_STREAM, collect_warnings, errors_about, name_of
 from sctcodec.base.threads import thread_count
 from sctcodec.cli.messages import Progress, complain, format_bytes, print_json, say, warn
 from sctcodec.cli.targets import Task
 from sctcodec.cli.workers import isolated
-from sctcodec.files.batch import map_outcomes, open_executor
+from sctcodec.files.batch import CrashError, map_outcomes, open_executor
 from sctcodec.media import temporary
+from sctcodec.media.output import check_output
 
 type Record = dict[str, Any]
 type Work = Callable[..., Record]  # takes a task, `threads` and `progress`
@@ -31,10 +32,21 @@ class Batch(NamedTuple):
     quiet: bool
     as_json: bool
 
-    def run(self, tasks: Sequence[Task], work: Work, describe: Callable[[Record], str], verbs: tuple[str, str]) -> int:
-        """Do the tasks and give the exit status, the highest of any. `verbs` are as in "encoding", "encoded"."""
+    def run[Item: Task](
+        self,
+        tasks: Sequence[Item],
+        work: Work,
+        describe: Callable[[Record], str | None],
+        verbs: tuple[str, str],
+        summary: Callable[[Sequence[Record], str], Iterable[str]] | None = None,
+        after_crash: Callable[[Item, SctError], Item] | None = None,
+    ) -> int:
+        """Do the tasks and give the exit status, the highest of any. `verbs` are as in "encoding", "encoded".
+
+        `summary` gives the last lines, and `after_crash` a task to try in place of one whose process died.
+        """
         piped = any(task.target == STANDARD_STREAM for task in tasks)
-        jobs = min(thread_count(self.jobs), len(tasks))
+        jobs = min(thread_count(self.jobs), len(tasks) or 1)
         threads = self.threads or (1 if self.scheduler else max(1, thread_count(None) // jobs))
         if self.scheduler:
             tasks = [_for_cluster(task) for task in tasks]
@@ -51,6 +63,8 @@ class Batch(NamedTuple):
             if alone and not self.scheduler:
                 function = partial(function, progress=partial(bar.update, total=1))
             for outcome in map_outcomes(executor, function, tasks):
+                if after_crash and isinstance(outcome.error, CrashError):
+                    (outcome,) = map_outcomes(executor, function, [after_crash(outcome.item, outcome.error)])
                 name, error = name_of(outcome.item.source), outcome.error
                 if error:
                     message = str(error) if hasattr(error, "filename") else f"{name}: {error}"
@@ -60,21 +74,34 @@ class Batch(NamedTuple):
                 elif record := outcome.result:
                     for message in record["warnings"]:
                         warn(message)
-                    if not (self.quiet or self.as_json):
-                        say(describe(record), stderr=piped)
+                    if not (self.quiet or self.as_json) and (line := _describe(record, describe)):
+                        say(line, stderr=piped)
                     records.append(record)
                 if not alone:
                     bar.advance()
         if self.as_json:
             print_json(records, stderr=piped)
-        elif not (alone or self.quiet):
-            say(_summary(records, verbs[1]))
+        elif not self.quiet and (summary or not alone):
+            for line in (summary or _summary)(records, verbs[1]):
+                say(line)
         return status
 
 
 def take_batch(arguments: dict[str, Any]) -> Batch:
     """Remove the batch's options from a command's arguments."""
+    if arguments.get("skip_existing") and arguments["force"]:
+        raise UsageError("--skip-existing and --force cannot be used together")
     return Batch(**{name: arguments.pop(name) for name in Batch._fields})
+
+
+def skipped(task: Task, target: str) -> Record | None:
+    """For --skip-existing: the record of a task whose output is there already."""
+    if target == STANDARD_STREAM or not Path(target).is_file():
+        return None
+    check_output(target, True, [task.source])
+    if task.source != STANDARD_STREAM:
+        Path(task.source).stat()  # a source that is missing is still an error
+    return {"source": name_of(task.source), "target": target, "skipped": True}
 
 
 def _attempt(work: Work, task: Task, progress: Callable[[float], object] | None = None) -> Record:
@@ -95,19 +122,24 @@ def _as_part_of_run(run_id: str, attempt: Work, task: Task) -> Record:
         return attempt(task)
 
 
-def _for_cluster(task: Task) -> Task:
+def _for_cluster[Item: Task](task: Item) -> Item:
     if STANDARD_STREAM in (task.source, task.target):
         raise UsageError("pipes cannot be used with --scheduler")
     here = Path.cwd()
     return replace(task, source=os.fspath(here / task.source), target=os.fspath(here / task.target))
 
 
-def _summary(records: Sequence[Record], verb: str) -> str:
-    done = [record for record in records if not record["status"]]
+def _describe(record: Record, describe: Callable[[Record], str | None]) -> str | None:
+    return f"{record['source']}: skipped, since {record['target']} exists" if "skipped" in record else describe(record)
+
+
+def _summary(records: Sequence[Record], verb: str) -> Iterator[str]:
+    done = [record for record in records if not record["status"] and "skipped" not in record]
     line = f"{len(done)} of {len(records)} files {verb}"
-    if len(done) < len(records):
-        line += f", {len(records) - len(done)} failed"
+    for outcome, key in (("skipped", "skipped"), ("failed", "error")):
+        if count := sum(key in record for record in records):
+            line += f", {count} {outcome}"
     if done and "target_bytes" in done[0]:
         before, after = (sum(record[key] for record in done) for key in ("source_bytes", "target_bytes"))
         line += f": {format_bytes(before)} -> {format_bytes(after)}"
-    return line
+    yield line

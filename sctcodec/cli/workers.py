@@ -23,8 +23,9 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from sctcodec.base.errors import InputError, SctError
+from sctcodec.base.errors import SctError
 from sctcodec.base.threads import ForkSafeLock
+from sctcodec.files.batch import CrashError
 from sctcodec.media import temporary
 
 type OnProgress = Callable[[float], object]
@@ -37,7 +38,7 @@ _supervisors: list[_Supervisor] = []
 
 @contextmanager
 def isolated[Result](function: Callable[..., Result]) -> Iterator[Callable[..., Result]]:
-    """`function`, run in other processes: one for each thread that calls it at the same time. A crash is an InputError.
+    """`function`, run in other processes: one for each thread that calls it at the same time. A crash is a CrashError.
 
     It takes positional arguments that can be pickled, and perhaps a callback named `progress`. Where no process can be
     forked safely, the result is `function` itself.
@@ -108,7 +109,7 @@ class _Worker:
                 return kind, value
         self._disconnect()
         with self._exit_pipe:
-            raise InputError(f"the process working on it {self._exit_pipe.read().decode() or 'died'}")
+            raise CrashError(f"the process working on it {self._exit_pipe.read().decode() or 'died'}")
 
     def close(self) -> None:
         self._disconnect()

@@ -9,11 +9,15 @@ from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
-from sctcodec.base.errors import SctError, UsageError
+from sctcodec.base.errors import InputError, SctError, UsageError
 from sctcodec.base.threads import thread_count
 
 TASKS_IN_FLIGHT = 256  # enough to keep a large cluster busy
 WORKER_DIED = "each Dask worker that took it crashed or was killed; their logs may say why"
+
+
+class CrashError(InputError):
+    """The process that had a task died."""
 
 
 class Outcome[Item, Result](NamedTuple):
@@ -70,7 +74,7 @@ def map_outcomes[Item, Result](
             wait([other for _, other in pending])
             future = executor.submit(function, item)
             if isinstance(future.exception(), death):
-                return Outcome(item, error=SctError(WORKER_DIED))
+                return Outcome(item, error=CrashError(WORKER_DIED))
         return _outcome(item, future.result)
 
     try:

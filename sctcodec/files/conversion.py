@@ -11,7 +11,8 @@ from sctcodec.base.errors import DamagedFileError, SctError, UsageError
 from sctcodec.base.problems import Notice, Place, about, collect_warnings, name_of, warn, warn_of_samples
 from sctcodec.container.limits import Limits, chosen_limits
 from sctcodec.container.reader import Reader
-from sctcodec.files.summary import jpeg_inside
+from sctcodec.files.originals import is_archived, rebuild, recover_metadata
+from sctcodec.files.summary import jpeg_inside, other_source
 from sctcodec.media import read_media, warn_of_unread, write_media
 from sctcodec.media.access import copy_time, file_status
 from sctcodec.media.content import Content, OnProgress
@@ -25,7 +26,7 @@ from sctcodec.media.formats import (
     same_format,
     stripped,
 )
-from sctcodec.media.output import atomic_output, check_output
+from sctcodec.media.output import ExistsError, atomic_output, check_output
 from sctcodec.media.source import CHANGED, Source, open_source
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ class Conversion:
     jpeg : {"original", "stripped"} or None
         Set if the .sctc file holds a JPEG file.
     restored : bool
-        Whether the target is that JPEG file.
+        Whether the target is that JPEG file, or the original of an archived file.
     """
 
     source: str
@@ -135,7 +136,12 @@ def encode_file(
     opened = open_source(source)
     status = file_status(opened.place)
     with about(opened.name) as notices, _clipping_warned(settings.filter):
-        check_output(target, force, [opened.place])
+        try:
+            check_output(target, force, [opened.place])
+        except ExistsError as error:
+            if other := other_source(target, opened, limits):
+                error.args = (f"{name_of(target)}: already exists, and {other}; -f would lose it, so use another name",)
+            raise
         if verify:
             opened.take_digest()
         may_keep = opened.opening.startswith(JPEG_OPENING) and settings.may_be_lossless and settings.filter is None
@@ -190,6 +196,7 @@ def decode_file(
     """Restore a .sctc file as an image or audio file.
 
     A JPEG file that was kept itself comes back byte for byte as "jpg" or "original", unless it is filtered or stripped.
+    So does any archived file as "original".
 
     Parameters
     ----------
@@ -236,19 +243,28 @@ def decode_file(
     """
     with open_coded(source, limits, salvage=salvage) as (opened, reader), _clipping_warned(filter):
         status = file_status(opened.place)
+        whole = filter is start is stop is None
+        rebuilds = False
         if format and format.lower() == ORIGINAL:
+            rebuilds = whole and not (strip or salvage) and is_archived(reader)
             format = decoded_extension(reader, ORIGINAL, filter, salvage)
             if (suffix := extension_of(target)).lower() in MEDIA_SUFFIXES and not same_format(suffix, format):
                 warn(f"the output is a .{format} file, though its name ends in {suffix}")
         chosen = choose_format(reader.header.form, format or extension_of(target))
         check_output(target, force, [opened.place])
-        if restores := reader.header.holds_jpeg and chosen == "JPEG" and filter is start is stop is None:
+        restores = rebuilds or (reader.header.holds_jpeg and chosen == "JPEG" and whole)
+        if rebuilds:
+            with atomic_output(target, force, [opened.place]) as file:
+                size = sum(map(file.write, rebuild(reader, threads, progress)))
+        elif restores:
             from sctcodec.files.jpegs import restore_jpeg
 
             jpeg = restore_jpeg(reader, strip, threads)
             with atomic_output(target, force, [opened.place]) as file:
                 size = file.write(jpeg)
         else:
+            if not strip:
+                recover_metadata(reader)
             media = decode_media(reader, start=start, stop=stop, filter=filter, threads=threads)
             if strip:
                 media = replace(media, metadata=stripped(media.form, media.metadata))
@@ -267,7 +283,10 @@ def verify_file(
 ) -> bool:
     """Decode everything and keep nothing. Damage is an error; the result says whether the file is lossless."""
     with open_coded(source, limits) as (_, reader):
-        if reader.header.holds_jpeg:
+        if is_archived(reader):
+            for _ in rebuild(reader, threads, progress):
+                pass
+        elif reader.header.holds_jpeg:
             from sctcodec.files.jpegs import restore_jpeg
 
             restore_jpeg(reader, False, threads)

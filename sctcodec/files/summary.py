@@ -1,18 +1,26 @@
 """What a .sctc file holds, from its header and metadata alone."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sctcodec.base.problems import errors_about
+from sctcodec.base.errors import SctError
+from sctcodec.base.problems import Place, collect_warnings, errors_about, name_of
 from sctcodec.container.chunks import VERSION
-from sctcodec.container.header import Header
+from sctcodec.container.header import Form, Header
 from sctcodec.container.limits import Limits
 from sctcodec.container.reader import Reader, Source
+from sctcodec.files.originals import is_archived, read_original
+from sctcodec.media import read_media
 from sctcodec.media.audio.catalogue import BITS
-from sctcodec.media.metadata import SOURCE, decode_text, unpack_whole, without
+from sctcodec.media.formats import default_extension, extension_of, same_format
+from sctcodec.media.metadata import IN_ORIGINAL, SOURCE, decode_text, unpack_whole, without
+from sctcodec.media.source import Source as InputFile
+from sctcodec.methods import Medium
 
 LONGEST_BLOCK = 8192  # of any coding method
 
@@ -43,6 +51,7 @@ def info(data: Source | str | os.PathLike[str], *, limits: Limits | None = None)
         - ``source_format``: the extension of the source's format, or None if that is unknown or the default one.
         - ``jpeg``: None, unless the file holds a JPEG file. Then a dict of its ``bytes``, ``original`` (it was not
           stripped) and ``modelled`` (its coefficients were recompressed, rather than its bytes kept as they are).
+        - ``original``: None, unless the file is archived. Then a dict of its source's ``bytes`` and ``sha256``.
         - ``metadata``: the size in bytes of each piece, by name.
 
         An image adds ``width``, ``height``, ``colour`` (the colour model), ``lossy_alpha`` and ``bits_per_pixel``.
@@ -85,6 +94,7 @@ def describe(reader: Reader) -> dict[str, Any]:
     summary |= form.describe(header.layers, reader.size)
     packed = next((layer.basis for layer in header.layers if layer.basis), b"")
     basis = unpack_basis(packed, LONGEST_BLOCK) if packed else None
+    original = read_original(reader) if is_archived(reader) else None
     return summary | {
         "pipeline": header.layers[0].method.pipeline if basis else None,
         "transform": basis.name if basis else None,
@@ -93,8 +103,34 @@ def describe(reader: Reader) -> dict[str, Any]:
         "parts": sum(header.part_counts),
         "source_format": "jpg" if header.holds_jpeg else decode_text(metadata.get(SOURCE, b"")) or None,
         "jpeg": jpeg_inside(header),
-        "metadata": {name: len(value) for name, value in without(metadata, SOURCE).items()},
+        "original": {"bytes": original.size, "sha256": original.digest.hex()} if original else None,
+        "metadata": {name: len(value) for name, value in without(metadata, SOURCE, IN_ORIGINAL).items()},
     }
+
+
+def other_source(coded: Place, source: InputFile, limits: Limits | None) -> str | None:
+    """What to say if a .sctc file was made from another kind of file than `source`. None if not, or if in doubt."""
+    with suppress(SctError, OSError), collect_warnings():
+        with Path(name_of(coded)).open("rb") as file:
+            reader = Reader(file, limits)
+        held = "jpg" if reader.header.holds_jpeg else _source_format(reader.header.form, reader.metadata)
+        if same_format(held, extension_of(source.name)):  # which spares a second run reading every source
+            return None
+        media = read_media(source, frame=0, limits=limits, keep_colour=reader.header.lossless)
+        if not same_format(held, own := _source_format(media.form, media.metadata)):
+            medium = "an image" if reader.header.form.medium is Medium.IMAGE else "a sound"
+            return f"holds another kind of source: {medium} ({held.upper()}), not this {own.upper()} file"
+    return None
+
+
+def _source_format(form: Form, metadata: dict[str, bytes]) -> str:
+    return decode_text(metadata.get(SOURCE, b"")) or default_extension(form)
+
+
+def checked_parts(reader: Reader) -> Iterator[bytes]:
+    """Every part in turn. One that fails its checksum is an error."""
+    for layer, count in enumerate(reader.header.part_counts):
+        yield from (reader.part(layer, index) or b"" for index in range(count))
 
 
 def metadata_of(reader: Reader) -> dict[str, bytes]:

@@ -92,6 +92,28 @@ def copy_time(source: os.stat_result | None, target: Place) -> None:
         warn(f"the modification time is not kept: {error.strerror}")
 
 
+def copy_attributes(source: Path, status: os.stat_result, target: Path) -> None:
+    """Give a file, folder or link the mode and times of `status`, and its owner and group where that is allowed."""
+    own, mode = target.lstat(), stat.S_IMODE(status.st_mode)
+    if (own.st_uid, own.st_gid) != (status.st_uid, status.st_gid):
+        for owner in (-1, status.st_uid):
+            with suppress(OSError):
+                os.chown(target, owner, status.st_gid, follow_symlinks=False)
+        own = target.lstat()
+    if stat.S_ISREG(own.st_mode):  # a program must not come to run as somebody else
+        mode &= ~(stat.S_ISUID * (own.st_uid != status.st_uid) | stat.S_ISGID * (own.st_gid != status.st_gid))
+    try:
+        if own.st_mtime_ns != status.st_mtime_ns:
+            os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns), follow_symlinks=False)
+        if not stat.S_ISLNK(own.st_mode):
+            with suppress(OSError, AttributeError):  # without its list, the group would get all that anybody on it had
+                os.setxattr(target, ACL_ATTRIBUTE, os.getxattr(source, ACL_ATTRIBUTE))
+            if stat.S_IMODE(own.st_mode) != mode:
+                target.chmod(mode)
+    except (OSError, NotImplementedError) as error:
+        warn(f"{source}: its mode or time is not kept: {getattr(error, 'strerror', error)}")
+
+
 def _usual_mode(folder: Path) -> int:
     """The mode of a new file there. To read the umask is to set it, which other threads and forks would see."""
     probe, file = temporary.create(folder, 0o666)

@@ -12,6 +12,7 @@ from sctcodec.image.form import Colour, ImageForm
 
 if TYPE_CHECKING:
     from sctcodec.audio.form import AudioForm
+    from sctcodec.media.layout import Region
 
 type OnProgress = Callable[[float], object]  # gets the share of the audio that is done, from 0 to 1
 
@@ -55,6 +56,7 @@ class AudioContent:
     unread: tuple[str, ...] = ()  # what else its file holds, which no output will
     # The reader vouches that every byte of the source is accounted for, and that no stored value was merged or changed.
     accounted: bool = False
+    region: Region | None = None  # where the samples lie in the source, if they are not compressed
 
     def watched(self, progress: OnProgress | None, name: str | None = None) -> Self:
         """The same, reporting progress. Its errors get `name`, not that of the output that asks for the blocks."""

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from sctcodec.base.problems import warn
 
 SOURCE = "source"  # the extension of the source's format, where that is not the default for its samples
+IN_ORIGINAL = "in-original"  # of an archived file: the names of the entries that only its patches have
 
 
 def without(metadata: Mapping[str, bytes], *names: str) -> dict[str, bytes]:

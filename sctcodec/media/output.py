@@ -16,9 +16,13 @@ from typing import BinaryIO
 from sctcodec.base.errors import InputError, UsageError
 from sctcodec.base.problems import STANDARD_STREAM, Place, errors_about, name_of
 from sctcodec.media import temporary
-from sctcodec.media.access import OPEN, Access, access_of, file_status, grant
+from sctcodec.media.access import OPEN, Access, access_of, copy_attributes, file_status, grant
 
 EXISTS = "already exists; -f (force=True) replaces it"
+
+
+class ExistsError(InputError):
+    """An output is there already."""
 
 
 def check_output(target: Place, force: bool = False, inputs: Iterable[Place] = ()) -> None:
@@ -35,7 +39,7 @@ def check_output(target: Place, force: bool = False, inputs: Iterable[Place] = (
                 raise UsageError("is an input too, and an input is never overwritten")
             in_the_way = path.is_file() or (path.is_symlink() and not path.exists())
             if in_the_way and not (force or _written_by_this_run(path)):
-                raise InputError(EXISTS)
+                raise ExistsError(EXISTS)
             if not path.parent.is_dir():
                 raise InputError("its folder does not exist")
         elif isinstance(target, io.TextIOBase) or not hasattr(target, "write"):
@@ -82,6 +86,31 @@ def atomic_output(
                 _send(file, sys.stdout.buffer if target == STANDARD_STREAM else target)  # type: ignore[arg-type]
     finally:
         with suppress(OSError):  # a full disk fails again here
+            file.close()
+        temporary.remove(draft)
+
+
+@contextmanager
+def exact_output(path: Path, force: bool, source: Path, status: os.stat_result) -> Iterator[BinaryIO]:
+    """Like `atomic_output`, but with the mode and times of its source. A link at `path` is replaced, not followed."""
+    with errors_about(str(path)):
+        draft, file = temporary.create(path.parent)
+    try:
+        try:
+            yield file
+        except OSError:
+            with errors_about(str(path)):
+                raise
+        with errors_about(str(path)):
+            file.flush()
+            copy_attributes(source, status, draft)
+            try:
+                _replace(file, draft, path, force)
+            except ExistsError:
+                if path.is_symlink() or not _same_content(path, draft):  # or a cluster has run the task twice
+                    raise
+    finally:
+        with suppress(OSError):
             file.close()
         temporary.remove(draft)
 
@@ -139,7 +168,7 @@ def _replace(file: BinaryIO, draft: Path, path: Path, force: bool) -> None:
             os.link(draft, path)  # unlike a rename, this fails if a file has appeared meanwhile
         except OSError:  # or the file system has no links
             if path.exists():
-                raise InputError(EXISTS) from None
+                raise ExistsError(EXISTS) from None
         else:
             return
     draft.replace(path)

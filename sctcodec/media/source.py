@@ -45,9 +45,10 @@ class Source:
         with self.path.open("rb") as file:
             self.opening = file.read(OPENING_BYTES)
 
-    def take_digest(self) -> None:
-        """Let `has_changed` compare the content too. File times are coarse, and a writer can set them back."""
+    def take_digest(self) -> bytes:
+        """The SHA-256. It lets `has_changed` compare the content too: file times are coarse, and can be set back."""
         self._digest = self._read_digest()
+        return self._digest
 
     def has_changed(self) -> bool:
         """Whether the file was written to, replaced or removed since it was opened. A pipe never is."""

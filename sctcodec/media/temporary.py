@@ -4,6 +4,7 @@ On a cluster, the command cannot list what its workers make. There each file's n
 """
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -86,6 +87,10 @@ def in_cluster_run() -> bool:
 def path_in(folder: Path, key: str) -> Path:
     """The name of a temporary file of the current run, if there is one."""
     return folder / _name(_run_id.get(), key)
+
+
+def is_temporary(name: str) -> bool:
+    return re.fullmatch(r"\.sctcodec-[0-9a-f]{16,}\.part", name) is not None
 
 
 def _remove_files_of(run_id: str) -> None:

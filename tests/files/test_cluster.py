@@ -67,6 +67,18 @@ def test_it_gives_the_same_bytes_and_sees_an_edited_plugin(process, ok, picture_
     assert all(Path("far", name).read_bytes() == Path("near", name).read_bytes() for name in ("a.sctc", "s.sctc"))
 
 
+def test_an_archive_goes_there_and_back(ok, picture_file, sound_file, address):
+    Path("in/empty").mkdir(parents=True)
+    Path("in/link").symlink_to("a.png")
+    for path in (picture_file, sound_file):
+        shutil.copy(path, "in")
+    for _ in range(2):
+        ok("encode", "in", "-o", "out", "--archive", "--scheduler", address)
+    assert sorted(path.name for path in Path("out").iterdir()) == ["a.png", "empty", "link", "s.wav.sctc"]
+    ok("decode", "out", "-o", "back", "--archive", "--scheduler", address)
+    assert subprocess.run(["diff", "-r", "in", "back"]).returncode == 0
+
+
 def test_a_comparison_gives_the_same_results_with_a_file_plugin(cli, picture_file, sound_file, cluster):
     Path("mine.py").write_text(PLUGIN.format("return scipy.linalg.hadamard(size)"))
     Path("broken.png").write_text("not a picture")

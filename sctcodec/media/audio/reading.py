@@ -54,6 +54,7 @@ def read_audio_file(source: Source, limits: Limits) -> AudioContent | None:
         _metadata(inventory, audio),
         tuple(dict.fromkeys(inventory.unread)),
         accounted=inventory.accounted and not (inventory.cut_short or inventory.damage or inventory.lost_streams),
+        region=audio.region,
     )
 
 

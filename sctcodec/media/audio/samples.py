@@ -14,6 +14,7 @@ from sctcodec.container.limits import Limits
 from sctcodec.media.audio.catalogue import DEPTHS, depth_of
 from sctcodec.media.audio.inventory import Inventory
 from sctcodec.media.content import AudioContent
+from sctcodec.media.layout import Axis, Region
 
 BLOCK_SAMPLES = 1 << 17
 
@@ -170,7 +171,9 @@ def read_pcm(inventory: Inventory, span: range, pcm: Pcm, rate: int, channels: i
         if pcm.bits % 8 and pcm.bits in DEPTHS[integer_type(inventory.bits)]:
             unused = (1 << 8 * np.dtype(sample_type).itemsize - pcm.bits) - 1
             inventory.bits = inventory.bits if any((block & unused).any() for block in blocks()) else pcm.bits
-    return AudioContent(form, blocks)
+    bits, spare_bits = 8 * pcm.width, 8 * (np.dtype(sample_type).itemsize - pcm.width)
+    region = Region(0, 8 * span.start, (Axis(frames * channels, 1, bits),), bits, pcm.order == ">", argument=spare_bits)
+    return AudioContent(form, blocks, region=region)
 
 
 def read_padded_pcm(inventory: Inventory, span: range, pcm: Pcm, rate: int, channels: int) -> AudioContent | None:
@@ -199,7 +202,15 @@ def read_padded_pcm(inventory: Inventory, span: range, pcm: Pcm, rate: int, chan
     shift, sample_type = spare * at_bottom, integer_type(pcm.bits)
     narrowing = 32 - 8 * np.dtype(sample_type).itemsize
     form = replace(words.form, sample_type=sample_type)
-    return AudioContent(form, lambda: ((block << shift >> narrowing).astype(sample_type) for block in words.blocks()))
+    region = None
+    if words.region and shift >= narrowing:  # the sign's copies are drawn with the sample, and zeros are left out
+        bits = pcm.bits if at_bottom and not sign_extended else 32
+        region = replace(words.region, bits=bits, argument=shift - narrowing)
+    elif words.region and pcm.order == "<":
+        region = replace(words.region, start=words.region.start + narrowing, bits=32 - narrowing)
+    return AudioContent(
+        form, lambda: ((block << shift >> narrowing).astype(sample_type) for block in words.blocks()), region=region
+    )
 
 
 def _warn_of_rounding(inventory: Inventory, blocks: Iterator[np.ndarray], samples: int) -> None:

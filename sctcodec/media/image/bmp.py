@@ -42,14 +42,14 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     else:
         pil_image = BmpImageFile(io.BytesIO(data))
         request.check_size(pil_image.height, pil_image.width)
-        if compression not in RUN_LENGTHS and len(data) < (pil_image.height - 1) * _row_bytes(pil_image.width, bits):
+        if compression not in RUN_LENGTHS and len(data) < (pil_image.height - 1) * row_bytes(pil_image.width, bits):
             raise InputError("the BMP file is cut short")  # Pillow would first fill memory for all that it claims
         start, image = pil_image.tile[0].offset, read_frame(pil_image, request, Inventory())
         pixels = image.pixels
         for name, value in image.metadata.items():  # the palette
             inventory.keep(name, value)
     if compression not in RUN_LENGTHS:
-        size = pixels.shape[0] * _row_bytes(pixels.shape[1], bits)
+        size = pixels.shape[0] * row_bytes(pixels.shape[1], bits)
     end = start + size if size else len(data)
     if bits == 32 and not compression:
         spare = np.frombuffer(data, np.uint8, size, start)[3::4].reshape(pixels.shape[:2])
@@ -105,7 +105,7 @@ def _with_short_header(saved: bytes) -> bytearray:
     return data
 
 
-def _row_bytes(width: int, bits: int) -> int:
+def row_bytes(width: int, bits: int) -> int:
     return (width * bits + 31) // 32 * 4
 
 
@@ -122,7 +122,7 @@ def _fields(data: bytes, bits: int, masks: list[int], request: Request) -> np.nd
     start, width, height = struct.unpack_from("<I4xii", data, 10)
     request.check_size(abs(height), width)
     request.pick_frame(1)
-    size = abs(height) * _row_bytes(width, bits)
+    size = abs(height) * row_bytes(width, bits)
     if start + size > len(data):
         raise InputError("the BMP file is cut short")
     words = np.frombuffer(memoryview(data)[start : start + size], f"<u{bits // 8}").reshape(abs(height), -1)

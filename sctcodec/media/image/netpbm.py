@@ -48,7 +48,7 @@ class Header(NamedTuple):
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
     size, end, images = file.seek(0, 2), 0, []  # a file may be several images, one after another
-    while end < size and (header := _read_header(file, end)):
+    while end < size and (header := read_header(file, end)):
         request.check_size(*header.shape[:2])
         images.append((start := end + len(header.text), header))
         end = size if header.kind in ASCII_KINDS else start + header.size
@@ -149,7 +149,7 @@ def _binary_samples(file: BinaryIO, header: Header) -> np.ndarray:
     return samples if dtype.isnative else samples.byteswap(inplace=True).view(dtype.newbyteorder("="))
 
 
-def _read_header(file: BinaryIO, start: int) -> Header | None:
+def read_header(file: BinaryIO, start: int) -> Header | None:
     file.seek(start)
     text = file.read(LONGEST_HEADER)
     if match := HEADER.match(text) or PBM_HEADER.match(text):

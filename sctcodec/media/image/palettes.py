@@ -74,6 +74,11 @@ def indexed(image: ImageContent, extension: str) -> tuple[np.ndarray, np.ndarray
     return indices, table
 
 
+def palette_colours(image: ImageContent) -> np.ndarray | None:
+    """The entries of the source's palette, as the pixels have them."""
+    return None if (table := _stored_table(image)) is None else _colours(table)
+
+
 def _stored_table(image: ImageContent) -> np.ndarray | None:
     stored = image.metadata.get(PALETTE, b"")
     try:

@@ -73,15 +73,24 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     return image
 
 
+def main_page(file: BinaryIO) -> tifffile.TiffPage:
+    """The first page that is neither a preview nor a mask."""
+    return _full_pages(_every_page(_opened(file)))[0]
+
+
+def _full_pages(every: list[tifffile.TiffPage]) -> list[tifffile.TiffPage]:
+    if not every:
+        raise InputError("the TIFF file is damaged or cut short: it has no pages")
+    return [page for page in every if not (page.is_reduced or page.is_mask)] or every[:1]
+
+
 def _warn_of_damage(cause: str) -> None:
     warn_of_samples(f"the TIFF file is damaged ({cause}), and part of the image may be wrong")
 
 
 def _read_page(file: BinaryIO, request: Request) -> ImageContent:
     with _opened(file) as tiff:
-        if not (every := _every_page(tiff)):
-            raise InputError("the TIFF file is damaged or cut short: it has no pages")
-        pages = [page for page in every if not (page.is_reduced or page.is_mask)] or every[:1]
+        pages = _full_pages(every := _every_page(tiff))
         if pages[0].is_dng or (pages[0].is_reduced and pages[0].subifds) or _is_canon_raw(file):
             raise InputError("raw camera files cannot be read; develop it to TIFF or PNG first")
         slices = _slices(pages[0]) if len(pages) == 1 else 1
