@@ -170,17 +170,20 @@ class FilterBank:
         """One level along the last axis, between samples and interleaved bands."""
         before, own, after = self._banded(level, inverse).astype(signal.dtype, copy=False)
         stretch, length = len(own), signal.shape[-1]
-        wanted = np.arange(-stretch, length + -length % stretch + stretch)
-        positions, signs = self.border.positions(wanted, length), None
+        lines = signal.reshape(-1, length)
+        if length <= 4 * stretch and length < len(lines):  # many short lines would be mostly border
+            return (lines @ self._filtered(np.eye(length, dtype=signal.dtype), level, inverse)).reshape(signal.shape)
+        wanted = np.r_[-stretch:0, length : length + -length % stretch + stretch]
+        positions, signs = self.border.positions(wanted, length), np.ones(1, signal.dtype)
         if inverse and self.border is Border.HALF_SAMPLE:  # a band mirrors by whole blocks, with its filter's parity
             band = wanted % self.bands
             positions += band - positions % self.bands
             signs = np.where(wanted // length % 2, self.parities[band], 1).astype(signal.dtype)
-        lines = signal.reshape(-1, length)
         result = np.empty(lines.shape, signal.dtype)
-        for batch in batches(len(lines), 16 * len(wanted)):  # small enough for the cache
-            extended = lines[batch].take(positions, axis=1)
-            stretches = (extended if signs is None else extended * signs).reshape(-1, stretch)
+        for batch in batches(len(lines), 32 * (length + len(wanted))):  # small enough for the cache
+            borders = lines[batch].take(positions, axis=1) * signs
+            extended = np.concatenate([borders[:, :stretch], lines[batch], borders[:, stretch:]], axis=1)
+            stretches = extended.reshape(-1, stretch)
             sums = stretches @ own  # those at the ends of a line mix it with the next, and are dropped
             sums[1:] += stretches[:-1] @ before
             sums[:-1] += stretches[1:] @ after

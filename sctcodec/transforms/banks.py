@@ -12,8 +12,8 @@ import numpy as np
 
 from sctcodec.base.numbers import check_number
 from sctcodec.theory.filter_banks import Border, FilterBank
-from sctcodec.transforms.matrices import WIDEST_ROW_RATIO, WORST_CONDITION, TransformError, checked_name
-from sctcodec.transforms.stored.banks import MOST_BANDS, BankBasis, check_bank_limits, roughness
+from sctcodec.transforms.matrices import WIDEST_ROW_RATIO, TransformError, checked_name
+from sctcodec.transforms.stored.banks import MOST_BANDS, WORST_BANK_CONDITION, BankBasis, check_bank_limits, roughness
 from sctcodec.transforms.stored.base import Basis
 from sctcodec.transforms.transform import BasisMaker, Chain, Transform
 
@@ -114,9 +114,11 @@ def from_filters(name: str, analysis: Any, synthesis: Any, levels: int) -> Trans
     check_bank_limits(name, len(pairs), length := len(pairs) + 2 * reach, int(levels))
     first, second = (_rows(filters, -reach, length) for filters in zip(*pairs, strict=True))
     bank = FilterBank(first, second, border, int(levels))
-    if bank.condition > WORST_CONDITION or bank.error > WORST_ERROR * 10:
+    if bank.condition > WORST_BANK_CONDITION:
         cause = f"an analysis function is {bank.condition:.3g} times as long as in an orthogonal bank"
-        raise _refusal(name, f"it is ill-conditioned: {cause}, and the limit is {WORST_CONDITION}")
+        raise _refusal(name, f"it is ill-conditioned: {cause}, and the limit is {WORST_BANK_CONDITION}")
+    if not BankBasis.of(name, bank).is_usable():
+        raise _refusal(name, "it is ill-conditioned: it does not reconstruct once its taps are rounded for a file")
     return BankTransform(name, bank)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from sctcodec.base.errors import UsageError
 from sctcodec.transforms.kinds import MatrixTransform
 from sctcodec.transforms.matrices import (
+    FILTERS_HINT,
     checked_name,
 )
 from sctcodec.transforms.registry import Catalogue
@@ -48,7 +49,10 @@ def as_transform(given: object, name: str = "matrix") -> Transform:
             f"a transform is a name or a Transform, or a square matrix, not an object of type {type(given).__name__}"
         )
     if array.ndim != 2 or array.shape[0] != array.shape[1] or not 0 < len(array) <= LONGEST_MATRIX:
-        raise UsageError(f"a matrix as a transform must be square, of size 1 to {LONGEST_MATRIX}, not {array.shape}")
+        hint = FILTERS_HINT * (array.ndim == 2 and 1 < len(array) < array.shape[1])
+        raise UsageError(
+            f"a matrix as a transform must be square, of size 1 to {LONGEST_MATRIX}, not {array.shape}{hint}"
+        )
     return _bare_matrix(name, len(array), array.dtype, array.tobytes())
 
 

@@ -22,6 +22,7 @@ WINDOW_TOLERANCE = 2e-4  # allows for a table of four decimals
 type Shape = tuple[int, int]
 
 LONGEST_NAME = 64
+FILTERS_HINT = "; rows that overlap the next block are for Transform.from_filters"
 
 
 class TransformError(InputError):
@@ -95,7 +96,8 @@ def usable_matrix(name: str, size: int, result: object, subject: str) -> np.ndar
     except TypeError, ValueError, OverflowError:
         raise refusal("is not a rectangular array of real numbers") from None
     if matrix.shape != (size, size):
-        raise refusal(f"has the shape {matrix.shape}, not {(size, size)}")
+        is_lapped = matrix.ndim == 2 and len(matrix) == size < matrix.shape[1]
+        raise refusal(f"has the shape {matrix.shape}, not {(size, size)}{FILTERS_HINT * is_lapped}")
     if not np.isfinite(matrix).all():
         raise refusal("has entries that are not finite")
     if np.iscomplexobj(array) and array.imag.any():

@@ -7,13 +7,14 @@ import numpy as np
 from sctcodec.base.errors import LimitError
 from sctcodec.container.fields import Fields, pack_numbers
 from sctcodec.theory.filter_banks import Border, FilterBank, along_last
-from sctcodec.transforms.matrices import WORST_CONDITION, unit_rows
+from sctcodec.transforms.matrices import unit_rows
 from sctcodec.transforms.stored.base import Basis, PartReader, pack_name, unpack_name
 from sctcodec.transforms.stored.tables import LARGEST_ENTRY, fold_sign, integer_rows, unfold_sign
 
 MOST_BANDS, MOST_TAPS, MOST_BANK_TAPS = 256, 1024, 1 << 17  # filters; taps of one; taps of all
 LARGEST_TREE = 1024  # bands ** levels
 LONGEST_FUNCTION = 1 << 15  # taps × bands ** (levels - 1), which is about the span of the lowest function
+WORST_BANK_CONDITION = 16  # rounding the taps leaves an error of about 0.0001 times its square
 WORST_STORED_ERROR = 0.02
 ACCURACY = 1e-7  # of the encoder's coefficients, as a share of the signal: finer than a 24-bit sample
 
@@ -84,11 +85,13 @@ class BankBasis(Basis):
         elif border is Border.WHOLE_SAMPLE:
             taps[:, 0, reach + 1 : -1] = taps[:, 0, :reach][:, ::-1]
             taps[:, 1, reach + 2 :] = taps[:, 1, 1 : reach + 1][:, ::-1]
-        if (taps[0] * taps[-1]).sum(axis=1).min() > 0:
-            basis = cls(name, taps, border, levels)
-            if basis.bank.error <= WORST_STORED_ERROR and basis.bank.condition <= 2 * WORST_CONDITION:
-                return basis
-        raise fields.damaged("has filters that do not reconstruct, or are ill-conditioned")
+        if (taps[0] * taps[-1]).sum(axis=1).min() <= 0:
+            raise fields.damaged("has an analysis filter that does not see its own synthesis filter")
+        return cls(name, taps, border, levels)
+
+    def is_usable(self) -> bool:
+        # Twice what a plugin may have, so that rounding never carries an accepted bank over the line.
+        return self.bank.error <= WORST_STORED_ERROR and self.bank.condition <= 2 * WORST_BANK_CONDITION
 
     def forward_blocks(self, blocks: np.ndarray, members: np.ndarray) -> np.ndarray:
         trees = self.bank.refined(_signal(blocks), members.ndim, ACCURACY, inverse=False)
