@@ -12,7 +12,17 @@ from sctcodec.base.lazy import lazy_names
 if TYPE_CHECKING:
     from sctcodec.analysis.comparing import Comparison, compare
     from sctcodec.analysis.findings import Source
-    from sctcodec.analysis.measurements import Compaction, Curve, Difference, Figures, Kept, Point, Share, Subgroup
+    from sctcodec.analysis.measurements import (
+        Compaction,
+        Curve,
+        Difference,
+        Figures,
+        Kept,
+        Point,
+        Share,
+        Subgroup,
+        Zigzag,
+    )
     from sctcodec.analysis.metrics import Metric
     from sctcodec.analysis.plan import Failure
     from sctcodec.analysis.provenance import Checksum, Provenance
@@ -28,7 +38,17 @@ if TYPE_CHECKING:
 _HOMES = {
     "analysis.comparing": ("Comparison", "compare"),
     "analysis.findings": ("Source",),
-    "analysis.measurements": ("Compaction", "Curve", "Difference", "Figures", "Kept", "Point", "Share", "Subgroup"),
+    "analysis.measurements": (
+        "Compaction",
+        "Curve",
+        "Difference",
+        "Figures",
+        "Kept",
+        "Point",
+        "Share",
+        "Subgroup",
+        "Zigzag",
+    ),
     "analysis.metrics": ("Metric",),
     "analysis.plan": ("Failure",),
     "analysis.provenance": ("Checksum", "Provenance"),
@@ -57,6 +77,7 @@ __all__ = [
     "Share",
     "Source",
     "Subgroup",
+    "Zigzag",
     "bd_rate",
     "compare",
     "to_json",

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from sctcodec.analysis import findings
 from sctcodec.analysis.compaction.measure import cut_blocks, measure_compaction, measure_subgroups
+from sctcodec.analysis.compaction.zigzag import LONGEST_SIDE
 from sctcodec.analysis.inputs import Input, Signal, expand, load
 from sctcodec.analysis.measurements import Curve, Medium
 from sctcodec.analysis.metrics import METRICS
@@ -115,6 +116,7 @@ def compare(
     residual: bool = False,
     covariance: Any = None,
     curves: Sequence[str | os.PathLike[str]] = (),
+    zigzag: int | Sequence[int] = (),
 ) -> Comparison:
     """Compare transforms by energy compaction, and if asked by real encodings.
 
@@ -123,7 +125,8 @@ def compare(
     *inputs : path, ndarray, PIL.Image.Image or (ndarray, int)
         Files, folders, pixels, or audio samples with their rate. With none, a Gaussian model is measured.
     transforms : spec, Transform or matrix, or a sequence of them
-        By default dct1, dst1, dct2, dst2, dst7, dft and those of `plugin_files`. "klt" encodes with each file's own.
+        By default even, odd, dct1, dst1, dct2, dst2, dst7, dft and those of `plugin_files`.
+        "klt" encodes with each file's own.
     block_size : int or sequence of int, optional
         Several make a sweep. By default 8, and 64 for audio.
     rho : float, optional
@@ -152,16 +155,18 @@ def compare(
         Plugins to load. Their metrics and peers take part.
     on_file, on_progress : callable, optional
         The first gets each file's own `Comparison`, and the second the number of files done and their total.
-    pipeline : {"full", "plain"}
-        The whole codec, or the textbook's.
+    pipeline : {"full", "plain", "algebra"}
+        The whole codec, the textbook's, or the textbook's with the algebra filter.
     both_pipelines : bool, optional
-        Add a verdict from the other pipeline. It is on by default with "plain".
+        Add a verdict from the full pipeline, or beside that from the plain one. It is on by default unless "full".
     residual : bool
         Measure compaction on prediction residuals, not on raw blocks.
     covariance : matrix or path, optional
         A model to use in place of AR(1).
     curves : sequence of path
         Published curves, as JSON in CompressAI's layout.
+    zigzag : int or sequence of int
+        For each count, keep that many coefficients of each block of an image, in zig-zag order: `Compaction.zigzag`.
 
     Returns
     -------
@@ -189,7 +194,7 @@ def compare(
         residual=bool(residual),
         rd=bool(rd or peers or baseline is not None or metrics or listed(curves) or pipeline != "full"),
         pipeline=pipeline,
-        both_pipelines=pipeline == "plain" if both_pipelines is None else bool(both_pipelines),
+        both_pipelines=pipeline != "full" if both_pipelines is None else bool(both_pipelines),
         peers=bool(peers),
         curves=listed(curves),
         baseline=baseline,
@@ -201,6 +206,7 @@ def compare(
         seconds=seconds,
         frame=frame,
         plugin_files=listed(plugin_files),
+        zigzag=listed(zigzag),
     )
     request.check_inputs(inputs)
     run = Run(request, on_file)
@@ -246,7 +252,7 @@ def run_task(task: Task) -> tuple[Any, Any]:
     if not isinstance(job, Plan):
         return measure_curve(signal, job, task.metrics)
     blocks = cut_blocks(signal, job.block_size, job.residual)
-    transforms = list(measure_compaction(signal, blocks, job.transforms, job.block_size))
+    transforms = list(measure_compaction(signal, blocks, job.transforms, job.block_size, job.zigzag))
     return transforms, measure_subgroups(signal, blocks.rows, job.subgroups) if job.subgroups else []
 
 
@@ -341,6 +347,10 @@ class Run:
         notes = list(by_job[plan.codecs[0] if plan.codecs else plan].item.signal.notes)
         if task.signal.sampled:
             notes.append("The compaction of a very large file is measured on a random choice of its blocks.")
+        if plan.zigzag and max(task.signal.array.shape[:2]) > LONGEST_SIDE:
+            notes.append(
+                f"The zig-zag experiment takes the middle of a very large image, {LONGEST_SIDE:,} pixels a side."
+            )
 
         def curve_of(codec: Codec) -> Curve | None:
             if (outcome := by_job[codec]).result:

@@ -24,7 +24,7 @@ class Source:
     files, block_size, axes : int
         `axes` is 2 for images, and for a model when a transform needs 2-D blocks.
     verdict, caveat : str
-        The conclusion, and how sure it is.
+        The conclusion on one line, and its sentence on how sure it is.
     metric, baseline, pipeline : str or None
         The metric that ranks the curves, the codec that they are measured against, and their pipeline.
     moduli : tuple of int or None
@@ -63,6 +63,7 @@ class Source:
     disagreement: str | None = None
     caveat: str = ""
     _inputs: tuple[Checksum, ...] = field(default=(), repr=False)
+    _sentences: tuple[str, ...] = field(default=(), repr=False)  # of the verdict; a name may hold a full stop
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore_fields(self, {"axes": state["_excerpt"].axes} | state)
@@ -124,6 +125,11 @@ class Comparison:
         }
         sources = tuple(source for source in self.sources if wanted(source.medium, source.block_size))
         return replace(self, sources=sources, **lists)  # type: ignore[arg-type]
+
+
+def sentences(source: Source) -> tuple[str, ...]:
+    """The verdict, a sentence at a time. One that an earlier release pickled comes whole."""
+    return source._sentences or (source.verdict,)
 
 
 def by_medium(comparison: Comparison) -> list[Comparison]:

@@ -17,8 +17,6 @@ type Medium = Literal["image", "audio", "model"]
 CONFIDENCE = 0.95
 TIE = 1e-6  # in dB, or as a log ratio; less is rounding
 NOT_SHOWN = "no difference was shown"
-
-
 NO_OVERLAP = "no overlap"
 
 
@@ -143,6 +141,23 @@ class Kept:
 
 
 @dataclass(frozen=True)
+class Zigzag:
+    """The outcome of keeping only the first coefficients of each block of an image, in JPEG's zig-zag order.
+
+    Attributes
+    ----------
+    kept : int
+        How many each block keeps.
+    psnr, ssim : float
+        Of the luma. The PSNR is in dB, and infinite if nothing is lost.
+    """
+
+    kept: int
+    psnr: float
+    ssim: float
+
+
+@dataclass(frozen=True)
 class Figures:
     """How well one transform compacts the blocks.
 
@@ -165,7 +180,7 @@ class Figures:
     coding_gain_db: float
     efficiency_percent: float | None
     kept: tuple[Kept, ...]
-    # For the plots: the power of each coefficient, and the energy lost by keeping the largest CURVE_PERCENTS of them.
+    # For the plots: the power of each coefficient, and the share of their energy outside the largest CURVE_PERCENTS.
     _power_db: np.ndarray = field(repr=False, compare=False)
     _loss_db: np.ndarray = field(repr=False, compare=False)
     _: KW_ONLY
@@ -196,6 +211,11 @@ class Compaction(Figures):
         The coding gain on each kind of block. A lapped transform has no residuals.
     mean_square_error, total_error_energy : float or None
         The distance from the DCT-II, as papers on its approximations give it. Only for a single 1-D matrix.
+        Its rows are matched to the DCT's in order and sign, if that brings them nearer.
+    mean_square_error_as_given, total_error_energy_as_given : float or None
+        The same with the rows as their author gave them.
+    zigzag : tuple of Zigzag
+        For an image, one for each count that `compare` was given.
     """
 
     name: str
@@ -211,6 +231,9 @@ class Compaction(Figures):
     residual_gain_db: float | None = None
     mean_square_error: float | None = None
     total_error_energy: float | None = None
+    mean_square_error_as_given: float | None = None
+    total_error_energy_as_given: float | None = None
+    zigzag: tuple[Zigzag, ...] = ()
 
 
 @dataclass(frozen=True)

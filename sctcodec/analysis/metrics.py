@@ -97,7 +97,12 @@ def psnr(original: np.ndarray, decoded: np.ndarray) -> float:
 
 def ssim(original: np.ndarray, decoded: np.ndarray) -> float:
     """The mean structural similarity of the luma planes, over the windows that lie within them."""
-    return _mean_similarity(original, decoded, pixel_range(original))[0]
+    return ssim_within(original, decoded, pixel_range(original))
+
+
+def ssim_within(original: np.ndarray, decoded: np.ndarray, levels: tuple[float, float]) -> float:
+    """The same, with these `levels` as black and white."""
+    return _mean_similarity(original, decoded, levels)[0]
 
 
 def ms_ssim(original: np.ndarray, decoded: np.ndarray) -> float:

@@ -31,13 +31,14 @@ from sctcodec.analysis.rate_distortion.codecs import (
 from sctcodec.analysis.rate_distortion.measure import at_peer_depth
 from sctcodec.analysis.rate_distortion.peers import PEERS
 from sctcodec.analysis.request import EXTRA, Request, is_klt
+from sctcodec.analysis.textbook import is_built_in
 from sctcodec.base.errors import InputError, SctError, UsageError
 from sctcodec.base.options import DEFAULT_EFFORT, Options
 from sctcodec.image.search.parameters import DEFAULT_TRANSFORM
 from sctcodec.theory.groups import Subgroup
 from sctcodec.transforms import Transform, get_transform
 
-DEFAULT_TRANSFORMS = ("dct1", "dst1", "dct2", "dst2", "dst7", "dft")
+DEFAULT_TRANSFORMS = ("even", "odd", "dct1", "dst1", "dct2", "dst2", "dst7", "dft")
 # 64 is the longest that a plugin can store, and a second of sound has enough such blocks to fit a KLT.
 DEFAULT_BLOCK_SIZES = {"image": 8, "model": 8, "audio": 64}
 SHARED_SIZES = range(2, 65)  # where one is sought if some transform lacks the default
@@ -84,10 +85,9 @@ class Plan:
     notes: tuple[str, ...]
     reference: str | None = None  # the transform that differences in gain are taken from
     residual: bool = False
-    plugin_transforms: tuple[
-        str, ...
-    ] = ()  # those that plugin files add to the default ones; the verdict speaks of them
+    plugin_transforms: tuple[str, ...] = ()  # those that plugin files add to the default ones
     swept: bool = False  # whether there are plans at other block sizes
+    zigzag: tuple[int, ...] = ()  # the counts of coefficients to keep
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "codecs" in state:  # pickled by release 1.0
@@ -133,6 +133,8 @@ def make_plans(request: Request, first: Signal) -> tuple[list[Plan], list[Failur
     notes: list[str] = []
     transforms = _suited(request, first.medium, notes)
     sizes = tuple(dict.fromkeys(map(int, request.block_size))) or (_default_size(transforms, first, request, notes),)
+    if first.medium == "image" and (most := max(request.zigzag, default=0)) > (side := max(sizes)) ** 2:
+        raise UsageError(f"zigzag cannot keep {most:,} coefficients: a block of {side}×{side} has {side * side:,}")
     plans, failures = [], []
     for size in sizes:
         if first.model and size + request.residual > first.model.longest:
@@ -147,7 +149,8 @@ def make_plans(request: Request, first: Signal) -> tuple[list[Plan], list[Failur
 def _asked(request: Request) -> list[Transform]:
     if request.transforms:
         return request.named
-    return [*map(get_transform, DEFAULT_TRANSFORMS), *request.from_plugins]
+    # A plugin may have taken the name of a newer built-in.
+    return [*filter(is_built_in, map(get_transform, DEFAULT_TRANSFORMS)), *request.from_plugins]
 
 
 def _suited(request: Request, medium: Medium, notes: list[str]) -> list[Transform]:
@@ -156,10 +159,17 @@ def _suited(request: Request, medium: Medium, notes: list[str]) -> list[Transfor
         # Other codecs are to meet what `encode` does by default.
         default = get_transform(DEFAULT_TRANSFORM)
         asked += [default] * all(each.name != default.name for each in asked)
-    if medium != "audio":
-        return asked
-    notes.extend(f"{each.name} is left out: it needs the two axes of an image." for each in asked if each.is_planar)
-    return [each for each in asked if not each.is_planar]
+    notes.extend(f"{each.name} is left out: {reason}." for each in asked if (reason := _misfit(each, medium)))
+    return [each for each in asked if not _misfit(each, medium)]
+
+
+def _misfit(transform: Transform, medium: Medium) -> str:
+    """Why no pipeline can code the medium with it, if that is so."""
+    if medium == "audio" and transform.is_planar:
+        return "it needs the two axes of an image"
+    if medium == "image" and transform.lapped:
+        return "it overlaps its blocks by a window, which only the audio codec does, so no image can be coded with it"
+    return ""
 
 
 def _default_size(transforms: Sequence[Transform], first: Signal, request: Request, notes: list[str]) -> int:
@@ -200,6 +210,10 @@ def _usable(transforms: Sequence[Transform], size: int) -> tuple[list[Transform]
 
 def _make_plan(request: Request, medium: Medium, transforms: list[Transform], size: int, notes: list[str]) -> Plan:
     competitors = _competitors(request, medium, transforms, size, notes) if request.rd else Competitors()
+    asked = [each.name for each in transforms]
+    # Whatever is ranked in bytes is ranked in gain: the baseline may have joined.
+    coded = [codec.transform for codec in competitors.codecs if isinstance(codec, OurCodec) and codec.transform]
+    transforms = [*transforms, *_usable([each for each in coded if each.name not in asked], size)[0]]
     if request.residual:
         lapped = [each for each in transforms if each.lapped]
         notes.extend(f"{each.name} is lapped, so it has no blocks to predict and no residuals." for each in lapped)
@@ -210,11 +224,8 @@ def _make_plan(request: Request, medium: Medium, transforms: list[Transform], si
     if request.search_gamma and not subgroups:
         notes.append("No Γ with a modulus from {} to {} gives blocks of {}.".format(*request.search_gamma, size))
     names = [each.name for each in transforms]
-    preferred = [
-        *(codec.name for codec in competitors.codecs[:1] if not codec.peer),
-        DEFAULT_BASELINES["image"],
-        *names,
-    ]
+    baseline = [codec.name for codec in competitors.codecs[:1] if not codec.peer and codec.name in asked]
+    preferred = [*baseline, DEFAULT_BASELINES["image"], *names]
     reference = next((name for name in preferred if name in names), None)
     added = tuple(each.name for each in request.from_plugins)
     return Plan(
@@ -227,6 +238,7 @@ def _make_plan(request: Request, medium: Medium, transforms: list[Transform], si
         reference,
         request.residual,
         added,
+        zigzag=tuple(dict.fromkeys(map(int, request.zigzag))) if medium == "image" else (),
     )
 
 
@@ -283,18 +295,14 @@ def _peers(request: Request, medium: Medium, notes: list[str]) -> list[PeerCodec
 def _baseline_first(
     request: Request, medium: Medium, transforms: list[Transform], peer_is_baseline: bool, notes: list[str]
 ) -> list[Transform]:
-    def codable(transform: Transform) -> bool:
-        return not (transform.is_planar if medium == "audio" else transform.lapped)
-
-    notes.extend(f"{each.name} is lapped, so it cannot encode images." for each in transforms if not codable(each))
-    transforms = [*filter(codable, transforms), *[UNFITTED_KLT] * any(map(is_klt, request.specs))]
+    transforms = [*transforms, *[UNFITTED_KLT] * any(map(is_klt, request.specs))]
     # The usual baseline joins the default transforms, and a lone one that would have nothing to be measured against.
     baseline = get_transform(DEFAULT_BASELINES[medium])
     if request.transforms and baseline not in transforms and len(transforms) > (0 if peer_is_baseline else 1):
         baseline = transforms[0]
     if request.baseline is not None and not peer_is_baseline:
         asked = UNFITTED_KLT if is_klt(request.baseline) else request.baseline_transform
-        if asked and codable(asked):
+        if asked and not _misfit(asked, medium):
             baseline = asked
         else:
             name = asked.name if asked else request.baseline

@@ -15,6 +15,7 @@ from sctcodec.version import __version__
 
 LIBRARIES = ("numpy", "scipy", "pillow")
 MOST_LISTED = 30  # inputs in a text; JSON and CSV have them all
+MOST_IN_SHORT, SHORT_DIGITS = 3, 12  # inputs, and the digits of each checksum
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,16 @@ class Provenance:
         """The options that are set, on one line."""
         chosen = {name: value for name, value in self.options.items() if value not in (None, ()) and value is not False}
         return " ".join(f"{name}={_compact(value)}" for name, value in chosen.items())
+
+
+def short_lines(provenance: Provenance, *, folders: bool = True) -> list[str]:
+    """`Provenance.lines` in at most three, with the start of each checksum."""
+    others = [each for each in provenance.inputs if each.role != "input"]
+    measured = [each for each in provenance.inputs if each.role == "input"]
+    if len(measured) > MOST_IN_SHORT:
+        measured = [Checksum(f"all {len(measured)} inputs", joint_checksum(measured))]
+    sums = ", ".join(f"{each.sha256[:SHORT_DIGITS]} ({PurePath(each.name).name})" for each in (*measured, *others))
+    return [*provenance.lines(folders=folders)[:2], *[printable(f"SHA-256 starts: {sums}")] * bool(sums)]
 
 
 def _compact(value: object) -> str:

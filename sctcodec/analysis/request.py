@@ -32,6 +32,7 @@ from sctcodec.transforms.transform import TRANSFORMS, WindowTransform, as_transf
 LARGEST_RHO = 0.999999
 DEFAULT_QUALITIES = (2, 20, 40, 60, 80, 95)
 DEFAULT_SECONDS = 60
+MOST_ZIGZAG_COUNTS = 256  # all that a block of 16×16 has
 EXTRA = "sctcodec's extra `metrics` (pip install ssimulacra2 zimtohrli)"
 
 
@@ -58,6 +59,7 @@ class Request:
     seconds: float
     frame: int | None
     plugin_files: tuple[Any, ...]
+    zigzag: tuple[int, ...]
 
     def __post_init__(self) -> None:
         self.named  # noqa: B018 (looking a name up checks it)
@@ -67,6 +69,10 @@ class Request:
             raise UsageError(f"{self.baseline} can be the baseline only with --peers (peers=True)")
         for size in self.block_size:
             check_number("block_size", size, 2, LARGEST_COVARIANCE, whole=True)
+        if len(self.zigzag) > MOST_ZIGZAG_COUNTS:
+            raise UsageError(f"zigzag takes up to {MOST_ZIGZAG_COUNTS} counts, not {len(self.zigzag):,}")
+        for count in self.zigzag:
+            check_number("zigzag", count, 1, whole=True)
         for metric in (METRICS[name] for name in self.metrics):
             if not metric.installed:
                 built_in = metric in METRICS.built_ins.values()
@@ -184,12 +190,12 @@ class Request:
         reasons = [
             (name, "nothing is encoded without rd") for name, is_set in for_encoding.items() if is_set and not self.rd
         ]
-        if self.tune == "perceptual" and self.pipeline == "plain" and not self.both_pipelines:
-            reasons.append(("tune", "the plain pipeline aims only at squared error"))
+        if self.tune == "perceptual" and self.pipeline != "full" and not self.both_pipelines:
+            reasons.append(("tune", f"the {self.pipeline} pipeline aims only at squared error"))
         if "audio" not in media and self.seconds != DEFAULT_SECONDS:
             reasons.append(("seconds", "there is no sound among the inputs"))
         if "image" not in media:
-            for_images = {"frame": self.frame is not None, "curves": bool(self.curves)}
+            for_images = {"frame": self.frame is not None, "curves": bool(self.curves), "zigzag": bool(self.zigzag)}
             reasons += [(name, "there is no image among the inputs") for name, is_set in for_images.items() if is_set]
         for metric in (METRICS[name] for name in self.metrics):
             if metric.medium not in media:

@@ -24,9 +24,10 @@ from sctcodec.analysis.measurements import (
 )
 from sctcodec.analysis.plan import Plan, other_pipeline
 from sctcodec.analysis.provenance import Checksum
+from sctcodec.analysis.ranking import Ranking, disagreement
 from sctcodec.analysis.rate_distortion.codecs import Codec
 from sctcodec.analysis.rate_distortion.published import published_with_bd_rates
-from sctcodec.analysis.verdict import Ranking, caveat, disagreement, make_verdict
+from sctcodec.analysis.verdict import Verdict, subject
 
 WITH_BASIS, WITHOUT_BASIS = RATE_FIELDS = ("bd_rate", "bd_rate_without_basis")
 LOSSLESS_DB = 100.0  # what an exact copy counts for in a mean, which would otherwise be infinite
@@ -171,12 +172,15 @@ class Tally:
         if rankings and medium == "image":
             drawn = (published_with_bd_rates(curve, rankings[0].baseline, plan.metrics) for curve in published)
             curves = (*curves, *(replace(curve, asked_size=plan.block_size) for curve in drawn))
+        about, ranking = subject(self._excerpt, self._title, self._files), rankings[0] if rankings else None
+        verdict = Verdict(plan, about, self._files, self._excerpt.model, transforms, subgroups, ranking, self.gain_gap)
+        sentences = verdict.sentences()
         source = Source(
             medium,
             self._title if self._files == 1 else f"{self._files} {'images' if medium == 'image' else 'sounds'}",
             self._files,
             plan.block_size,
-            make_verdict(plan, transforms, subgroups, rankings[0] if rankings else None, self.gain_gap),
+            " ".join(sentences),
             plan.metrics[0] if plan.codecs else None,
             plan.codecs[0].name if plan.codecs else None,
             plan.moduli,
@@ -188,10 +192,11 @@ class Tally:
             residual=plan.residual,
             reference=reference.name if reference else None,
             pipeline=plan.competitors.pipeline,
-            pipeline_verdicts={each.pipeline: f"{each.verdict()}." for each in rankings if len(each.curves) > 1},
+            pipeline_verdicts={each.pipeline: each.verdict(about) for each in rankings if len(each.curves) > 1},
             disagreement=disagreement(*rankings) if len(rankings) == 2 else None,
-            caveat=caveat(medium, self._files),
+            caveat=f"{verdict.how_sure()}.",
             _inputs=tuple(self._inputs),
+            _sentences=sentences,
         )
         return Comparison((source,), tuple(transforms), curves, tuple(subgroups), other_curves=other_curves)
 
@@ -230,14 +235,7 @@ class Tally:
         asked = str(self._plan.competitors.pipeline)
         pipeline = other_pipeline(asked) if means is self._other_curves else asked
         ranked = tuple(sorted(curves, key=by_rate))
-        return Ranking(
-            pipeline,
-            metric,
-            ranked,
-            next(filter(is_baseline, curves), None),
-            self.rate_gap,
-            self._plan.plugin_transforms,
-        )
+        return Ranking(pipeline, metric, ranked, next(filter(is_baseline, curves), None), self.rate_gap)
 
     def _curve(self, curve: Curve, means: Means[Curve], baseline: str, is_baseline: bool) -> Curve:
         key, metrics = _key(curve), self._plan.metrics

@@ -1,6 +1,8 @@
 """`sctcodec compare`"""
 
 import re
+import shutil
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -41,6 +43,18 @@ def parse_sizes(context: click.Context, parameter: click.Parameter, texts: tuple
         raise click.BadParameter(f"{','.join(texts)!r} is not a whole number, or a list such as 4,8,16") from None
 
 
+def parse_counts(context: click.Context, parameter: click.Parameter, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    counts: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,5})(?:-([0-9]{1,5}))?\s*", part)
+        if not match or not (span := range(int(match[1]), int(match[2] or match[1]) + 1)):
+            raise click.BadParameter(f"{text!r} is not a list of counts such as 3,6,10, or a range such as 1-45")
+        counts += span
+    return counts
+
+
 @click.command()
 @click.argument("inputs", metavar="[IN]...", nargs=-1, type=common.ANY_PATH)
 @click.option(
@@ -50,7 +64,8 @@ def parse_sizes(context: click.Context, parameter: click.Parameter, texts: tuple
     metavar="SPEC",
     multiple=True,
     shell_complete=common.complete_transform,
-    help="Compare these; repeat it, or use commas.  [default: dct1, dst1, dct2, dst2, dst7, dft, and any --plugin's]",
+    help="Compare these; repeat it, or use commas.  "
+    "[default: even, odd, dct1, dst1, dct2, dst2, dst7, dft, and any --plugin's]",
 )
 @click.option(
     "--block-size",
@@ -60,15 +75,21 @@ def parse_sizes(context: click.Context, parameter: click.Parameter, texts: tuple
     help="Block length; repeat it to sweep.  [default: 8, and 64 for sounds]",
 )
 @click.option("--residual", is_flag=True, help="Measure compaction on blocks less their best prediction.")
+@click.option(
+    "--zigzag",
+    metavar="R,R,...",
+    callback=parse_counts,
+    help="Keep each block's first R coefficients in zig-zag order, and give PSNR and SSIM. 1-45 is a range.",
+)
 @click.option("--rho", type=float, help="Correlation of the AR(1) model, used with no input.  [default: 0.95]")
 @click.option("--covariance", metavar="FILE", type=common.ANY_PATH, help="Use this matrix as the model.")
 @click.option("--search-gamma", metavar="LOW-HIGH", callback=parse_moduli, help="Rank every Γ with these moduli.")
 @click.option("--rd/--no-rd", default=None, help="Also encode for real, and give BD-rates.  [default: with --report]")
-@click.option("--pipeline", type=click.Choice(PIPELINES), help="Encode with the whole codec, or the textbook's.")
+@click.option("--pipeline", type=click.Choice(PIPELINES), help="The whole codec, the textbook's, or that and a filter.")
 @click.option(
     "--both-pipelines/--one-pipeline",
     default=None,
-    help="Add the other one's verdict.  [default: with --report or --pipeline plain]",
+    help="Add the full pipeline's verdict, or to that the plain one's.  [default: with --report, plain or algebra]",
 )
 @click.option("--peers", is_flag=True, help="Add JPEG, JPEG 2000, WebP, AVIF and JPEG XL, or Opus, Vorbis and MP3.")
 @click.option(
@@ -119,7 +140,7 @@ def command(
 ) -> int:
     """Compare transforms on images, sounds and folders, or with no input on an AR(1) model.
 
-    It ranks them by energy compaction, with the data's own KLT as the bound. --rd puts each through the real codec.
+    It ranks them by energy compaction, beside the data's own KLT. --rd puts each through the real codec.
 
     \b
     Examples:
@@ -172,7 +193,8 @@ def command(
         if as_json:
             print_json(to_json(comparison))
         elif table or not (quiet or prints_file):
-            for line in to_table(comparison, table).splitlines() if table else terminal_lines(comparison):
+            width = shutil.get_terminal_size().columns if sys.stdout and sys.stdout.isatty() else None
+            for line in to_table(comparison, table).splitlines() if table else terminal_lines(comparison, width):
                 say(line)
         if not comparison.sources:
             raise click.exceptions.Exit(InputError.exit_status)  # an exception, so that no empty CSV is left

@@ -13,6 +13,8 @@ from PIL import Image
 
 from sctcodec import Transform
 from sctcodec.analysis import compare, to_json, write_csv, write_plot
+from sctcodec.analysis.report.glossary import TERMS
+from sctcodec.analysis.report.typeset import terminal_lines
 
 NAMES = ["<script>.png", "=1+1.png", "[red]a.png", "$x^$.png", "θ 声.PNG"]
 
@@ -28,13 +30,23 @@ def svg_texts(path):
 def test_with_no_input_it_prints_the_models_table_and_a_verdict(command):
     status, output, messages = command()
     assert (status, messages) == (0, "")
-    rows = [line.split() for line in output.splitlines()[5:12]]
-    assert [row[1] for row in rows] == ["klt", "dct2", "dct1", "dft", "dst7", "dst1", "dst2"]
+    rows = [line.split() for line in output.splitlines()[6:15]]
+    assert [row[1] for row in rows] == ["klt", "dct2", "even*", "dct1", "dft", "dst7", "odd", "dst1", "dst2"]
     assert rows[1][:4] == ["1", "dct2", "8", "8.8259"]
-    assert output.splitlines()[-1] == (
-        "Verdict: dct2 compacts best, with 8.83 dB, 0.02 dB under the KLT; "
-        "dct1 leads dst1 by 0.98 dB, and by 0.09 dB without the block mean."
+    assert output.splitlines()[-1].startswith(
+        "Verdict: dct2 has the best coding gain on the AR(1) model (ρ = 0.95), 0.22 dB above even. "
+        "The DCT (even) leads the DST (odd) by 1.73 dB of coding gain. The DCT leads because it mirrors"
     )
+
+
+def test_a_terminal_gets_a_line_for_each_sentence_and_each_term_once():
+    result = compare(transforms="dct2,dst2")
+    lines = list(terminal_lines(result, 200))
+    assert " ".join(lines[-4:]) == f"Verdict: {result.verdict}"
+    terms = [line.partition(":")[0] for line in lines if line in TERMS.values()]
+    assert len(terms) == len(set(terms)) and {"Coding gain", "KLT", "AR(1) model", "SNR"} <= set(terms)
+    assert not {"PSNR", "BD-rate", "Luma", "Residual"} & set(terms)
+    assert max(map(len, list(terminal_lines(result, 60))[-12:])) <= 60
 
 
 def test_json_has_the_records_of_the_python_call(command, folder):
@@ -72,6 +84,11 @@ def test_with_nothing_readable_no_output_is_left(command, folder):
         "crop.png --qualities high",
         "crop.png -e 0",
         "--search-gamma many",
+        "crop.png --zigzag 0",
+        "crop.png --zigzag 65",
+        "crop.png --zigzag 9-3",
+        "crop.png --zigzag 1-9999",
+        "crop.png --zigzag some",
         "--plot out.gif",
         "--json --csv -",
         "--csv same --report ./same",

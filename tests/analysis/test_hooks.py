@@ -40,7 +40,7 @@ def test_a_plugins_transforms_join_the_usual_ones_and_the_verdict(command, root)
     document = json.loads(output)
     assert (status, messages) == (0, "")
     assert {"walsh", "dct2", "dst1"} < {record["name"] for record in document["transforms"]}
-    assert "dct2 leads walsh by 0.88 dB" in document["verdict"]
+    assert "walsh gains 0.88 dB less than dct2" in document["verdict"]
 
 
 def test_a_plugins_peer_is_ranked_by_a_plugins_metric(command, folder, crop):

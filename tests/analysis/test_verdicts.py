@@ -1,17 +1,23 @@
 """How sure a comparison is, and what it says of that."""
 
 import math
+import re
 
 import numpy as np
 import pytest
 from scipy import stats
 
+from sctcodec import Transform, get_transform
 from sctcodec.analysis import Curve, compare
 from sctcodec.analysis.measurements import rate_difference
-from sctcodec.analysis.verdict import Ranking, disagreement
+from sctcodec.analysis.plan import Competitors, Plan
+from sctcodec.analysis.ranking import Ranking, disagreement
+from sctcodec.analysis.verdict import Verdict
+
+SURE = np.array([-2, -2.1, -1.9, -2.2, -1.8])
 
 
-def ranking(pipeline="full", plugin_transforms=(), **percents):
+def ranking(pipeline="full", **percents):
     """From each rival's BD-rate on each file. The rivals come ranked."""
     logs = {"dct2": None} | {name: np.log1p(np.divide(each, 100)) for name, each in percents.items()}
     curves = []
@@ -23,7 +29,7 @@ def ranking(pipeline="full", plugin_transforms=(), **percents):
     def rate_gap(first, second):
         return rate_difference(second.name, (logs[first.name] - logs[second.name]).tolist())
 
-    return Ranking(pipeline, "psnr", tuple(curves), curves[0], rate_gap, plugin_transforms)
+    return Ranking(pipeline, "psnr", tuple(curves), curves[0], rate_gap)
 
 
 def test_the_intervals_are_students_on_the_files_own_differences(photo):
@@ -45,24 +51,56 @@ def test_the_intervals_are_students_on_the_files_own_differences(photo):
     )
     assert (rate_gap.won, rate_gap.lost) == ((logs < 0).sum(), (logs > 0).sum())
     assert named(each[0].curves, "dst7").difference["psnr"].low is None
-    assert "One file gives no interval" in each[0].sources[0].caveat
+    assert each[0].sources[0].caveat == "One file is too few to generalise."
 
 
 @pytest.mark.parametrize(
     ("rivals", "phrases"),
     [
-        ({"a": [-5, 1, -2]}, ["no difference was shown between a and dct2", "won 2 of 3 files"]),
-        ({"a": [-2, -2.1, -1.9]}, ["a is smallest, 2.0% under dct2 (95% interval -2.25 to -1.75%, won 3 of 3 files)"]),
-        ({"a": [2, 2.1, 1.9]}, ["dct2 is smallest, and a takes 2.0% more bytes"]),
-        ({"a": [-2, -2.1, -1.9], "b": [-2.2, -1.7, -1.8]}, ["a is 2.0% under dct2", "no difference was shown from b"]),
-        ({"a": [-9, 1, -2], "b": [-1, -1.1, -0.9]}, ["shown between a and dct2", "but b is 1.0% under dct2"]),
-        ({"a": [2, 2.1, 1.9], "b": [9, -1, 2]}, ["but no difference was shown between b and dct2"]),
-        ({"a": [2], "b": [7], "plugin_transforms": ("b",)}, ["a takes 2.0% more bytes (b: +7.0%)"]),
+        ({"a": [-5, 1, -2, 2, -1]}, ["the lead of a over dct2 could be chance (it won 3 of 5)"]),
+        ({"a": SURE}, ["a codes them in the fewest bytes: 2.0% fewer than dct2", "is reliable (it won 5 of 5)"]),
+        ({"a": -SURE}, ["dct2 codes them in the fewest bytes: a needs 2.0% more", "dct2 over a is reliable"]),
+        ({"a": SURE, "b": SURE[::-1] + 0.01}, ["is reliable", "its lead over b could be chance"]),
+        ({"a": [-9, 1, -2, 3, -4], "b": SURE / 2}, ["a over dct2 could be chance", "b is reliably 1.0% under dct2"]),
+        ({"a": -SURE, "b": [9, -1, 2, 8, -3]}, ["its lead over b could be chance"]),
+        ({"a": 0 * SURE}, ["dct2 and a tie for the fewest bytes", "expect no difference"]),
+        ({"a": SURE[:3]}, ["Three files are too few to generalise."]),
+        ({"a": [2], "mine": [7]}, ["a needs 2.0% more", "mine needs 7.0% more bytes than dct2."]),
     ],
 )
 def test_a_verdict_claims_only_what_was_shown(rivals, phrases):
-    verdict = ranking(**rivals).verdict()
+    plan = Plan(8, (), Competitors(), None, (), (), plugin_transforms=("mine",))
+    verdict = " ".join(Verdict(plan, "them", len(rivals["a"]), None, (), (), ranking(**rivals), None).sentences())
     assert all(phrase in verdict for phrase in phrases), verdict
+
+
+def test_the_answer_comes_first_then_dct_against_dst_then_why_then_how_sure(crop):
+    result = compare(crop[:48], crop[48:], transforms="dct2,dst2,hadamard")
+    gains = {record.name: record.coding_gain_db for record in result.transforms}
+    margin = gains["dct2"] - gains["hadamard"]
+    best, pair, why, sure = re.split(r"(?<=\.) ", result.verdict)
+    assert best == f"dct2 has the best coding gain on these 2 images, {margin:.2f} dB above hadamard."
+    assert pair == f"The DCT (dct2) leads the DST (dst2) by {gains['dct2'] - gains['dst2']:.2f} dB of coding gain."
+    assert "mirrors" in why and sure == "Two files are too few to generalise."
+
+
+@pytest.mark.parametrize("others", [[], ["dst7"], ["dct2"], ["gamma:17:4"]])
+def test_the_first_sentence_keeps_to_30_words(others):
+    wordy = [Transform.from_matrix("a b " * 9 + "c", get_transform("dct2").matrix, [4, 8])]
+    for source in compare(transforms=wordy + others, block_size=[4, 8], residual=True).sources:
+        assert len(re.split(r"(?<=\.) ", source.verdict)[0].split()) <= 30
+
+
+def test_a_plugin_is_not_called_the_dct_whatever_its_name():
+    even = Transform.from_matrix("even", get_transform("hadamard").matrix, [8])
+    assert "DCT" not in compare(transforms=[even, "odd"]).verdict
+    assert "The DCT (dct2) leads the DST (odd)" in compare(transforms=[even, "odd", "dct2"]).verdict
+
+
+def test_a_lapped_transform_is_left_out_of_images_with_the_reason(crop):
+    result = compare(crop, transforms="dct2,mdct")
+    assert [record.name for record in result.transforms] == ["klt", "dct2"] and "mdct" not in result.verdict
+    assert re.match("mdct is left out: .* no image can be coded with it", result.sources[0].notes[0])
 
 
 def test_a_disagreement_of_the_pipelines_is_named():

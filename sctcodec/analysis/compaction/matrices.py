@@ -106,14 +106,18 @@ def matched(rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
     return result
 
 
-def errors_against_dct(matrix: np.ndarray, covariance: np.ndarray) -> tuple[float, float]:
+def errors_against_dct(matrix: np.ndarray, covariance: np.ndarray) -> dict[str, float]:
     """The mean square error tr(D R Dᵀ) / N and the total error energy π‖D‖², where D is the DCT-II less unit rows.
 
-    The rows are taken as they are given, as papers take them, unless they come nearer when they are matched.
+    Both come as the fields of `Compaction`: with the rows as they are given, and matched if that brings them nearer.
     """
     dct, rows = TYPES["dct2"].matrix(len(matrix)), unit_rows(matrix)
-    error = min(dct - rows, dct - matched(rows, dct), key=lambda error: np.square(error).sum())
-    return float(np.sum(error @ covariance * error) / len(error)), float(np.pi * np.square(error).sum())
+    nearest = min(dct - rows, dct - matched(rows, dct), key=lambda error: np.square(error).sum())
+    figures = {}
+    for suffix, error in (("", nearest), ("_as_given", dct - rows)):
+        figures[f"mean_square_error{suffix}"] = float(np.sum(error @ covariance * error) / len(error))
+        figures[f"total_error_energy{suffix}"] = float(np.pi * np.square(error).sum())
+    return figures
 
 
 @lru_cache(maxsize=1024)

@@ -1,7 +1,7 @@
 """Energy compaction: how few coefficients of a transform hold a file, and the same for every group Γ of one size."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -18,6 +18,7 @@ from sctcodec.analysis.compaction.matrices import (
     tile_shape,
 )
 from sctcodec.analysis.compaction.residual import residual_blocks
+from sctcodec.analysis.compaction.zigzag import measure_zigzag
 from sctcodec.analysis.inputs import LARGEST_COVARIANCE, Model, Signal
 from sctcodec.analysis.measurements import Compaction, Figures, Kept, Subgroup, shares_of
 from sctcodec.analysis.metrics import decibels
@@ -65,11 +66,17 @@ def cut_blocks(signal: Signal, size: int, residual: bool, *, lapped: bool = Fals
 
 
 def measure_compaction(
-    signal: Signal, blocks: Blocks, transforms: Sequence[Transform], size: int
+    signal: Signal, blocks: Blocks, transforms: Sequence[Transform], size: int, zigzag: Sequence[int] = ()
 ) -> Iterator[Compaction]:
     """The figures of the KLT and of each transform. One whose own length is too long for the file is left out."""
+
+    def with_zigzag(record: Compaction, transform: Transform | None) -> Compaction:
+        if not zigzag or (transform and transform.lapped):
+            return record
+        return replace(record, zigzag=measure_zigzag(signal, transform, record.block_size, zigzag))
+
     if blocks.rows.shape[1] <= LARGEST_COVARIANCE:
-        yield _measure_bound(signal, blocks, size)
+        yield with_zigzag(_measure_bound(signal, blocks, size), None)
     for transform in transforms:
         length, own = nearest_size(transform, size), blocks
         if transform.lapped or length != size:
@@ -77,7 +84,7 @@ def measure_compaction(
                 own = cut_blocks(signal, length, blocks.residual, lapped=transform.lapped)
             except InputError:
                 continue
-        yield _measure(signal, own, transform, length, size)
+        yield with_zigzag(_measure(signal, own, transform, length, size), transform)
 
 
 def _measure(signal: Signal, blocks: Blocks, transform: Transform, length: int, size: int) -> Compaction:
@@ -91,11 +98,11 @@ def _measure(signal: Signal, blocks: Blocks, transform: Transform, length: int, 
     remarks = {
         f"compared at length {length}, as it has no length {size}": length != size,
         "not orthogonal, so the coding gain is the generalised one": not orthogonal,
-        "lapped: it sees two blocks at a time, so it can beat the KLT of one": transform.lapped,
+        "lapped: its blocks overlap, so each coefficient draws on more samples than one block has": transform.lapped,
         f"compared without {absent}, for want of the length {length}": bool(absent),
         f"it has no square blocks, so each is cut into pieces of {height}×{width}": height != width,
     }
-    errors: tuple[float | None, float | None] = None, None
+    errors: dict[str, Any] = {}
     if not (names or transform.lapped or transform.is_planar):
         line = signal.model if signal.model and signal.axes == 1 else Model()
         errors = errors_against_dct(transform.matrix(length), line.covariance(length))
@@ -110,8 +117,7 @@ def _measure(signal: Signal, blocks: Blocks, transform: Transform, length: int, 
         orthogonal=orthogonal,
         without_mean=None if transform.lapped else _figures(signal, pairs, blocks.rows, names, without_mean=True),
         notes=tuple(remark for remark, applies in remarks.items() if applies),
-        mean_square_error=errors[0],
-        total_error_energy=errors[1],
+        **errors,
     )
 
 
@@ -186,7 +192,7 @@ def _figures(
         _efficiency(coefficients if orthogonal else selection.forward(blocks, _by_unit_rows), floor),
         tuple(kept(percent) for percent in KEPT_PERCENTS),
         10 * np.log10((variances + floor) / power),
-        10 * np.log10((lost[[dropped(percent) for percent in CURVE_PERCENTS]] + floor) / power),
+        10 * np.log10((lost[[dropped(percent) for percent in CURVE_PERCENTS]] + floor) / total),
         shares=shares_of(names, selection.picks) if names else (),
         signalling_db=selection.signalling_db(len(variances)),
     )

@@ -148,7 +148,8 @@ class OurCodec:
     def describe(self, coded: Coded) -> str:
         first, *others = coded.basis.sizes
         blocks = f"{first} to {others[-1]}" if others else first
-        how = "plain pipeline" if self.options.plain else f"tune {self.options.tune}, effort {self.options.effort}"
+        options = self.options
+        how = f"{options.pipeline} pipeline" if options.plain else f"tune {options.tune}, effort {options.effort}"
         return f"blocks of {blocks}, {how}; sctcodec {__version__}"
 
 

@@ -26,6 +26,7 @@ CAPTION_CHARACTERS = 190
 PAIRS = (
     *(("gain sweep", "rate sweep"), ("gain leads", "rate leads"), ("gains", "residuals")),
     *(("losses", "losses without mean"), ("curves", "savings"), ("other curves", "other savings"), ("groups",)),
+    ("zigzag", "zigzag ssim"),
 )
 
 
@@ -48,7 +49,7 @@ def charts_of(part: Comparison) -> dict[str, Chart]:
     rates, pairs = len(plots.rate_differences(part, part.curves)), len(plots.residual_pairs(part))
     tall, main, other = (_with_legend(each, part) for each in (part.transforms, part.curves, part.other_curves))
     other_curves, other_savings = map(plots.in_other_pipeline, (plots.draw_curves, plots.draw_savings))
-    without_mean = variant(part, True)
+    without_mean, zigzag = variant(part, True), any(record.zigzag for record in part.transforms)
     listed = (
         ("gain leads", gains, plots.draw_gain_differences, _with_rows(gains), "differences in coding gain"),
         ("rate leads", rates, plots.draw_rate_differences, _with_rows(1.5 * rates + 1), "differences in bytes"),
@@ -56,6 +57,8 @@ def charts_of(part: Comparison) -> dict[str, Chart]:
         ("residuals", pairs > 1, plots.draw_residual_gains, _with_rows(pairs + 1), "gains, raw and on residuals"),
         ("losses", records, plots.draw_losses, tall, "energy lost"),
         ("losses without mean", without_mean, plots.draw_losses_without_mean, tall, "energy lost without the mean"),
+        ("zigzag", zigzag, plots.draw_zigzag, tall, "PSNR by the number of coefficients kept"),
+        ("zigzag ssim", zigzag, plots.draw_zigzag_ssim, tall, "SSIM by the number of coefficients kept"),
         ("curves", part.curves, plots.draw_curves, main, "quality by rate"),
         ("savings", part.curves, plots.draw_savings, main, "size against the baseline by quality"),
         ("other curves", part.other_curves, other_curves, other, "quality by rate in the other pipeline"),

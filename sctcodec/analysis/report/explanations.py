@@ -14,7 +14,8 @@ from sctcodec.analysis.findings import Comparison
 from sctcodec.analysis.inputs import DEFAULT_RHO, Model, Signal, model_signal
 from sctcodec.analysis.report.charts import chart_markup
 from sctcodec.analysis.report.markup import figure_markup
-from sctcodec.analysis.report.plots import USUAL_COLOURS, first_file, legend_below, residual_pairs
+from sctcodec.analysis.report.plots import MOST_MARKERS, USUAL_COLOURS, first_file, legend_below, residual_pairs
+from sctcodec.analysis.textbook import COSINES, EXTENDS_LIKE, ODD_ENDS, built_in_parts, dct_and_dst
 from sctcodec.analysis.verdict import TIE_DB
 from sctcodec.base.errors import InputError
 from sctcodec.base.markup import Markup, tag
@@ -23,28 +24,29 @@ from sctcodec.transforms import get_transform
 from sctcodec.transforms.blocks import transform_blocks
 
 EXTENDED_SAMPLES = 20  # as in the paper's figure
-EXTENSIONS = {
-    "dft": "Periodic, as the DFT sees it",
-    "dst1": "Odd, as the DST-I sees it",
-    "dct1": "Even, as the DCT-I sees it",
-}
+ENDS = ("Even", "Even at one end", "Odd")  # by the number of odd ones
 CONTRASTED = {"dct2": "DCT-II", "dst7": "DST-VII"}
 MODEL_SIZE = 8
 MODEL_RUNS = 256
 SHOWN_SHAPE = (208, 136)  # pixels
-MOST_MARKERS = 32
 
 
 def extensions(part: Comparison) -> list[Markup]:
+    """The section on extensions, if a DCT and a DST of separate blocks took part."""
     (source,) = part.sources
+    pair = dct_and_dst(source._plan.transforms, (record.name for record in part.transforms), residual=False)
+    if pair is None or pair[0] not in COSINES:
+        return []
     block = example_block(source._excerpt)
     text = (
-        f"The DCT and the DST are DFTs of the block extended for ever. Here are {len(block)} samples of "
-        f"{first_file(source)} (orange) with their three extensions, after the figure in Garcia and Yih's paper. "
-        "A jump at a border takes high frequencies to draw, and only the even extension never makes one. "
-        "The odd one makes none only where the block ends near zero."
+        "The DCT and the DST are Fourier transforms of a block that is extended for ever by mirroring it. "
+        f"Here are {len(block)} samples of {first_file(source)} (orange) with their extensions, after the figure in "
+        "Garcia and Yih's paper. A jump at a border takes high frequencies to draw. An even mirror never makes one. "
+        "An odd mirror flips the sign, so it makes one unless the block ends near zero."
     )
-    figures = (figure_markup(extension_figure(block, name), title) for name, title in EXTENSIONS.items())
+    titles = {name: f"{ENDS[ODD_ENDS[name]]}, as {name} sees it" for name in pair}
+    titles |= {"dft": "Periodic, as the DFT sees it"} if "dft" in built_in_parts(source._plan.transforms) else {}
+    figures = (figure_markup(extension_figure(block, name, title), title) for name, title in titles.items())
     return [tag("p", text), tag("div", *figures, class_="cards")]
 
 
@@ -63,10 +65,10 @@ def example_block(signal: Signal) -> np.ndarray:
     return runs[np.argmax(jumps / (roughness + np.finfo(float).tiny))]
 
 
-def extension_figure(block: np.ndarray, name: str) -> Figure:
+def extension_figure(block: np.ndarray, name: str, title: str) -> Figure:
     size = len(block)
     positions = np.arange(-size - 1, 2 * size + 1)
-    samples, signs = (positions % size, 1) if name == "dft" else TYPES[name].extension(size, positions)
+    samples, signs = (positions % size, 1) if name == "dft" else TYPES[EXTENDS_LIKE[name]].extension(size, positions)
     values, reach = signs * block[samples], 1.15 * (np.abs(block).max() or 1)
     with drawing(3.6, 2.1) as figure:
         axes = figure.subplots()
@@ -74,23 +76,29 @@ def extension_figure(block: np.ndarray, name: str) -> Figure:
         axes.axvspan(-0.5, size - 0.5, color=PALETTE[1], alpha=0.08, linewidth=0)
         axes.plot(positions, values, "o-", color=PALETTE[0], linewidth=0.8, markersize=2.5)
         axes.plot(block, "o-", color=PALETTE[1], linewidth=1.2, markersize=3)
-        axes.set(title=EXTENSIONS[name], ylim=(-reach, reach), xticks=[-size, 0, size, 2 * size], xlabel="sample")
+        axes.set(title=title, ylim=(-reach, reach), xticks=[-size, 0, size, 2 * size], xlabel="sample")
         axes.yaxis.set_major_locator(MaxNLocator(4, symmetric=True))
     return figure
 
 
 def residuals(part: Comparison) -> list[Markup]:
-    """The section on residuals: on the input if it has residuals to show, and else on the model."""
+    """The section on residuals: on the input if it has residuals to show, and else on the model.
+
+    It concerns a comparison of residuals, and one with the DST-VII, which video codecs have for them.
+    """
     (source,) = part.sources
+    if not (source.residual or (source.medium != "audio" and "dst7" in built_in_parts(source._plan.transforms))):
+        return []
     model = model_signal(f"the AR(1) model with ρ = {DEFAULT_RHO}", Model())
     signal, size, name = source._excerpt, source.block_size, first_file(source)
     if (kinds := _both_kinds(signal, size)) is None:
         signal, size, name = model, MODEL_SIZE, model.name
         kinds = _model_kinds(model)
+    codecs = "Predictive codecs" if source.medium == "audio" else "The video codecs HEVC and VVC"
     text = (
-        "HEVC and VVC do not transform raw blocks, but what is left once each is predicted from the samples before it. "
-        "That residual is small beside the known edge and grows away from it. So does the first function of the "
-        f"DST-VII, while the DCT-II's is flat, like a raw block. The pictures below are of {name}."
+        f"{codecs} do not transform raw blocks, but what is left once each is predicted from the samples before it. "
+        "That residual tends to be small beside the known edge and to grow away from it. So does the first function "
+        f"of the DST-VII, while the DCT-II's is flat, like a raw block. The pictures below are of {name}."
     )
     figures = [figure_markup(_profile_figure(rows, size, title), title) for title, rows in kinds.items()]
     if signal.medium == "image":

@@ -28,6 +28,7 @@ COLUMNS = (
     *("ms-ssim", "asked_size", "pipeline", "against", "difference", "difference_low", "difference_high"),
     *("files", "files_won", "raw_gain_db", "residual_gain_db", "mean_square_error", "total_error_energy"),
     *("shares", "known_as", "sha256", "versions", "options", "other_files"),
+    *("mean_square_error_as_given", "total_error_energy_as_given", "kept"),
 )
 
 
@@ -108,7 +109,8 @@ def _provenance_cells(provenance: Provenance) -> dict[str, str]:
 
 def _compaction_rows(record: Compaction) -> Iterator[dict[str, Any]]:
     kinds: dict[str, Figures | None] = {"compaction": record, "compaction_without_mean": record.without_mean}
-    own = ("raw_gain_db", "residual_gain_db", "mean_square_error", "total_error_energy")
+    own: tuple[str, ...] = ("raw_gain_db", "residual_gain_db", "mean_square_error", "total_error_energy")
+    own += ("mean_square_error_as_given", "total_error_energy_as_given")
     for kind, figures in kinds.items():
         if figures:
             yield {
@@ -124,6 +126,8 @@ def _compaction_rows(record: Compaction) -> Iterator[dict[str, Any]]:
                 **_difference_cells(figures.difference),
                 "shares": _shares_text(figures.shares),
             }
+    for each in record.zigzag:
+        yield {"record": "zigzag", "name": record.name, "block_size": record.block_size, **vars(each)}
 
 
 def _subgroup_rows(subgroup: Subgroup) -> Iterator[dict[str, Any]]:

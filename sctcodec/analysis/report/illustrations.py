@@ -13,12 +13,11 @@ from sctcodec.analysis.compaction.gain import BlockTransform
 from sctcodec.analysis.figures import FAINT, INK, MUTED, PALETTE, drawing
 from sctcodec.analysis.findings import Comparison
 from sctcodec.analysis.measurements import Compaction
-from sctcodec.analysis.report.plots import label
+from sctcodec.analysis.report.plots import MOST_MARKERS, label
 from sctcodec.analysis.report.tables import variant
 from sctcodec.base.mosaic import mosaic
 
 SHOWN_FUNCTIONS = 8
-MOST_MARKERS = 32
 LARGEST_TILE = 64
 MAP_RANGE_DB = 90
 MAP_COLOURS = "magma"

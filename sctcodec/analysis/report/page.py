@@ -1,7 +1,9 @@
 """The report: one HTML page that needs nothing beside it, and its shorter form for a notebook's cell."""
 
+import html
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import reduce
 from operator import and_
@@ -11,13 +13,15 @@ from sctcodec.analysis.compaction import gain
 from sctcodec.analysis.compaction.matrices import block_transform, members_at
 from sctcodec.analysis.compaction.measure import cut_blocks
 from sctcodec.analysis.figures import render
-from sctcodec.analysis.findings import Comparison, Source, by_medium
+from sctcodec.analysis.findings import Comparison, Source, by_medium, sentences
 from sctcodec.analysis.measurements import Compaction
+from sctcodec.analysis.provenance import short_lines
 from sctcodec.analysis.report import explanations, gallery, illustrations, tables
 from sctcodec.analysis.report.blind import blind_items, blind_page
 from sctcodec.analysis.report.charts import chart_markup, sheet_figure
 from sctcodec.analysis.report.examples import Example, equal_size_examples, size_in_words
 from sctcodec.analysis.report.gallery import member_cards
+from sctcodec.analysis.report.glossary import Glossary
 from sctcodec.analysis.report.markup import figure_markup, notes_markup, table_markup
 from sctcodec.analysis.report.plots import first_file, label, style
 from sctcodec.base.errors import InputError, UsageError
@@ -29,15 +33,10 @@ type Section = tuple[str, list[Markup]]  # a title, and what comes under it
 
 MOST_MEMBERS_DRAWN = 8  # of one choice
 
-PIPELINES = {
-    "full": "The whole codec, whose models were fitted to its default transforms.",
-    "plain": "The textbook experiment: fixed blocks, a uniform quantiser, and a coder fitted to no transform.",
-}
-
 NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # or a name such as $x$ would be typeset
 NOTEBOOK_STYLE = (
     ".sctcodec .table { overflow-x: auto; } .sctcodec .note { margin: .2em 0; font-size: .9em; opacity: .75; } "
-    ".sctcodec h3 { font-size: 1em; } .sctcodec .verdict { font-weight: 600; } .sctcodec img { max-width: 100%; } "
+    ".sctcodec h3 { font-size: 1em; } .sctcodec img { max-width: 100%; } "
     ".sctcodec .verdict span { display: block; } .sctcodec .notice { padding-left: .6em; border-left: solid #e69f00; } "
     ".sctcodec :is(td, th) { padding: .15em .6em; text-align: right; } .sctcodec img { margin-top: 1em; } "
     ".sctcodec :is(td, th[scope]):nth-child(2) { text-align: left; } .sctcodec th.shared { text-align: center; }"
@@ -97,9 +96,26 @@ def write_report(
 
 def _body(comparison: Comparison, quality: float | None, jobs: int | None) -> Markup:
     articles = (_article(own, quality, jobs) for own in by_medium(comparison))
-    provenance = (tag("li", line) for line in comparison.provenance.lines(folders=False))
-    footer = tag("footer", tag("h3", "Provenance"), _failures(comparison), tag("ul", *provenance), id="provenance")
+    footer = tag("footer", tag("h3", "Provenance"), _failures(comparison), _provenance(comparison), id="provenance")
     return join([tag("main", *articles), footer])
+
+
+def _provenance(comparison: Comparison) -> Markup:
+    """In short, with the whole checksums folded away."""
+
+    def listed(lines: Iterable[str]) -> Markup:
+        return tag("ul", *(tag("li", line) for line in lines))
+
+    sums = comparison.provenance.lines(folders=False)[2:]
+    whole = [tag("details", tag("summary", "Whole checksums"), listed(sums))] * bool(sums)
+    return join([listed(short_lines(comparison.provenance, folders=False)), *whole])
+
+
+def _explained(glossary: Glossary, pieces: Iterable[Markup]) -> Iterator[Markup]:
+    """Each piece, and then the terms that are new in it."""
+    for piece in pieces:
+        yield piece
+        yield notes_markup(glossary.explain(html.unescape(re.sub("<[^>]*>", " ", piece.replace("<wbr>", "")))))
 
 
 def _failures(comparison: Comparison) -> Markup:
@@ -122,16 +138,18 @@ def _article(own: Comparison, quality: float | None, jobs: int | None) -> Markup
         sections += [(title + at_size, content) for title, content in _measured(part, examples * (part is first))]
     pictured = [*_equal_size(source, examples), *([_bases(first), _energy_maps(first)] if first.transforms else [])]
     sections += [(title + f" at {source.block_size}" * swept, content) for title, content in pictured]
+    sections = [(title, content) for title, content in sections if content]
+    glossary = Glossary(own)
     anchors = [f"{source.medium}-{title.lower().replace(' ', '-')}" for title, _ in sections]
     return tag(
         "article",
         tag("p", "Transforms compared on", class_="kicker"),
         tag("h1", tables.heading(source)),
-        verdict_markup(own),
-        *([_pair(*chart_markup(own, "gain sweep", "rate sweep"))] if swept else _difference_plots(first)),
+        verdict_markup(own, glossary),
+        *([_pair(*chart_markup(own, "gain sweep", "rate sweep"))] if swept else []),
         tag("nav", *(tag("a", title, href=f"#{anchor}") for anchor, (title, _) in zip(anchors, sections, strict=True))),
         *(
-            tag("section", tag("h2", title), *content, id=anchor)
+            tag("section", tag("h2", title), *_explained(glossary, content), id=anchor)
             for anchor, (title, content) in zip(anchors, sections, strict=True)
         ),
     )
@@ -145,19 +163,24 @@ def _prose(*paragraphs: str) -> Markup:
     return tag("div", *(tag("p", text) for text in paragraphs))
 
 
-def _difference_plots(part: Comparison) -> list[Markup]:
-    key = "A bar is a 95% interval. Where it holds zero the marker is hollow: no difference was shown."
-    charts = chart_markup(part, "gain leads", "rate leads")
-    return [_pair(*charts), notes_markup([key] * (part.sources[0].files > 1))] if charts else []
+def _how_sure(part: Comparison) -> list[Markup]:
+    """The intervals of the differences. One file has none."""
+    text = "A bar is a 95% interval. Where it holds zero, the marker is hollow: the lead could be chance."
+    charts = chart_markup(part, "gain leads", "rate leads") if part.sources[0].files > 1 else []
+    return charts and [
+        tag("p", text),
+        _pair(*charts),
+        *map(table_markup, filter(None, [tables.difference_table(part)])),
+    ]
 
 
 def _measured(part: Comparison, examples: Sequence[Example]) -> Iterator[Section]:
-    swept = part.sources[0]._plan.swept
     if part.transforms:
-        title, content = _compaction(part)
-        yield title, [*(_difference_plots(part) if swept else []), *content]
+        yield _compaction(part)
+    yield "Zig-zag", _zigzag(part)
     if part.curves:
         yield _rate_distortion(part)
+    yield "How sure", _how_sure(part)
     if shares := tables.share_table(part):
         maps = list(member_cards(part, examples))
         text = "A choice takes one member for each block." + " A map is of one file, the table of all." * bool(maps)
@@ -167,29 +190,42 @@ def _measured(part: Comparison, examples: Sequence[Example]) -> Iterator[Section
 
 
 def _compaction(part: Comparison) -> Section:
-    paragraphs = (
-        "A good transform puts a block's energy into few coefficients, and the rest then cost almost nothing.",
-        "The coding gain is how much that lowers the error at an equal, high rate. The KLT, fitted to this very data, "
-        "has the highest there is for the block length.",
-        "Efficiency is the diagonal's share of the coefficients' covariance: 100% when they are uncorrelated.",
-        "A transform with no flat basis function spreads each block's mean over many coefficients. A codec can avoid "
-        "that by coding the mean apart, so both cases are shown; the bar between them is the cost of the leakage.",
-    )
-    measured = [*tables.compaction_tables(part), *filter(None, [tables.difference_table(part)])]
+    paragraphs = [
+        "A good transform puts a block's energy into few coefficients, and the rest then cost almost nothing. "
+        "The coding gain measures that.",
+        *tables.klt_remarks(tables.variant(part, False)),
+    ]
+    if any(record.without_mean is None for record in part.transforms):
+        paragraphs.append(
+            "A lapped transform overlaps each block with its neighbours, yet has one coefficient for each sample. "
+            "Its functions fade in and out, so the border of a block makes no jump."
+        )
+    if mean_matters := bool(tables.mean_effects(part)):
+        paragraphs.append(
+            "A transform with no flat basis function spreads each block's mean over many coefficients. A codec may "
+            f"code the mean apart, so both cases are shown. {tables.mean_remark(part)}"
+        )
+    measured = [*tables.compaction_tables(part), *filter(None, [tables.error_table(part)])]
     return "Compaction", [
         _pair(_prose(*paragraphs), *chart_markup(part, "gains")),
         *map(table_markup, measured),
-        _pair(*chart_markup(part, "losses", "losses without mean")),
-        notes_markup(
-            ["The KLT is best for a fixed choice of coefficients. Where the largest are picked, it can lose."]
-        ),
+        _pair(*chart_markup(part, "losses", *["losses without mean"] * mean_matters)),
+        notes_markup(["The KLT is fitted for coding gain. Where the largest coefficients are picked, it can lose."]),
     ]
+
+
+def _zigzag(part: Comparison) -> list[Markup]:
+    text = (
+        "Each block keeps its first r coefficients along the zig-zag path of JPEG, and loses the others. "
+        "A matrix has its rows in the order in which they were given, and the KLT keeps its strongest functions."
+    )
+    measured = list(map(table_markup, tables.zigzag_tables(part)))
+    return measured and [tag("p", text), _pair(*chart_markup(part, "zigzag", "zigzag ssim")), *measured]
 
 
 def _rate_distortion(part: Comparison) -> Section:
     text = (
-        "Each point is a real file, decoded again and measured. The BD-rate is the mean change in size at equal "
-        "quality, over the qualities that both curves reach. A stored basis is in the rates of the curves, but not "
+        "Each point is a real file, decoded again and measured. A stored basis is in the rates of the curves, but not "
         "in the sizes against the baseline. A metric is not a viewing or listening test."
     )
     content = [tag("p", text), _pair(*chart_markup(part, "curves", "savings")), table_markup(tables.curve_table(part))]
@@ -214,7 +250,7 @@ def _equal_size(source: Source, examples: Sequence[Example]) -> Iterator[Section
         return
     excerpt, where = (
         source._plan.to_encode(source._excerpt),
-        ", ours in the plain pipeline" * (source.pipeline == "plain"),
+        f", ours in the {source.pipeline} pipeline" * (source.pipeline != "full"),
     )
     text = f"Each codec on {first_file(source)}{where}, at one size: {size_in_words(excerpt, examples)}"
     if source.medium == "audio":
@@ -229,7 +265,7 @@ def _equal_size(source: Source, examples: Sequence[Example]) -> Iterator[Section
         habit = "large ones for smooth areas and even textures, and small or narrow ones along edges"
     yield "At equal size", [tag("p", f"{text} {how}"), *results]
     ours = next((example for example in examples if not example.codec.peer), None)
-    if ours and source.pipeline != "plain" and (blocks := gallery.partition_markup(excerpt, ours)):
+    if ours and source.pipeline == "full" and (blocks := gallery.partition_markup(excerpt, ours)):
         text = f"The blocks in which {ours.codec.name} coded that file. Where it may choose, the encoder takes {habit}."
         yield "Partition", [tag("p", text), blocks]
 
@@ -298,27 +334,21 @@ def _energy_maps(part: Comparison) -> Section:
     return "Energy maps", [tag("p", text), _cards(cards)]
 
 
-def verdict_markup(comparison: Comparison) -> Markup:
-    """What the page of one medium opens with: the verdict, that of each pipeline, and how sure they are."""
+def verdict_markup(comparison: Comparison, glossary: Glossary) -> Markup:
+    """What the page of one medium opens with: the verdict and its terms, each pipeline's, and what was left out."""
     sources = comparison.sources
     notes = ["Each figure is the mean of the files' own."] * (sources[0].files > 1)
-    notes += [note for source in sources for note in (source.caveat, *source.notes) if note]
-    return join([*(each for source in sources for each in _verdicts(source)), notes_markup(dict.fromkeys(notes))])
+    notes += [note for source in sources for note in source.notes]
+    pieces = [*(each for source in sources for each in _verdicts(source)), notes_markup(dict.fromkeys(notes))]
+    return join(_explained(glossary, pieces))
 
 
 def _verdicts(source: Source) -> Iterator[Markup]:
-    *clauses, last = source.verdict.split("; ")
-    lines = [*(f"{clause}; " for clause in clauses), last]
-    yield tag("p", *(tag("span", line) for line in lines), class_="verdict")
+    first, *others = sentences(source)
+    yield tag("p", tag("span", tag("strong", first)), *(tag("span", f" {each}") for each in others), class_="verdict")
     if len(source.pipeline_verdicts) > 1:
         cards = (
-            tag(
-                "div",
-                tag("h4", f"In the {name} pipeline"),
-                tag("p", verdict[0].upper() + verdict[1:]),
-                notes_markup([PIPELINES[name]]),
-                class_="card",
-            )
+            tag("div", tag("h4", f"In the {name} pipeline"), tag("p", verdict), class_="card")
             for name, verdict in source.pipeline_verdicts.items()
         )
         both = tag("div", *cards, class_="pipelines")
@@ -336,11 +366,11 @@ def comparison_html(comparison: Comparison) -> str:
 def _notebook_content(comparison: Comparison) -> Iterator[Markup]:
     for own in by_medium(comparison):
         yield tag("h2", tables.heading(own.sources[0]))
-        yield verdict_markup(own)
-        yield from map(table_markup, filter(None, [tables.sweep_table(own)]))
-        yield from (table_markup(table) for part in own.parts() for table in tables.all_tables(part))
+        yield verdict_markup(own, glossary := Glossary(own))
+        shown = [tables.sweep_table(own), *(table for part in own.parts() for table in tables.all_tables(part))]
+        yield from _explained(glossary, map(table_markup, filter(None, shown)))
     yield _failures(comparison)
     if comparison.sources:
         plot = data_url("image/png", render(sheet_figure(comparison, captions=False), "png"))
         yield tag("img", src=plot, alt="the charts of the comparison", width=PLOT_WIDTH)
-    yield tag("details", tag("summary", "Provenance"), notes_markup(comparison.provenance.lines(folders=False)))
+    yield tag("details", tag("summary", "Provenance"), _provenance(comparison))

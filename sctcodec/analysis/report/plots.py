@@ -23,7 +23,15 @@ from sctcodec.analysis.measurements import NO_OVERLAP, Compaction, Curve, Differ
 from sctcodec.analysis.metrics import METRICS
 from sctcodec.analysis.rate_distortion.bjontegaard import log_size
 from sctcodec.analysis.rate_distortion.measure import pairs
-from sctcodec.analysis.report.tables import BUILT_IN_BASIS_BYTES, RATE_UNITS, baseline_curve, pipeline_title, variant
+from sctcodec.analysis.report.tables import (
+    BUILT_IN_BASIS_BYTES,
+    RATE_UNITS,
+    REMAINING,
+    baseline_curve,
+    mean_effects,
+    pipeline_title,
+    variant,
+)
 from sctcodec.base.text import printable
 
 LONGEST_LABEL = 22
@@ -35,6 +43,8 @@ PEER_STYLES = (
 )
 # The usual transforms keep their colours from run to run, cosines in blues and sines in reds.
 USUAL_COLOURS = dict(zip(("dct2", "dst1", "dft", "dst7", "dst2", "dct1", "mdct"), PALETTE, strict=False))
+# The two extensions have the colours of their kin, with dashes.
+KIN = {"even": "dct2", "odd": "dst1"}
 LEGEND_CHARACTERS, KEY_CHARACTERS = 62, 6  # the width of a panel, and of a key beside its label
 WIDE_PERCENT_TICKS = (0, 100, -50, 900, -90, 50, 400, -75, 200, -25, 25, 9900, -99)  # the roundest first
 TICK_GAPS = {"x": 0.22, "y": 0.06}  # of the axis
@@ -42,6 +52,7 @@ TICK_GAPS = {"x": 0.22, "y": 0.06}  # of the axis
 type Panel = Callable[[Axes, Comparison], None]
 
 LEAST_LOSS_PERCENT = 1e-5
+MOST_MARKERS = 32
 
 
 PIPELINE_MARKERS = ("o", "s")  # for the one that was asked for, and the other
@@ -79,6 +90,7 @@ def style(record: Compaction | Curve, part: Comparison) -> dict[str, Any]:
     ours = {each.name for each in part.transforms if not each.bound}
     ours |= {each.name for each in (*part.curves, *part.other_curves) if not each.peer}
     styles: dict[str, tuple[Any, str]] = {name: ("-", USUAL_COLOURS[name]) for name in ours & USUAL_COLOURS.keys()}
+    styles |= {name: ("-.", USUAL_COLOURS[KIN[name]]) for name in ours & KIN.keys()}
     free = [
         line_style for line_style in product(("-", "-.", (0, (1, 1))), PALETTE) if line_style not in styles.values()
     ]
@@ -150,11 +162,12 @@ def legend_below(axes: Axes, keys: Sequence[Any], labels: Sequence[str], columns
 
 
 def draw_gains(axes: Axes, part: Comparison) -> None:
+    both = bool(mean_effects(part))
     for row, record in enumerate(part.transforms):
         colour, gain = style(record, part)["color"], record.coding_gain_db
         if record.bound:
             axes.axvline(gain, color=INK, linestyle=":", linewidth=1)
-        if record.without_mean:
+        if record.without_mean and both:
             mean_separate = record.without_mean.coding_gain_db
             axes.plot([gain, mean_separate], [row, row], color=colour, alpha=0.35, linewidth=3, solid_capstyle="butt")
             axes.plot(mean_separate, row, "o", color=colour, markerfacecolor="white", markersize=9, markeredgewidth=1.3)
@@ -166,7 +179,7 @@ def draw_gains(axes: Axes, part: Comparison) -> None:
         Line2D([], [], color=MUTED, marker="o", markersize=5.5, linestyle=""),
         Line2D([], [], color=MUTED, marker="o", markersize=9, markerfacecolor="white", linestyle=""),
     ]
-    legend_below(axes, keys, ["with the block mean", "mean coded apart"], 2)
+    legend_below(axes, keys * both, ["with the block mean", "mean coded apart"], 2)
 
 
 def draw_losses(axes: Axes, part: Comparison, *, without_mean: bool = False) -> None:
@@ -179,7 +192,10 @@ def draw_losses(axes: Axes, part: Comparison, *, without_mean: bool = False) -> 
     axes.set_xticks([1, 2, 5, 10, 25, 50])
     if every := [_loss_percents(figures) for _, figures in variant(part, False) + variant(part, True)]:
         axes.set_ylim(np.min(every) / 1.3, np.max(every) * 1.3)  # both variants get one scale
-    axes.set(xlabel="largest coefficients kept", ylabel="energy lost; lower is better")
+    axes.set(
+        xlabel="largest coefficients kept",
+        ylabel=f"share lost of {f'the {REMAINING}' if without_mean else 'all energy'}",
+    )
     axes.set(title="Energy compaction" + ", mean coded apart" * without_mean, xlim=CURVE_PERCENTS[[0, -1]])
     axes.grid()
     legend_below(axes, lines, [label(record, part) for record, _ in shown])
@@ -190,6 +206,22 @@ draw_losses_without_mean: Panel = partial(draw_losses, without_mean=True)
 
 def _loss_percents(figures: Figures) -> np.ndarray:
     return np.maximum(100 * 10 ** (figures._loss_db / 10), LEAST_LOSS_PERCENT)
+
+
+def draw_zigzag(axes: Axes, part: Comparison, *, metric: str = "psnr") -> None:
+    records, lines = [record for record in part.transforms if record.zigzag], []
+    for record in records:
+        points = np.array(sorted((each.kept, getattr(each, metric)) for each in record.zigzag))
+        marker = "o" if len(points) <= MOST_MARKERS else ""
+        lines += axes.plot(*points[np.isfinite(points[:, 1])].T, marker=marker, markersize=3, **style(record, part))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="r, the coefficients kept in each block", title=f"{metric.upper()} in zig-zag order")
+    axes.set_ylabel(f"{'PSNR, dB' if metric == 'psnr' else 'SSIM'}; higher is better")
+    axes.grid()
+    legend_below(axes, lines, [label(record, part) for record in records])
+
+
+draw_zigzag_ssim: Panel = partial(draw_zigzag, metric="ssim")
 
 
 def draw_curves(axes: Axes, part: Comparison) -> None:

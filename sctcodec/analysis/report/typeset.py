@@ -1,10 +1,13 @@
 """A comparison's tables for the terminal, and in LaTeX and Markdown for a paper."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterator
 
-from sctcodec.analysis.findings import Comparison, by_medium
+from sctcodec.analysis.findings import Comparison, by_medium, sentences
+from sctcodec.analysis.provenance import short_lines
+from sctcodec.analysis.report.glossary import Glossary
 from sctcodec.analysis.report.tables import Table, all_tables, conclusions, heading, residual_hint, sweep_table
 from sctcodec.base.errors import UsageError
 from sctcodec.base.text import printable
@@ -34,22 +37,30 @@ LATEX_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'
 LATEX_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"  # the others look like Latin letters, and have no command
 
 
-def terminal_lines(comparison: Comparison) -> Iterator[str]:
-    """The verdicts close each source, and the last line is one of them."""
-    sections = list(_sections(comparison))
-    for index, (part, tables) in enumerate(sections):
+def terminal_lines(comparison: Comparison, width: int | None = None) -> Iterator[str]:
+    """The tables, and then the verdicts, where the eye lands. Text wraps at `width`; without, a verdict is one line."""
+    glossary = Glossary(comparison)
+
+    def wrapped(*texts: str) -> Iterator[str]:
+        for text in map(printable, texts):
+            yield from textwrap.wrap(text, width, subsequent_indent=GAP, break_on_hyphens=False) if width else [text]
+
+    for part, tables in _sections(comparison):
         (source,) = part.sources
-        yield from [""] * bool(index)
         yield source.title + ", mean of each file's figures" * (source.files > 1)
-        for table in tables:
-            yield ""
-            yield from _terminal_table(table)
-        if index == len(sections) - 1:
-            yield ""
-            yield from comparison.provenance.lines()
+        yield from wrapped(*glossary.explain(source.title) * (source.medium == "model"))
+        for table in map(glossary.annotate, tables):
+            yield from ("", *_terminal_table(table), *wrapped(*table.notes))
         yield ""
-        yield from (*source.notes, *residual_hint(part), *conclusions(source))
-        yield f"Verdict: {source.verdict}"
+    if comparison.sources:
+        yield from wrapped(*short_lines(comparison.provenance))
+    for part in comparison.parts():
+        (source,) = part.sources
+        remarks = [*source.notes, *residual_hint(part), *conclusions(source)]
+        if remarks := [*remarks, *glossary.explain(*remarks, source.verdict)]:
+            yield from ("", *wrapped(*remarks))
+        first, *others = sentences(source) if width else [source.verdict]
+        yield from ("", *wrapped(f"Verdict: {first}", *others))
 
 
 def _sections(comparison: Comparison) -> Iterator[tuple[Comparison, list[Table]]]:
@@ -77,7 +88,6 @@ def _terminal_table(table: Table) -> Iterator[str]:
         pads = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = enumerate(zip(line, pads, strict=True))
         yield GAP.join(cell + pad if index == NAME_COLUMN else pad + cell for index, (cell, pad) in cells).rstrip()
-    yield from table.notes
 
 
 def to_table(comparison: Comparison, format: str = "markdown") -> str:

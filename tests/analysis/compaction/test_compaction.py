@@ -40,7 +40,15 @@ def test_the_model_gives_the_known_gains_to_four_decimals():
 
 
 def test_white_noise_gains_nothing():
-    assert all(abs(record.coding_gain_db) < 1e-6 for record in compare(rho=0).transforms)
+    records = by_name(rho=0)
+    assert records.pop("even").coding_gain_db < 0  # it is not orthogonal
+    assert all(abs(record.coding_gain_db) < 1e-6 for record in records.values())
+
+
+def test_the_even_extension_has_the_generalised_gain_of_its_dft():
+    extensions = np.hstack([np.eye(8), np.eye(8)[:, 6:0:-1]])
+    expected = generalised_gain(np.fft.rfft(extensions).real.T, MODEL)
+    assert by_name()["even"].coding_gain_db == pytest.approx(expected) == pytest.approx(8.61, abs=0.005)
 
 
 def test_a_transform_that_is_not_orthogonal_gets_the_generalised_gain():
@@ -122,7 +130,7 @@ def test_another_length_is_flagged_and_cannot_win():
     result = compare(transforms=["dst1", "gamma:33:-1"])
     longer = next(record for record in result.transforms if record.name == "gamma:33:-1")
     assert (longer.block_size, longer.notes) == (17, ("compared at length 17, as it has no length 8",))
-    assert result.verdict.startswith("dst1 compacts best at length 8")
+    assert result.verdict.startswith("dst1 gains 6.88 dB") and "no fair contest" in result.verdict
 
 
 def test_a_transform_too_long_for_the_image_is_left_out_with_a_note(crop):

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import toeplitz
 
 from sctcodec import Transform, get_transform
-from sctcodec.analysis import compare
+from sctcodec.analysis import compare, to_table
 from sctcodec.analysis.compaction.residual import image_residuals
 from sctcodec.base.errors import InputError, UsageError
 
@@ -31,7 +31,7 @@ def test_on_the_models_residual_the_dst7_wins(command):
     document = json.loads(command("--residual", "--json")[1])
     gains = [(record["name"], round(record["coding_gain_db"], 4)) for record in document["transforms"]]
     assert gains[:3] == [("klt", 5.5778), ("dst7", 5.5704), ("dct2", 5.0767)]
-    assert document["verdict"].endswith("; dst7 leads dct2 by 0.49 dB.")
+    assert "The DST (dst7) leads the DCT (dct2) by 0.49 dB" in document["verdict"]
     assert round(document["transforms"][2]["raw_gain_db"], 4) == 8.8259
     assert "dst7 gains 5.57 dB and dct2 5.08 dB; see --residual" in command()[1]
 
@@ -63,6 +63,17 @@ def test_the_signed_dct_has_its_published_figures():
         record = by_name(transforms=matrix)["matrix"]
         assert round(record.efficiency_percent, 2) == 82.62
         assert (round(record.mean_square_error, 4), round(record.total_error_energy, 3)) == (0.0207, 3.316)
+
+
+def test_an_approximation_has_its_error_in_its_authors_order_and_matched():
+    rows = np.sign(DCT.matrix(8))[[0, 1, 2, 5, 4, 3, 6, 7]]
+    error = DCT.matrix(8) - rows / np.sqrt(8)
+    result = compare(transforms=rows)
+    record = result.transforms[1]
+    assert record.total_error_energy_as_given == pytest.approx(np.pi * np.sum(error**2))
+    assert record.mean_square_error_as_given == pytest.approx(np.trace(error @ markov(8) @ error.T) / 8)
+    given = f"{record.mean_square_error_as_given:.4f} | {record.total_error_energy_as_given:.3f}"
+    assert f"| matrix | {given} | 0.0207 | 3.316 |" in to_table(result)
 
 
 def test_a_search_names_the_known_types():

@@ -28,7 +28,7 @@ def test_a_disguised_dct_ties_in_the_sizes_that_all_share(crop, block_size, bloc
     assert all(curve.settings.startswith(blocks) for curve in result.curves)
     for curves in (result.curves, result.other_curves):
         assert abs(by_name(curves)["rival"].bd_rate_without_basis["psnr"]) < 0.2
-    assert "rival takes as many bytes as dct2" in result.verdict
+    assert "tie for the fewest bytes" in result.verdict
     assert result.sources[0].disagreement is None
 
 
@@ -39,22 +39,23 @@ def test_the_rank_leaves_the_stored_basis_out_and_its_cost_stands_beside(crop):
     first, second = result.curves
     assert (first.name, second.name) == ("heavy", "dst2")
     assert first.bd_rate_without_basis["psnr"] < 0 < first.bd_rate["psnr"]
-    assert "heavy is smallest" in result.verdict
-    assert f"({first.bd_rate['psnr']:+.1f}% with the stored basis)" in result.verdict
+    assert result.verdict.startswith("heavy codes this image in the fewest bytes")
+    assert f"stored basis counted, heavy needs {first.bd_rate['psnr']:.1f}% more bytes" in result.verdict
     assert f"{first.basis_bytes:,}" in curve_table(result).rows[0]
 
 
-@pytest.mark.parametrize("medium", ["image", "audio"])
-def test_the_plain_pipeline_gives_real_files_and_both_verdicts(crop, clip, medium):
+@pytest.mark.parametrize(("medium", "pipeline"), [("image", "plain"), ("audio", "plain"), ("image", "algebra")])
+def test_the_textbook_pipelines_give_real_files_and_both_verdicts(crop, clip, medium, pipeline):
     item, encode = ((crop,), sctcodec.encode_image) if medium == "image" else (clip, sctcodec.encode_audio)
-    options = {"transforms": ["dct2", "dst2"], "qualities": (20, 80), "pipeline": "plain"}
+    options = {"transforms": ["dct2", "dst2"], "qualities": (20, 80), "pipeline": pipeline}
     result = compare(crop if medium == "image" else clip, effort=1, **options)
     for curve in result.curves:
-        files = [encode(*item, transform=curve.name, quality=quality, pipeline="plain") for quality in (20, 80)]
+        files = [encode(*item, transform=curve.name, quality=quality, pipeline=pipeline) for quality in (20, 80)]
         assert [point.bytes for point in curve.points] == list(map(len, files))
     assert {curve.pipeline for curve in result.other_curves} == {"full"}
-    assert list(result.sources[0].pipeline_verdicts) == ["plain", "full"]
-    assert "in the plain pipeline" in result.verdict
+    assert list(result.sources[0].pipeline_verdicts) == [pipeline, "full"]
+    assert result.verdict.startswith(f"In the {pipeline} pipeline, dct2 codes")
+    assert all(f"{pipeline} pipeline" in curve.settings for curve in result.curves)
 
 
 def test_a_choice_keeps_every_member_and_shows_its_share(crop):
@@ -85,7 +86,7 @@ def test_each_files_own_klt_is_encoded(crop):
 
 def test_a_repeated_block_size_sweeps(command, folder):
     status, output, _ = command("crop.png", "-t", "dct2", "--block-size", 4, "--block-size", 16)
-    assert (status, output.count("Verdict: with blocks of"), output.count("By block size")) == (0, 2, 1)
+    assert (status, output.count("Verdict: In blocks of"), output.count("By block size")) == (0, 2, 1)
     sweep = compare("crop.png", transforms="dct2", block_size=[4, 16], **QUICK)
     for part, size in zip(sweep.parts(), (4, 16), strict=True):
         alone = compare("crop.png", transforms="dct2", block_size=size, **QUICK)

@@ -29,9 +29,9 @@ def test_points_are_real_files_and_the_bd_rate_is_theirs(crop):
         measured[name] = [(len(data), metrics.psnr(crop, sctcodec.decode_image(data))) for data in files]
         assert [(point.bytes, point.quality["psnr"]) for point in curves[name].points] == measured[name]
     assert list(curves) == ["dct2", "dst2"]
-    assert result.verdict.endswith(
-        f"dct2 is smallest, and dst2 takes {curves['dst2'].bd_rate_without_basis['psnr']:.1f}% more bytes."
-    )
+    more = curves["dst2"].bd_rate_without_basis["psnr"]
+    assert result.verdict.startswith(f"dct2 codes this image in the fewest bytes: dst2 needs {more:.1f}% more at")
+    assert f"the DST needs {more:.1f}% more bytes" in result.verdict
     assert curves["dst2"].bd_rate["psnr"] == pytest.approx(bd_rate(measured["dst2"], measured["dct2"]))
     assert curves["dst2"].bd_rate["ssim"] > 0 == curves["dct2"].bd_rate["ssim"]
     assert curves["dct2"].points[0].rate == 8 * measured["dct2"][0][0] / (96 * 128)
@@ -45,7 +45,7 @@ def test_a_plugin_meets_the_baseline_on_equal_terms_and_its_basis_is_counted_apa
     assert copy.settings.startswith("blocks of 8,")
     assert copy.basis_bytes > 40 > dct.basis_bytes
     assert copy.bd_rate["psnr"] > 1 > abs(copy.bd_rate_without_basis["psnr"])
-    assert ("without basis", "PSNR") in curve_table(result).columns
+    assert ("BD-rate without basis by", "PSNR") in curve_table(result).columns
 
 
 def test_the_baseline_can_be_any_transform_that_can_encode_the_file(crop):
@@ -95,6 +95,8 @@ def test_on_sound_the_lapped_transform_is_the_baseline_and_wins(clip):
     result = compare(clip, transforms="dst1", rd=True, **QUICK)
     assert [curve.name for curve in result.curves] == ["mdct", "dst1"]
     assert result.curves[1].bd_rate["snr"] > 10
+    gains = {record.name: record.coding_gain_db for record in result.transforms}
+    assert gains["mdct"] > gains["dst1"] and "mdct wins because its blocks overlap" in result.verdict
     assert "tune snr" in result.curves[0].settings
     assert result.curves[0].points[0].rate == pytest.approx(result.curves[0].points[0].bytes * 8 / 1000 / 0.5)
 
@@ -138,7 +140,7 @@ def test_exact_copies_are_named_as_the_reason_for_no_figure(music):
 def test_a_lone_curve_is_not_said_to_lack_overlap(crop):
     result = compare(crop, transforms="dct2", rd=True, **QUICK)
     assert result.curves[0].bd_rate["psnr"] == 0 and not result.curves[0].notes
-    assert "overlap" not in result.verdict
+    assert "cannot be compared" not in result.verdict
 
 
 def beside_a_peer(item):

@@ -15,10 +15,11 @@ from PIL import Image
 from scipy.fft import idctn
 
 from sctcodec import Transform, describe_blocks, encode_image, get_transform
-from sctcodec.analysis import Comparison, compare, transform_figure, write_plot, write_report
+from sctcodec.analysis import Comparison, compare, to_table, transform_figure, write_plot, write_report
 from sctcodec.analysis.rate_distortion.codecs import Coded, PeerCodec
 from sctcodec.analysis.report.examples import SHOWN_QUALITY, equal_size_examples
 from sctcodec.analysis.report.gallery import compaction_map
+from sctcodec.analysis.report.glossary import Glossary
 from sctcodec.analysis.report.page import verdict_markup
 from sctcodec.base.errors import UsageError
 
@@ -53,7 +54,7 @@ def page(study, tmp_path_factory):
 
 
 def test_the_answer_comes_first_then_its_reasons_then_the_tables(study, page):
-    marks = ['class="verdict"', "Periodic, as the DFT", 'alt="Raw blocks"', 'alt="Less their prediction"', "<table"]
+    marks = ['class="verdict"', 'alt="Raw blocks"', 'alt="Less their prediction"', "<table"]
     places = [page.index(mark) for mark in marks]
     assert places == sorted(places)
     opening, (source,) = words(page[: page.index("<section")]).lower(), study.sources
@@ -65,7 +66,7 @@ def test_the_answer_comes_first_then_its_reasons_then_the_tables(study, page):
 @pytest.mark.parametrize("disagreement", [None, "The pipelines disagree: <b> is smaller."])
 def test_a_notice_stands_only_where_the_pipelines_disagree(study, disagreement):
     changed = replace(study, sources=(replace(study.sources[0], disagreement=disagreement),))
-    notices = re.findall('class="notice"[^>]*>(.*?)</p>', verdict_markup(changed))
+    notices = re.findall('class="notice"[^>]*>(.*?)</p>', verdict_markup(changed, Glossary(changed)))
     assert list(map(words, notices)) == [disagreement] * bool(disagreement)
 
 
@@ -107,8 +108,56 @@ def test_without_a_codec_the_map_finds_where_each_member_suits(residual):
 
 
 def test_the_model_shows_the_dst_winning_on_residuals(tmp_path, blank_figures):
-    text = words(report_of(compare(transforms=["dct1"]), tmp_path))
+    text = words(report_of(compare(transforms=["dst7"]), tmp_path))
     assert "the DCT-II leads by 1.84 dB on raw blocks, and the DST-VII leads by 0.49 dB on residuals" in text
+
+
+@pytest.mark.parametrize(
+    ("transforms", "on_sound", "sections"),
+    [
+        ("dct2,hadamard", False, []),
+        ("dct2,dst2", False, ["Extensions"]),
+        ("dct2,dst7", False, ["Extensions", "Raw blocks and residuals"]),
+        ("dct2,dst7", True, ["Extensions"]),
+        ("mdct,mdst", True, []),
+    ],
+)
+def test_a_section_that_does_not_concern_the_run_is_left_out(
+    tmp_path, blank_figures, clip, transforms, on_sound, sections
+):
+    page = report_of(compare(*[clip] * on_sound, transforms=transforms, block_size=4), tmp_path)
+    assert re.findall("<h2>(.*?)</h2>", page) == [*sections, "Compaction", "Basis functions", "Energy maps"]
+    assert ("Without the block mean" in page) == bool(sections)
+
+
+def test_each_term_is_explained_once_where_it_first_appears(page):
+    text = words(page[page.index("<main") :])
+    assert all(text.count(line) == 1 for line in ("Coding gain: how", "PSNR: peak", "BD-rate: the", "KLT: the"))
+    assert text.index("PSNR: peak") < text.index("Raw blocks") < text.index("KLT: the") < text.index("BD-rate: the")
+
+
+def test_the_chart_of_lost_energy_has_the_total_of_its_table(crop):
+    result = compare(crop, transforms="dst2")
+    for chart, figures in (
+        ("losses", result.transforms[1]),
+        ("losses without mean", result.transforms[1].without_mean),
+    ):
+        axes = result.figure(chart).axes[0]
+        lost = np.interp(np.log(5), np.log(axes.lines[1].get_xdata()), axes.lines[1].get_ydata())
+        assert lost == pytest.approx(100 - figures.kept[1].energy_percent, rel=0.01)
+    assert "remaining energy" in axes.get_ylabel() and "% of remaining energy" in to_table(result)
+
+
+def test_the_text_on_the_klt_and_the_mean_follows_the_numbers(clip):
+    text = to_table(compare(transforms="mdct"))
+    assert "mdct beats it by overlapping" in text and "(bound)" not in text
+    tone = 0.5 * np.sin(np.arange(4000) * 2.0) + np.random.default_rng(0).normal(0, 1e-3, 4000)
+    for item, verb in ((clip, "raises"), ((tone, 8000), "lowers")):
+        result = compare(item, transforms="dst2", block_size=8)
+        change = result.transforms[1].without_mean.coding_gain_db - result.transforms[1].coding_gain_db
+        assert (change > 0) == (verb == "raises")
+        assert f"{verb} the gain of dst2 by {abs(change):.2f} dB" in to_table(result)
+    assert "No transform here gains more than the KLT" in to_table(compare(transforms="dct2"))
 
 
 def test_intervals_and_the_basis_are_drawn_for_both_pipelines(study):

@@ -22,6 +22,7 @@ def test_every_output_records_versions_options_and_checksums(command, folder, ou
     status, text, _ = command("crop.png", "-t", "mine.npy", "--residual", *output.split())
     assert status == 0
     sums = [hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in ("crop.png", "mine.npy")]
+    sums = sums if output else [each[:12] + " (" for each in sums]  # a terminal has them in short
     assert all(fact in text for fact in (sctcodec.__version__, np.__version__, *sums))
     assert "residual=true" in text or json.loads(text)["provenance"]["options"]["residual"] is True
 

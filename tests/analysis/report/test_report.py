@@ -34,9 +34,10 @@ def page(tmp_path_factory, crop, clip):
 def test_the_page_has_every_part_and_refers_to_nothing_else(tmp_path, crop, clip, blank_figures):
     page = write_page(tmp_path, crop, clip)
     text = page.read_text("utf-8")
-    opening = ["Extensions", "Raw blocks and residuals", "Compaction", "Real bytes", "Members"]
+    opening = ["Compaction", "Real bytes", "Members"]
     closing = ["At equal size", "Partition", "Basis functions", "Energy maps"]
-    assert re.findall("<h2>(.*?)</h2>", text) == [*opening, "Groups", *closing, *opening, *closing]
+    titles = ["Raw blocks and residuals", *opening, "Groups", *closing, *opening, *closing]
+    assert re.findall("<h2>(.*?)</h2>", text) == titles
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)', text))
     assert text.count("<script") == 1
     assert str(page.parent) not in text
