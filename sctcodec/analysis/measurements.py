@@ -204,11 +204,11 @@ class Compaction(Figures):
     orthogonal : bool
         If false, the coding gain is the generalised one.
     without_mean : Figures or None
-        With the mean coded separately; None for a lapped transform.
+        With the mean coded separately; None for a lapped transform or a filter bank.
     notes : tuple of str
         Remarks for under the table.
     raw_gain_db, residual_gain_db : float or None
-        The coding gain on each kind of block. A lapped transform has no residuals.
+        The coding gain on each kind of block. Those two have no residuals.
     mean_square_error, total_error_energy : float or None
         The distance from the DCT-II, as papers on its approximations give it. Only for a single 1-D matrix.
         Its rows are matched to the DCT's in order and sign, if that brings them nearer.

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sctcodec.analysis.compaction.matrices import block_transform, members_at, nearest_size
+from sctcodec.analysis.compaction.matrices import block_transform, is_blockwise, members_at, nearest_size
 from sctcodec.analysis.compaction.measure import KLT, find_subgroups
 from sctcodec.analysis.inputs import DEFAULT_RHO, LARGEST_COVARIANCE, Model, Signal, model_signal, planar_side
 from sctcodec.analysis.measurements import Medium
@@ -46,6 +46,7 @@ SHARED_SIZES = range(2, 65)  # where one is sought if some transform lacks the d
 DEFAULT_BASELINES = {"image": "dct2", "audio": "mdct"}
 SQUARED_ERROR_TUNES = {"image": "psnr", "audio": "snr"}
 PLAIN_SIZES = {"image": 8, "audio": 1024}
+NO_BANKS = "is left out of the bytes of the full pipeline, which takes no filter bank; plain and algebra do."
 UNFITTED_KLT = Transform.from_matrix(KLT, np.eye, KLT_SIZES)  # it has the name and the sizes of each file's own
 
 
@@ -215,9 +216,9 @@ def _make_plan(request: Request, medium: Medium, transforms: list[Transform], si
     coded = [codec.transform for codec in competitors.codecs if isinstance(codec, OurCodec) and codec.transform]
     transforms = [*transforms, *_usable([each for each in coded if each.name not in asked], size)[0]]
     if request.residual:
-        lapped = [each for each in transforms if each.lapped]
-        notes.extend(f"{each.name} is lapped, so it has no blocks to predict and no residuals." for each in lapped)
-        transforms = [each for each in transforms if not each.lapped]
+        lapped = [each for each in transforms if not is_blockwise(each)]
+        notes.extend(f"{each.name} is left out: it has no separate blocks to predict." for each in lapped)
+        transforms = list(filter(is_blockwise, transforms))
         if request.rd:
             notes.append("Only the compaction is that of residuals: the encoder predicts as its pipeline does.")
     subgroups = find_subgroups(*request.search_gamma, size) if request.search_gamma else ()
@@ -257,9 +258,14 @@ def _competitors(
         # One thread, because the executor already has a task on each core.
         effort = DEFAULT_EFFORT if plain else request.effort
         options = Options(tune=tune, effort=effort, pipeline=pipeline, threads=1)
-        shared = None if request.block_size else _shared(transforms, medium, size, plain, notes)
+        taken = [each for each in transforms if plain or not each.is_filter_bank]
+        notes.extend(f"{each.name} {NO_BANKS}" for each in transforms if each not in taken)
+        if transforms[0] not in taken and not first:
+            notes.append(f"The {pipeline} pipeline is not run, as it cannot take the baseline.")
+            return []
+        shared = None if request.block_size else _shared(taken, medium, size, plain, notes)
         qualities = tuple(sorted(set(request.qualities)))
-        return [_our_codec(each, medium, size, shared, options, qualities) for each in transforms]
+        return [_our_codec(each, medium, size, shared, options, qualities) for each in taken]
 
     codecs = (*first, *ours(request.pipeline), *(peer for peer in peers if peer not in first))
     others = (*first, *ours(other_pipeline(request.pipeline))) if request.both_pipelines else ()
@@ -295,18 +301,22 @@ def _peers(request: Request, medium: Medium, notes: list[str]) -> list[PeerCodec
 def _baseline_first(
     request: Request, medium: Medium, transforms: list[Transform], peer_is_baseline: bool, notes: list[str]
 ) -> list[Transform]:
+    def codable(transform: Transform) -> bool:
+        return not _misfit(transform, medium) and not (transform.is_filter_bank and request.pipeline == "full")
+
     transforms = [*transforms, *[UNFITTED_KLT] * any(map(is_klt, request.specs))]
+    coded = list(filter(codable, transforms))
     # The usual baseline joins the default transforms, and a lone one that would have nothing to be measured against.
     baseline = get_transform(DEFAULT_BASELINES[medium])
-    if request.transforms and baseline not in transforms and len(transforms) > (0 if peer_is_baseline else 1):
-        baseline = transforms[0]
+    if request.transforms and baseline not in coded and len(coded) > (0 if peer_is_baseline else 1):
+        baseline = coded[0]
     if request.baseline is not None and not peer_is_baseline:
         asked = UNFITTED_KLT if is_klt(request.baseline) else request.baseline_transform
-        if asked and not _misfit(asked, medium):
+        if asked and codable(asked):
             baseline = asked
         else:
             name = asked.name if asked else request.baseline
-            notes.append(f"{name} cannot encode these files, so {baseline.name} is the baseline.")
+            notes.append(f"{name} cannot encode these files here, so {baseline.name} is the baseline.")
     return [baseline, *(transform for transform in transforms if transform.name != baseline.name)]
 
 

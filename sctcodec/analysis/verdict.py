@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePath
 
+from sctcodec.analysis.compaction.matrices import overlaps
 from sctcodec.analysis.inputs import Model, Signal
 from sctcodec.analysis.measurements import Compaction, Curve, Difference, Subgroup
 from sctcodec.analysis.plan import Plan
@@ -157,7 +158,7 @@ class Verdict:
         return f"{lead.winner} wins because {PACKS}"
 
     def _is_lapped(self, name: str) -> bool:
-        return any(each.lapped for each in self.plan.transforms if each.name == name)
+        return any(overlaps(each) for each in self.plan.transforms if each.name == name)
 
     def _advantage(self) -> str:
         """What sets the winner apart from its rival, other than a better choice of functions."""
@@ -224,10 +225,11 @@ class Verdict:
         else:
             if self.ranking and len(self.ranking.curves) > 1:
                 yield f"In real bytes, {self.ranking.outcome(self.subject)}"
-            added = (each for each in self._contenders if each.name in self.plan.plugin_transforms)
+            added = (each for each in self.transforms if each.name in self.plan.plugin_transforms and not each.bound)
             plugin, reference = next(added, None), self._record(self.plan.reference or "")
             if plugin and reference and plugin.name not in named and (gap := self.gain_gap(plugin, reference)):
-                yield f"{plugin.name} gains {_decibels(gap.mean)} {reference.name}"
+                length = f"At length {plugin.block_size}, " * (plugin.block_size != reference.block_size)
+                yield f"{length}{plugin.name} gains {_decibels(gap.mean)} {reference.name}"
         if self.subgroups:
             best = self.subgroups[0]
             known = f", the {best.known_as}" if best.known_as else ""

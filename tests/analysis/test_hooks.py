@@ -43,6 +43,16 @@ def test_a_plugins_transforms_join_the_usual_ones_and_the_verdict(command, root)
     assert "walsh gains 0.88 dB less than dct2" in document["verdict"]
 
 
+def test_a_plugin_that_took_the_name_even_is_not_the_default_dct(command, folder):
+    (folder / "mine.py").write_text(
+        "import numpy, sctcodec\n@sctcodec.hookimpl\ndef sctcodec_transforms():\n"
+        "    yield sctcodec.Transform.from_matrix('even', numpy.eye, [8])\n"
+    )
+    status, output, _ = command("--plugin", "mine.py")
+    assert (status, "The DCT (dct2) leads the DST (dst2)" in output, "even: the DCT" in output) == (0, True, False)
+    assert "even gains 8.83 dB less than dct2" in output
+
+
 def test_a_plugins_peer_is_ranked_by_a_plugins_metric(command, folder, crop):
     write(folder, PEER + METRIC)
     status, output, messages = command("crop.png", "--plugin", "mine.py", "--metric", "mae", "--json", *QUICK)

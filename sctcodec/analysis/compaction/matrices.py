@@ -39,6 +39,20 @@ def nearest_size(transform: Transform, size: int) -> int:
     return min(sizes, key=lambda own: max(own / size, size / own))
 
 
+def span_of(transform: Transform, size: int) -> int:
+    """How many samples the coefficients of one block draw on."""
+    return transform._filters()[0].shape[1] if transform.is_filter_bank else size * (1 + transform.lapped)
+
+
+def is_blockwise(transform: Transform) -> bool:
+    """Whether it takes each block alone, so that a block can first lose its mean or its prediction."""
+    return not (transform.lapped or transform.is_filter_bank)
+
+
+def overlaps(transform: Transform) -> bool:
+    return transform.lapped or (transform.is_filter_bank and span_of(transform, size := transform.sizes[0]) > size)
+
+
 def tile_shape(member: Transform, size: int) -> Shape:
     if isinstance(member, PlanarTransform) and not member.supports(size):
         return next(shape for shape in member.shapes if math.lcm(*shape) == size)
@@ -54,6 +68,10 @@ def block_transform(member: Transform, size: int, axes: int) -> BlockTransform:
     if isinstance(member, PairTransform):
         down, across = (block_transform(part, size, 1) for part in (member.down, member.across))
         return BlockTransform(down.analysis, down.synthesis, 2, across)
+    if member.is_filter_bank:
+        analysis, synthesis = member._filters()
+        lengths = np.linalg.norm(synthesis, axis=1, keepdims=True)
+        return BlockTransform(analysis * lengths, (synthesis / lengths).T, axes)
     if not member.separable:
         return BlockTransform(*balanced(matched(_square_basis(member, size), get_transform("dct2").basis(size))), 1)
     if isinstance(member, MatrixTransform):
@@ -97,12 +115,12 @@ def _lapped(member: Transform, size: int, axes: int) -> BlockTransform:
 
 def matched(rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """The rows in the order and with the signs of the targets that they are most like. Best matches go first."""
-    overlaps = unit_rows(rows) @ targets.T
-    likeness, result = np.abs(overlaps), np.empty_like(rows)
+    products = unit_rows(rows) @ targets.T
+    likeness, result = np.abs(products), np.empty_like(rows)
     for row in np.argsort(-likeness.max(axis=1).round(9), kind="stable"):
         place = likeness[row].argmax()
         likeness[:, place] = -1
-        result[place] = math.copysign(1, overlaps[row, place]) * rows[row]
+        result[place] = math.copysign(1, products[row, place]) * rows[row]
     return result
 
 
@@ -130,7 +148,7 @@ def known_type(spec: str) -> str | None:
     for name, title in {"dft": "DFT (Hartley)", **titles}.items():
         if (known := get_transform(name)).supports(size):
             # Two rows rule out nearly every type, for far less than the whole product.
-            overlaps = (np.abs(rows[:count] @ known.matrix(size).T).max(axis=1) for count in (2, size))
-            if all(best.min() > 1 - SAME for best in overlaps):
+            products = (np.abs(rows[:count] @ known.matrix(size).T).max(axis=1) for count in (2, size))
+            if all(best.min() > 1 - SAME for best in products):
                 return title
     return None

@@ -1,6 +1,6 @@
 """Energy compaction: how few coefficients of a transform hold a file, and the same for every group Γ of one size."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from sctcodec.analysis.compaction import gain
+from sctcodec.analysis.compaction.banks import BankedSignal
 from sctcodec.analysis.compaction.gain import Analysis, BlockTransform, Selection, select
 from sctcodec.analysis.compaction.matrices import (
     block_transform,
     errors_against_dct,
+    is_blockwise,
     known_type,
     members_at,
     nearest_size,
+    overlaps,
+    span_of,
     tile_shape,
 )
 from sctcodec.analysis.compaction.residual import residual_blocks
@@ -47,9 +51,12 @@ class Blocks:
         return {"raw_gain_db": raw, "residual_gain_db": residual}
 
 
-def cut_blocks(signal: Signal, size: int, residual: bool, *, lapped: bool = False) -> Blocks:
-    """The raw blocks and their residuals. An InputError says why there are none to measure."""
-    span = 2 * size if lapped else size
+def cut_blocks(signal: Signal, size: int, residual: bool, *, lapped: bool = False, span: int = 0) -> Blocks:
+    """The raw blocks and their residuals. An InputError says why there are none to measure.
+
+    `lapped` blocks have no residuals, and are `span` samples long: by default, two blocks.
+    """
+    span = span or size * (1 + lapped)
     if not signal.holds(span):
         raise InputError(f"it is smaller than one block of {span}")
     raw = signal.blocks(size, span)
@@ -71,7 +78,7 @@ def measure_compaction(
     """The figures of the KLT and of each transform. One whose own length is too long for the file is left out."""
 
     def with_zigzag(record: Compaction, transform: Transform | None) -> Compaction:
-        if not zigzag or (transform and transform.lapped):
+        if not zigzag or (transform and not is_blockwise(transform)):
             return record
         return replace(record, zigzag=measure_zigzag(signal, transform, record.block_size, zigzag))
 
@@ -79,31 +86,43 @@ def measure_compaction(
         yield with_zigzag(_measure_bound(signal, blocks, size), None)
     for transform in transforms:
         length, own = nearest_size(transform, size), blocks
-        if transform.lapped or length != size:
+        if not is_blockwise(transform) or length != size:
+            span = length if _runs_whole(transform, signal) else span_of(transform, length)
             try:
-                own = cut_blocks(signal, length, blocks.residual, lapped=transform.lapped)
+                own = cut_blocks(signal, length, blocks.residual, lapped=not is_blockwise(transform), span=span)
             except InputError:
                 continue
         yield with_zigzag(_measure(signal, own, transform, length, size), transform)
+
+
+def _runs_whole(transform: Transform, signal: Signal) -> bool:
+    """A filter bank takes a file as the codec does, borders and all. On a model its filters give exact figures."""
+    return transform.is_filter_bank and signal.model is None
 
 
 def _measure(signal: Signal, blocks: Blocks, transform: Transform, length: int, size: int) -> Compaction:
     members = members_at(transform, length)
     pairs = [block_transform(member, length, signal.axes) for member in members]
     names = [member.name for member in members] if len(transform.members) > 1 else []
-    figures = _figures(signal, pairs, blocks.rows, names)
-    orthogonal = all(pair.orthogonal for pair in pairs)
+    orthogonal, blockwise = all(pair.orthogonal for pair in pairs), is_blockwise(transform)
+    if _runs_whole(transform, signal):
+        banked, power = BankedSignal(signal, transform, length), float(gain.powers(blocks.rows).mean())
+        figures = _summary(signal, banked.coefficients, power, None if orthogonal else banked.synthesise)
+    else:
+        figures = _figures(signal, pairs, blocks.rows, names)
     absent = ", ".join(member.name for member in transform.members if member not in members)
     height, width = tile_shape(members[0], length)
     remarks = {
         f"compared at length {length}, as it has no length {size}": length != size,
         "not orthogonal, so the coding gain is the generalised one": not orthogonal,
-        "lapped: its blocks overlap, so each coefficient draws on more samples than one block has": transform.lapped,
+        "lapped, which means that its blocks overlap: a coefficient draws on more than one block's samples": overlaps(
+            transform
+        ),
         f"compared without {absent}, for want of the length {length}": bool(absent),
         f"it has no square blocks, so each is cut into pieces of {height}×{width}": height != width,
     }
     errors: dict[str, Any] = {}
-    if not (names or transform.lapped or transform.is_planar):
+    if blockwise and not (names or transform.is_planar):
         line = signal.model if signal.model and signal.axes == 1 else Model()
         errors = errors_against_dct(transform.matrix(length), line.covariance(length))
     other_gain = None if blocks.others is None else best_gain(pairs, blocks.others, BlockTransform.forward)[1]
@@ -115,7 +134,7 @@ def _measure(signal: Signal, blocks: Blocks, transform: Transform, length: int, 
         block_size=length,
         bound=False,
         orthogonal=orthogonal,
-        without_mean=None if transform.lapped else _figures(signal, pairs, blocks.rows, names, without_mean=True),
+        without_mean=_figures(signal, pairs, blocks.rows, names, without_mean=True) if blockwise else None,
         notes=tuple(remark for remark, applies in remarks.items() if applies),
         **errors,
     )
@@ -145,13 +164,13 @@ def _measure_bound(signal: Signal, blocks: Blocks, size: int) -> Compaction:
 def best_gain(members: Sequence[BlockTransform], rows: np.ndarray, analysis: Analysis) -> tuple[Selection, float]:
     selection = select(members, rows, analysis)
     variances = gain.powers(selection.forward(rows, analysis))
-    power = _power(rows, variances)
+    power = _power(members[0], rows, variances)
     return selection, gain.coding_gain(variances, power) - selection.signalling_db(len(variances))
 
 
-def _power(rows: np.ndarray, variances: np.ndarray) -> float:
-    """The mean power of a sample. Lapped rows overlap, so only their coefficients count each sample once."""
-    return float((gain.powers(rows) if len(variances) == rows.shape[1] else variances).mean())
+def _power(member: BlockTransform, rows: np.ndarray, variances: np.ndarray) -> float:
+    """The mean power of a sample. Where rows overlap, orthogonal coefficients count each sample just once."""
+    return float((variances if len(variances) != rows.shape[1] and member.orthogonal else gain.powers(rows)).mean())
 
 
 def _figures(
@@ -166,13 +185,32 @@ def _figures(
     selection, coding_gain = best_gain(members, rows, gain.with_separate_dc if without_mean else BlockTransform.forward)
     blocks = gain.remove_means(rows) if without_mean else rows
     coefficients = selection.forward(blocks)
+    power = _power(members[0], rows, gain.powers(coefficients))
+    if all(member.orthogonal for member in members):
+        figures = _summary(signal, coefficients, power)
+    else:
+        figures = _summary(signal, coefficients, power, selection.inverse, selection.forward(blocks, _by_unit_rows))
+    return replace(
+        figures,
+        coding_gain_db=coding_gain,
+        shares=shares_of(names, selection.picks) if names else (),
+        signalling_db=selection.signalling_db(coefficients.shape[1]),
+    )
+
+
+def _summary(
+    signal: Signal,
+    coefficients: np.ndarray,
+    power: float,
+    synthesise: Callable[[np.ndarray], np.ndarray] | None = None,
+    by_unit_rows: np.ndarray | None = None,
+) -> Figures:
+    """The figures of coefficients, for samples of this `power`. An orthogonal transform needs no more than those."""
     variances = gain.powers(coefficients)
-    power = _power(rows, variances)
     floor = gain.VARIANCE_FLOOR * power
     squares = np.sort(np.square(coefficients).ravel())
     lost = np.concatenate([[0], np.cumsum(squares)]) / squares.size  # by the number of coefficients dropped
     total = max(lost[-1], floor)
-    orthogonal = all(member.orthogonal for member in members)
 
     def dropped(percent: float) -> int:
         return squares.size - max(1, round(squares.size * percent / 100))
@@ -180,21 +218,19 @@ def _figures(
     def kept(percent: int) -> Kept:
         count = dropped(percent)
         error = lost[count]
-        if not orthogonal:
+        if synthesise:
             rest = coefficients.copy()
             rest.flat[np.argpartition(np.abs(coefficients).ravel(), count)[count:]] = 0
-            error = np.square(selection.inverse(rest)).sum() / rest.size
+            error = np.square(synthesise(rest)).sum() / rest.size
         peak = 1.0 if signal.medium == "image" else power
         return Kept(percent, float(100 * (1 - lost[count] / total)), decibels(peak, error + floor))
 
     return Figures(
-        coding_gain,
-        _efficiency(coefficients if orthogonal else selection.forward(blocks, _by_unit_rows), floor),
+        gain.coding_gain(variances, power),
+        _efficiency(coefficients if by_unit_rows is None else by_unit_rows, floor),
         tuple(kept(percent) for percent in KEPT_PERCENTS),
         10 * np.log10((variances + floor) / power),
         10 * np.log10((lost[[dropped(percent) for percent in CURVE_PERCENTS]] + floor) / total),
-        shares=shares_of(names, selection.picks) if names else (),
-        signalling_db=selection.signalling_db(len(variances)),
     )
 
 

@@ -44,7 +44,7 @@ def extensions(part: Comparison) -> list[Markup]:
         "Garcia and Yih's paper. A jump at a border takes high frequencies to draw. An even mirror never makes one. "
         "An odd mirror flips the sign, so it makes one unless the block ends near zero."
     )
-    titles = {name: f"{ENDS[ODD_ENDS[name]]}, as {name} sees it" for name in pair}
+    titles = {name: f"{ENDS[ODD_ENDS[name]]}, as the {'DCT' if name in COSINES else 'DST'} sees it" for name in pair}
     titles |= {"dft": "Periodic, as the DFT sees it"} if "dft" in built_in_parts(source._plan.transforms) else {}
     figures = (figure_markup(extension_figure(block, name, title), title) for name, title in titles.items())
     return [tag("p", text), tag("div", *figures, class_="cards")]

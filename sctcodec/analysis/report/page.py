@@ -10,7 +10,7 @@ from operator import and_
 from pathlib import PurePath
 
 from sctcodec.analysis.compaction import gain
-from sctcodec.analysis.compaction.matrices import block_transform, members_at
+from sctcodec.analysis.compaction.matrices import block_transform, members_at, overlaps
 from sctcodec.analysis.compaction.measure import cut_blocks
 from sctcodec.analysis.figures import render
 from sctcodec.analysis.findings import Comparison, Source, by_medium, sentences
@@ -192,10 +192,11 @@ def _measured(part: Comparison, examples: Sequence[Example]) -> Iterator[Section
 def _compaction(part: Comparison) -> Section:
     paragraphs = [
         "A good transform puts a block's energy into few coefficients, and the rest then cost almost nothing. "
-        "The coding gain measures that.",
-        *tables.klt_remarks(tables.variant(part, False)),
+        "The coding gain measures that."
+        + " The dotted line is the KLT, a yardstick."
+        * any(record.bound for record in part.transforms),
     ]
-    if any(record.without_mean is None for record in part.transforms):
+    if any(map(overlaps, part.sources[0]._plan.transforms)):
         paragraphs.append(
             "A lapped transform overlaps each block with its neighbours, yet has one coefficient for each sample. "
             "Its functions fade in and out, so the border of a block makes no jump."
@@ -346,7 +347,7 @@ def verdict_markup(comparison: Comparison, glossary: Glossary) -> Markup:
 def _verdicts(source: Source) -> Iterator[Markup]:
     first, *others = sentences(source)
     yield tag("p", tag("span", tag("strong", first)), *(tag("span", f" {each}") for each in others), class_="verdict")
-    if len(source.pipeline_verdicts) > 1:
+    if source.pipeline_verdicts.keys() - {source.pipeline}:
         cards = (
             tag("div", tag("h4", f"In the {name} pipeline"), tag("p", verdict), class_="card")
             for name, verdict in source.pipeline_verdicts.items()

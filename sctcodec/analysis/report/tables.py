@@ -10,6 +10,7 @@ from sctcodec.analysis.compaction.measure import KEPT_PERCENTS
 from sctcodec.analysis.findings import Comparison, Source
 from sctcodec.analysis.measurements import NO_OVERLAP, NOT_SHOWN, Compaction, Curve, Difference, Figures, Share, by_gain
 from sctcodec.analysis.metrics import METRICS
+from sctcodec.analysis.textbook import EXTENDS_LIKE, is_built_in
 from sctcodec.analysis.verdict import TIE_DB
 from sctcodec.base.text import printable
 
@@ -100,7 +101,7 @@ def klt_remarks(ranked: Iterable[tuple[Compaction, Figures]]) -> list[str]:
     if (bound := next((gain for record, gain in gains if record.bound), None)) is None:
         return []
     if not (above := [record for record, gain in gains if gain - bound >= TIE_DB]):
-        return ["No transform here gains more than the KLT."]
+        return ["No transform in this table gains more than the KLT."]
 
     def means(record: Compaction) -> str:
         if record.shares:
@@ -152,12 +153,12 @@ def _ranks(records: Iterable[Compaction]) -> list[str]:
 
 
 def error_table(part: Comparison) -> Table | None:
-    """How far each matrix is from the DCT-II. Papers on its approximations give that on the model."""
+    """How far each matrix is from the DCT-II. Papers give that on the model, for whatever approximates it."""
     ranked = zip(_ranks(part.transforms), part.transforms, strict=True)
     records = [(rank, record) for rank, record in ranked if record.total_error_energy is not None]
-    if part.sources[0].medium != "model" or not any(
-        number(each.total_error_energy, 3) != "0.000" for _, each in records
-    ):
+    (source,) = part.sources
+    textbook = {each.name for each in source._plan.transforms if is_built_in(each)} & {"dft", *EXTENDS_LIKE}
+    if source.medium != "model" or all(record.name in textbook for _, record in records):
         return None
     given = [[number(r.mean_square_error_as_given, 4), number(r.total_error_energy_as_given, 3)] for _, r in records]
     matched = [[number(r.mean_square_error, 4), number(r.total_error_energy, 3)] for _, r in records]

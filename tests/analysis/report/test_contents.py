@@ -157,7 +157,7 @@ def test_the_text_on_the_klt_and_the_mean_follows_the_numbers(clip):
         change = result.transforms[1].without_mean.coding_gain_db - result.transforms[1].coding_gain_db
         assert (change > 0) == (verb == "raises")
         assert f"{verb} the gain of dst2 by {abs(change):.2f} dB" in to_table(result)
-    assert "No transform here gains more than the KLT" in to_table(compare(transforms="dct2"))
+    assert "No transform in this table gains more than the KLT" in to_table(compare(transforms="dct2"))
 
 
 def test_intervals_and_the_basis_are_drawn_for_both_pipelines(study):
