@@ -179,3 +179,16 @@ def test_the_magnified_place_is_held_and_shown_in_every_codec(browser, page, cro
     assert browser.evaluate("document.documentElement.scrollWidth") == width
     browser.click("[value=zoomed]")  # magnified, the picture is cut off on purpose
     browser.check_page(page)
+
+
+@pytest.mark.extended
+def test_on_a_phone_every_figure_has_a_heading_that_stands_alone(browser, page):
+    browser.open(page, 400)
+    assert browser.texts(".table:not(.stacked)") == []
+    tables = browser.evaluate("""[...document.querySelectorAll(".table tr:last-child:has(td)")].map(row =>
+        [...row.cells].slice(2).map(cell => getComputedStyle(cell, "::before").content.slice(1, -1)))""")
+    assert len(tables) > 6
+    for headings in tables:
+        assert len(set(headings)) == len(headings)
+        for heading in headings:
+            assert not re.search(r"^(with|without|in|dB)\b[^:]*$|\b(with|without|in|of|by|top)$|^.?$", heading)
