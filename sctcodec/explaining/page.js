@@ -179,10 +179,10 @@ function algebraElement(eigenvalues, member) {
 
 function drawFilter() {
     for (const [grid, member] of [["own", data.members[picked]], ["shifted", data.commonest]]) {
-        if (!element(`${grid}-matrix`)) continue;
+        if (!element(`${grid}-eigenvalues`)) continue;
         const eigenvalues = block(`${grid} eigenvalues`), changes = eigenvalues.map(value => Math.round(1000 * (value - 1)) / 1000);
         draw(`${grid}-eigenvalues`, isImage ? changes : eigenvalues);
-        heatMap(`${grid}-matrix`, algebraElement(changes, member), data.shown);
+        if (element(`${grid}-matrix`)) heatMap(`${grid}-matrix`, algebraElement(changes, member), data.shown);
     }
 }
 

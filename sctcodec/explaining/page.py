@@ -173,7 +173,9 @@ class _Page(PageData):
     def _extension(self) -> list[Markup]:
         if not self.shows_extension or self.orbits is None:
             text = "This transform takes the block as it is."
-            if self.part.grid.basis.lapped:
+            if self.subject.transform.is_filter_bank:
+                text = "This transform is a filter bank. Its filters reach beyond the block, into its neighbours."
+            elif self.part.grid.basis.lapped:
                 text = (
                     "This transform is lapped. Its extension is the neighbouring blocks under a window, which are "
                     "folded in: evenly at one end, and oddly at the other."
@@ -215,7 +217,8 @@ class _Page(PageData):
             caption = "The matrix less the identity" + f", for its first {SHOWN_SAMPLES} samples" * (
                 area > SHOWN_SAMPLES
             )
-            figures.append(_figure(f"{name}-matrix", caption, "square"))
+            if not self.subject.transform.is_filter_bank:  # whose matrix spans many blocks
+                figures.append(_figure(f"{name}-matrix", caption, "square"))
             content += [tag("p", sentence), tag("div", *figures, class_="figures")]
         return content
 

@@ -92,7 +92,9 @@ class PageData:
         arrays |= {"coefficients": pipeline.transform(grid, part.blocks), "levels": part.levels, **self._eigenvalues()}
         packed = {name: _packed(array.take(0, axis=len(grid.shape))) for name, array in arrays.items()}
         shown = min(height * width, SHOWN_SAMPLES)
-        for number in np.unique(grid.members) if part.weights is not None else ():
+        for number in (
+            np.unique(grid.members) if part.weights is not None and not self.subject.transform.is_filter_bank else ()
+        ):
             analysis, synthesis = _first_samples(grid.basis.members[number], grid.shape, shown)
             packed |= {f"analysis {number}": _packed(analysis), f"synthesis {number}": _packed(synthesis)}
         samples, levels = (

@@ -34,7 +34,8 @@ class Stages:
     extended : ndarray or None
         Each block spread over the group, along each of its axes. None if the transform has no group, or is a choice.
     coefficients : ndarray
-        Those of the transform's own matrix. A choice gives its members' from low to high frequency.
+        Those of the transform's own matrix. A choice or a filter bank gives the codec's: from low to high frequency,
+        and scaled so that one step suits them all.
     levels : ndarray of int32
         What the file holds. They stand for the difference between a block and a flat one at `centre`.
     steps : ndarray

@@ -20,7 +20,9 @@ from sctcodec import (
 )
 
 SHUFFLED = Transform.from_matrix("shuffled", lambda size: -3 * get_transform("dct2").matrix(size)[::-1], [8])
-HAAR_BANK = np.array([[1, 1], [1, -1]]) / 2**0.5
+LE_GALL = Transform.from_filters(
+    "le-gall", [[-1, 2, 6, 2, -1], [-1, 2, -1]], [[1, 2, 1], [-1, -2, 6, -2, -1]], levels=3
+)
 PLANAR = "planar:4:[[0,1],[1,0]]"
 
 
@@ -43,6 +45,15 @@ def test_each_stage_of_an_image_follows_from_the_one_before(photo, transform, si
     assert np.allclose(restored.clip(0, 255), stages.reconstructed, atol=0.1)
     assert np.std(stages.filtered - pixels) < np.std(stages.reconstructed - pixels)
     assert np.array_equal(np.rint(stages.filtered), decode_image(stages.data))
+
+
+def test_a_filter_bank_is_explained_in_both_media(photo, music):
+    for samples, rate in ((photo[80:120, 180:260, 1], None), (music[0][:4000, 0], music[1])):
+        stages = explain(samples, transform=LE_GALL, sample_rate=rate, quality=40)
+        errors = (stages.coefficients / stages.steps - stages.levels).reshape(-1, 8 if rate else 64)
+        assert stages.extended is None and np.abs(errors[:, 1:]).max() < 0.68
+        assert np.std(stages.filtered - samples) < np.std(stages.reconstructed - samples)
+        assert "is a filter bank" in stages._repr_html_()
 
 
 def test_the_coefficients_are_the_dft_of_the_extension(crop):
