@@ -24,7 +24,7 @@ from sctcodec.media import temporary
 from sctcodec.media.access import copy_attributes
 from sctcodec.media.formats import MEDIA_SUFFIXES
 
-# The other options would change the samples, or leave something out. All but the first three are implied.
+# Any other option would change the samples, or leave something out. The last four of these add nothing.
 ALLOWED = ("effort", "force", "limits", "lossless", "verify", "keep_times", "skip_existing")
 LISTED_KINDS = 12
 HINT = "--lossless shrinks PNG and FLAC too, with the same samples but not the same bytes"
@@ -85,7 +85,9 @@ class Plan:
             else:  # a link that is named on the command line stands for its file
                 source = given.resolve() if given.is_symlink() else given
                 self._add(source, self._output or source.parent, given.name if self._output else source.name)
+        self._files = list({(each.source.absolute(), each.target): each for each in self._files}.values())
         self._refuse_collisions()
+        self._protect_inputs()
 
     def make_folders(self, force: bool) -> list[Entry]:
         """The files whose folders are ready. Those are real folders, so nothing is written through a link."""
@@ -136,13 +138,12 @@ class Plan:
             self._files.append(Found(source, target, status))
 
     def _refuse_collisions(self) -> None:
-        claims: dict[str, list[tuple[Path, Found]]] = defaultdict(list)
+        claims: dict[tuple[bool, str], list[tuple[Path, Found]]] = defaultdict(list)
         for found in (*self._folders, *self._files):
-            names = [found.target.name]
-            if not self._restoring and stat.S_ISREG(found.status.st_mode):
-                names = list({*names, *archive.archive_names(found.source, found.target.name)})
-            for path in (found.target.parent / name for name in names):
-                claims[unicodedata.normalize("NFC", str(path)).casefold()].append((path, found))
+            # Names must differ in the archive, and again once they are restored.
+            stored = [] if self._restoring else archive.archive_names(found.source, found.target.name)
+            for restored, path in ((True, found.target), *((False, found.target.parent / name) for name in stored)):
+                claims[restored, unicodedata.normalize("NFC", str(path)).casefold()].append((path, found))
         ignores_case = None
         for rivals in claims.values():
             for (path, one), (other_path, other) in combinations(rivals, 2):
@@ -152,10 +153,13 @@ class Plan:
                     ignores_case = _ignores_case(path)
                 if path == other_path or ignores_case:
                     raise InputError(f"{one.source} and {other.source} would both be {path}; nothing is written")
+
+    def _protect_inputs(self) -> None:
         roots = {root.resolve(): root for root in self._roots}
-        for target in {self._output, *(folder.target for folder in self._folders)} - {None}:
-            assert self._output and target
-            if root := roots.get(self._output.resolve() / target.relative_to(self._output)):
+        output = self._output or Path()  # without one, no input is a folder
+        real = output.resolve()
+        for target in (output, *(folder.target for folder in self._folders)):
+            if root := roots.get(real / target.relative_to(output)):
                 raise UsageError(f"{root} is an input, and would be written to; give another -o")
 
     def _make(self, folder: Found, force: bool) -> None:

@@ -98,9 +98,9 @@ def archive_entry(
     if copy := _check_copies(copies, status.st_size, digest, limits, force):
         return _unchanged(source, status, copy, kind)
     # A name may belong to another file of the archive, whose source is gone. Not even -f replaces that.
-    paths = [place.with_name(name) for name in archive_names(source, place.name)]
-    plain, packed = (*(path if path in copies or not os.path.lexists(path) else None for path in paths), None)[:2]
-    if packed and not refusal:
+    plain, *others = (place.with_name(name) for name in archive_names(source, place.name))
+    free = [path for path in (plain, *others) if path in copies or not os.path.lexists(path)]
+    if others and (packed := others[0]) in free and not refusal:
         try:
             with _output(opened, status, packed, copies) as file:
                 pack(opened, digest, file, options, limits, progress)
@@ -111,8 +111,8 @@ def archive_entry(
         refusal = refusal or "its name cannot take .sctc"
     if in_place and not copies:
         return Stored(str(source), str(source), UNCHANGED, status.st_size, status.st_size, kind, refusal)
-    if plain is None:
-        raise InputError(f"{paths[0]} is in the way, and is not its archived copy")
+    if plain not in free:
+        raise InputError(f"{plain} is in the way, and is not its archived copy")
     _copy(opened, status, digest, plain, copies)
     return _written(source, status, plain, COPIED, kind, refusal)
 

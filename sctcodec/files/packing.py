@@ -98,7 +98,7 @@ def _read(source: Source, limits: Limits) -> tuple[Content, list[Region]]:
     if isinstance(media, ImageContent) and locate:
         return media, locate(media)
     if isinstance(media, ImageContent) or media.region is None:
-        raise InputError(COMPRESSED)
+        raise InputError(f"{COMPRESSED}, or are integers of over 32 bits")
     return media, [media.region] * (media.form.frames > 0)
 
 

@@ -110,6 +110,7 @@ def test_every_kind_of_entry_comes_back(ok, source, crop):
 @in_process
 def test_an_archive_of_an_archive_is_not_unpacked_twice(ok, source):
     (source / "junk.wav.sctc").write_text("named like one of ours")
+    ok("encode", "in/a.wav", "--archive")
     for step in range(3):
         ok("encode", f"in{step or ''}", "-o", f"in{step + 1}", "--archive")
     for step in (3, 2, 1):
