@@ -107,22 +107,25 @@ class Plan:
 
     def _walk(self, top: Found, alone: bool) -> None:
         index, first_file = len(self._folders), len(self._files)
-        self._list(top)
+        if not self._list(top):
+            return
         while index < len(self._folders):
-            self._list(self._folders[index])
-            index += 1
+            if self._list(self._folders[index]):
+                index += 1
+            else:  # an empty folder in its place would pass for its copy
+                del self._folders[index]
         # The output takes the mode and time of the input only if it stands for nothing else.
         found = (*self._folders, *self._files[first_file:])
         names = {each.target.name + end for each in found if each.target.parent == top.target for end in ("", SUFFIX)}
         if alone and (not top.target.is_dir() or all(path.name in names for path in top.target.iterdir())):
             self._folders.insert(0, top)
 
-    def _list(self, folder: Found) -> None:
+    def _list(self, folder: Found) -> bool:
         def add_all() -> None:
             for path in sorted(folder.source.iterdir()):
                 self._attempt(path, partial(self._add, path, folder.target, path.name))
 
-        self._attempt(folder.source, add_all)
+        return self._attempt(folder.source, add_all)
 
     def _add(self, source: Path, folder: Path, name: str) -> None:
         status = source.lstat()

@@ -7,6 +7,7 @@ import signal
 import stat
 import subprocess
 import sys
+from functools import partialmethod
 from pathlib import Path
 
 import numpy as np
@@ -216,12 +217,13 @@ def test_single_files_special_files_and_an_output_inside_the_input(cli, ok, sour
 def test_a_file_that_is_unreadable_or_changes_fails_alone(cli, source, monkeypatch):
     for name in ("secret", "fine"):
         (source / name).write_text(name)
-    pack, open_path = archive.pack, Path.open
+    (source / "closed").mkdir()
+    pack = archive.pack
 
-    def guarded(path, *arguments, **options):  # modes mean nothing to root
-        if path.name == "secret":
+    def guarded(path, method, *arguments, **options):  # modes mean nothing to root
+        if path.name in ("secret", "closed"):
             raise PermissionError(13, "Permission denied")
-        return open_path(path, *arguments, **options)
+        return method(path, *arguments, **options)
 
     def pack_and_change(opened, *arguments):
         pack(opened, *arguments)
@@ -229,9 +231,11 @@ def test_a_file_that_is_unreadable_or_changes_fails_alone(cli, source, monkeypat
         opened.path.write_bytes(opened.path.read_bytes()[:-1] + b"!")
         os.utime(opened.path, ns=(0, status.st_mtime_ns))
 
-    monkeypatch.setattr(Path, "open", guarded)
+    for name in ("open", "iterdir"):
+        monkeypatch.setattr(Path, name, partialmethod(guarded, getattr(Path, name)))
     monkeypatch.setattr(archive, "pack", pack_and_change)
     result = cli(*ENCODE)
+    assert "in/closed: permission denied" in result.err
     assert result.status == 1 and names("out") == ["fine"]
     assert "in/a.wav: it changed" in result.err and "in/secret: permission denied" in result.err
 

@@ -79,6 +79,17 @@ def test_an_archive_goes_there_and_back(ok, picture_file, sound_file, address):
     assert subprocess.run(["diff", "-r", "in", "back"]).returncode == 0
 
 
+def test_an_archive_copies_the_file_that_kills_its_workers(sound_file, process, address):
+    sound_file.rename("deadly.wav")
+    Path("mine.py").write_text(
+        "import os\nfrom sctcodec.files import archive\npack = archive.pack\n"
+        "archive.pack = lambda s, *rest: os.kill(os.getpid(), 9) if 'deadly' in s.name else pack(s, *rest)"
+    )
+    result = process("encode", "deadly.wav", "-o", "out", "--archive", "--plugin", "mine.py", "--scheduler", address)
+    assert result.status == 0 and "copied (each Dask worker" in result.out, result.err
+    assert [path.name for path in Path("out").iterdir()] == ["deadly.wav"]
+
+
 def test_a_comparison_gives_the_same_results_with_a_file_plugin(cli, picture_file, sound_file, cluster):
     Path("mine.py").write_text(PLUGIN.format("return scipy.linalg.hadamard(size)"))
     Path("broken.png").write_text("not a picture")
