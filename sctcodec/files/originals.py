@@ -65,6 +65,8 @@ def rebuild(reader: Reader, threads: int | None = None, progress: OnProgress | N
     if reader.header.holds_jpeg:
         from sctcodec.image.jpeg.restoring import Restorer
 
+        if original.layout or any(reader.extras(PATCH)):
+            raise DamagedFileError("damaged: a stored JPEG has a layout or patches")
         pieces = [Restorer(reader).restore(threads)]
     else:
         media = reader.header.form.medium.reader(reader, threads=threads).watched(progress)

@@ -23,6 +23,7 @@ from sctcodec.files.originals import Original, read_original, read_patches, rebu
 from sctcodec.files.summary import checked_parts
 from sctcodec.media import layout, read_media
 from sctcodec.media.layout import Axis, Mapping, Region, pack_regions, span_of, unpack_regions
+from tests.frozen import reference
 from tests.frozen.reference.archive import restore
 
 pytestmark = pytest.mark.in_process
@@ -234,6 +235,14 @@ def test_a_false_layout_is_damage(regions, size, patches, words):
     payloads = [pack_numbers(offset, len(patch)) + deflate(patch) for offset, patch in patches]
     with pytest.raises(DamagedFileError, match=words):
         rebuilt(with_extras(data, Original(size, digest, pack_regions(regions)).packed(), payloads))
+
+
+def test_a_jpeg_is_its_own_original_and_takes_no_patches(archived, crop):
+    Image.fromarray(crop).save(file := io.BytesIO(), "JPEG")
+    data = archived("a.jpg", content := file.getvalue())
+    assert restore(data, reference.decode(data, {})[0].tobytes()) == rebuilt(data) == content
+    with pytest.raises(DamagedFileError, match="patches"):
+        rebuilt(with_extras(data, read_original(Reader(data)).packed(), [pack_numbers(0, 1) + deflate(b"a")]))
 
 
 def test_a_sound_must_lie_in_order_and_a_later_layout_still_gives_its_samples():
