@@ -62,8 +62,8 @@ class Plan:
         transform = get_transform(default if options.transform is None else options.transform)
         if transform.is_filter_bank and not options.plain:
             raise UsageError(
-                f"transform {transform.name!r} is a filter bank, which the full pipeline cannot take because it "
-                "predicts each block from the last; use the plain or the algebra pipeline"
+                f"transform {transform.name!r} is a filter bank, which the full pipeline cannot take, since it "
+                "transforms one block at a time; use the plain or the algebra pipeline"
             )
         return cls(transform, rule, options.block_size, terms)
 

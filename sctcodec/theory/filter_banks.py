@@ -7,6 +7,7 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sctcodec.theory.arrays import batches, check_entries
 
@@ -162,46 +163,48 @@ class FilterBank:
         return signal.reshape(*signal.shape[:lead], *split).transpose(order)
 
     def _along_each(self, signal: np.ndarray, axes: int, level: int, *, inverse: bool) -> np.ndarray:
-        for _ in range(axes):
-            signal = self._filtered(np.moveaxis(signal, -axes, -1), level, inverse)
-        return signal
+        shape = signal.shape
+        for axis in range(len(shape) - axes, len(shape)):
+            signal = self._filtered(signal.reshape(-1, shape[axis], math.prod(shape[axis + 1 :])), level, inverse)
+        return signal.reshape(shape)
 
-    def _filtered(self, signal: np.ndarray, level: int, inverse: bool) -> np.ndarray:
-        """One level along the last axis, between samples and interleaved bands."""
-        before, own, after = self._banded(level, inverse).astype(signal.dtype, copy=False)
-        stretch, length = len(own), signal.shape[-1]
-        lines = signal.reshape(-1, length)
-        if length <= 4 * stretch and length < len(lines):  # many short lines would be mostly border
-            return (lines @ self._filtered(np.eye(length, dtype=signal.dtype), level, inverse)).reshape(signal.shape)
-        wanted = np.r_[-stretch:0, length : length + -length % stretch + stretch]
-        positions, signs = self.border.positions(wanted, length), np.ones(1, signal.dtype)
+    def _filtered(self, lines: np.ndarray, level: int, inverse: bool) -> np.ndarray:
+        """One level along the middle axis of three, between samples and interleaved bands."""
+        (count, length, width), matrix = lines.shape, self._banded(level, inverse).astype(lines.dtype, copy=False)
+        stretch, window = matrix.shape
+        if length <= window and length < count * width:  # many short lines would be mostly border
+            whole = self._filtered(np.eye(length, dtype=lines.dtype)[None], level, inverse)[0]
+            return whole @ lines if width > 1 else (lines[..., 0] @ whole.T)[..., None]
+        margin, padded = (window - stretch) // 2, length + -length % stretch
+        wanted = np.r_[-margin:0, length : padded + margin]
+        positions, signs = self.border.positions(wanted, length), np.ones(1, lines.dtype)
         if inverse and self.border is Border.HALF_SAMPLE:  # a band mirrors by whole blocks, with its filter's parity
             band = wanted % self.bands
             positions += band - positions % self.bands
-            signs = np.where(wanted // length % 2, self.parities[band], 1).astype(signal.dtype)
-        result = np.empty(lines.shape, signal.dtype)
-        for batch in batches(len(lines), 32 * (length + len(wanted))):  # small enough for the cache
-            borders = lines[batch].take(positions, axis=1) * signs
-            extended = np.concatenate([borders[:, :stretch], lines[batch], borders[:, stretch:]], axis=1)
-            stretches = extended.reshape(-1, stretch)
-            sums = stretches @ own  # those at the ends of a line mix it with the next, and are dropped
-            sums[1:] += stretches[:-1] @ before
-            sums[:-1] += stretches[1:] @ after
-            result[batch] = sums.reshape(extended.shape)[:, stretch : stretch + length]
-        return result.reshape(signal.shape)
+            signs = np.where(wanted // length % 2, self.parities[band], 1).astype(lines.dtype)[:, None]
+        result = np.empty((count, padded // stretch, stretch, width), lines.dtype)
+        for batch in batches(count, 16 * length * width):  # small enough for the cache
+            borders = lines[batch][:, positions] * signs
+            extended = np.concatenate([borders[:, :margin], lines[batch], borders[:, margin:]], axis=1)
+            windows = sliding_window_view(extended, window, axis=1)[:, ::stretch]
+            if width > 1:
+                np.matmul(matrix, windows.mT, out=result[batch])
+            else:
+                np.matmul(windows.reshape(-1, window), matrix.T, out=result[batch].reshape(-1, stretch))
+        return result.reshape(count, padded, width)[:, :length]
 
     def _banded(self, level: int, inverse: bool) -> np.ndarray:
-        """Three square matrices, by which the stretch before, a stretch itself and the one after add to its result."""
+        """The matrix that gives a stretch of whole blocks from that stretch and an equal margin on each side."""
         if (level, inverse) not in self._matrices:  # threads that race here compute the same thing
-            rows = self._rows[inverse]
+            rows, bands = self._rows[inverse], self.bands
             if self.unit_length:
                 scales = self.lengths[1, level] / (self.lengths[1, level - 1, 0] if level else 1)
                 rows = rows / scales[:, None] if inverse else rows * scales[:, None]
-            stretch = -(-max(self.reach, SHORTEST_STRETCH) // self.bands) * self.bands
-            band = np.zeros((stretch, 3 * stretch))
-            for first in range(0, stretch, self.bands):
-                start = stretch + first - self.reach
-                band[first : first + self.bands, start : start + rows.shape[1]] = rows
-            thirds = np.array(np.hsplit(band, 3))
-            self._matrices[level, inverse] = np.ascontiguousarray(thirds[::-1] if inverse else thirds.mT)
+            margin, stretch = (least + -least % bands for least in (self.reach, max(self.reach, SHORTEST_STRETCH)))
+            window = stretch + 2 * margin
+            band = np.zeros((window, window + 2 * self.reach))
+            for first in range(0, window, bands):
+                band[first : first + bands, first : first + rows.shape[1]] = rows
+            square = band[:, self.reach : self.reach + window]
+            self._matrices[level, inverse] = (square.T if inverse else square)[margin : margin + stretch].copy()
         return self._matrices[level, inverse]
