@@ -116,10 +116,11 @@ def shifted_grids(grid: Grid, signal: NDArray) -> Iterator[tuple[Grid, tuple[sli
     """Each shifted grid, where the signal lies in it, and the coefficients of its blocks without their means.
 
     A choice is represented by its commonest member. A lapped transform has no block borders to mend, and so no grids.
+    A filter bank takes longer, and so gets two.
     """
     member = grid.basis.members[np.bincount(grid.members.ravel()).argmax()]
     shifted = Grid(member, grid.shape, np.zeros(np.add(grid.members.shape, 1), np.uint8))
-    for eighths in () if member.lapped else SHIFTS:
+    for eighths in () if member.lapped else SHIFTS[: 2 if member.is_filter_bank else None]:
         shift = [side * each // 8 for side, each in zip(grid.shape, eighths[-len(grid.shape) :], strict=True)]
         if member.is_filter_bank:  # only an odd shift moves a wavelet's first level
             shift = [(each | 1) % side for each, side in zip(shift, grid.shape, strict=True)]
