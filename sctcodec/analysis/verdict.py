@@ -240,7 +240,7 @@ class Verdict:
     def _asides_on_bytes(self, ranking: Ranking, named: set[str]) -> Iterator[str]:
         (first, difference), *_ = ranking.rivals
         paid = first.bd_rate[ranking.metric]
-        if paid is not None and abs(paid - difference.mean) >= NOTABLE_PERCENT:
+        if paid is not None and 100 * abs((100 + paid) / (100 + difference.mean) - 1) >= NOTABLE_PERCENT:
             yield f"With the stored basis counted, {first.name} needs {_bytes(paid, difference.against)}"
         plugins = [rival for rival in ranking.rivals if rival[0].name in self.plan.plugin_transforms]
         peers = [rival for rival in ranking.rivals if rival[0].peer]
@@ -274,6 +274,8 @@ def _chance(lead: Lead, article: str = "") -> str:
     winner, rival = article + lead.winner, article + lead.rival
     if lead.tied:
         return f"expect no difference between {winner} and {rival}"
-    sure = lead.difference.low is not None and not lead.difference.doubtful
-    wins = f"it won {lead.won} of {lead.difference.files}"
-    return f"the lead of {winner} over {rival} {'is reliable' if sure else 'could be chance'} ({wins})"
+    if lead.difference.low is not None and not lead.difference.doubtful:
+        how = "is reliable"
+    else:  # "chance" would puzzle beside a win on every file
+        how = "varies too much to be sure of" if lead.won == lead.difference.files > 1 else "could be chance"
+    return f"the lead of {winner} over {rival} {how} (it won {lead.won} of {lead.difference.files})"

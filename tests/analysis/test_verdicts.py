@@ -63,6 +63,7 @@ def test_the_intervals_are_students_on_the_files_own_differences(photo):
         ({"a": SURE, "b": SURE[::-1] + 0.01}, ["is reliable", "its lead over b could be chance"]),
         ({"a": [-9, 1, -2, 3, -4], "b": SURE / 2}, ["a over dct2 could be chance", "b is reliably 1.0% under dct2"]),
         ({"a": -SURE, "b": [9, -1, 2, 8, -3]}, ["its lead over b could be chance"]),
+        ({"a": [-30, -1, -1, -1, -1]}, ["varies too much to be sure of (it won 5 of 5)"]),
         ({"a": 0 * SURE}, ["dct2 and a tie for the fewest bytes", "expect no difference"]),
         ({"a": SURE[:3]}, ["Three files are too few to generalise."]),
         ({"a": [2], "mine": [7]}, ["a needs 2.0% more", "mine needs 7.0% more bytes than dct2."]),

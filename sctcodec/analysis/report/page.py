@@ -293,7 +293,7 @@ def _bases(part: Comparison) -> Section:
             cards.append((name, figure_markup(figure, f"basis functions of {name}")))
     text = (
         "A block is rebuilt as a weighted sum of these, shown from the smoothest on. Look at function 0: "
-        "if it is not flat, a flat block takes many coefficients."
+        "where blocks are separate and it is not flat, a flat block takes many coefficients."
     )
     return "Basis functions", [tag("p", text), _cards(cards)]
 
