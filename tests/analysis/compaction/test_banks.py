@@ -15,7 +15,8 @@ SPLINE = [[-1, 2, 6, 2, -1], [-1, 2, -1]], [[1, 2, 1], [-1, -2, 6, -2, -1]]  # L
 
 @pytest.fixture(scope="module")
 def daala(root):
-    return runpy.run_path(str(root / "plugins/lapped.py"))["lapped"]("daala", [91, 85], [-11], [36])
+    offered = runpy.run_path(str(root / "plugins/lapped.py"))["sctcodec_transforms"]()
+    return Transform.from_filters("daala", *next(each for each in offered if each.supports(4))._filters())
 
 
 def record_of(transform, *inputs, **options):
