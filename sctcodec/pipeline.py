@@ -95,21 +95,22 @@ def algebra_filter(grid: Grid, signal: NDArray, levels: NDArray, steps: Steps, w
     # g = 1 + w / |level| moves each coefficient to the middle of those that the quantiser gave its level.
     change = grid.join(inverse_transform(grid, np.sign(levels).astype(np.float32) * (own * steps)))
     for shifted, inside, coefficients in shifted_grids(grid, signal) if np.any(others) else ():
-        coefficients *= wiener_shares(coefficients / steps, others)
-        change -= shifted.join(inverse_transform(shifted, coefficients))[inside] / len(SHIFTS)
+        coefficients *= wiener_shares(coefficients, steps, [weight / len(SHIFTS) for weight in others])
+        change -= shifted.join(inverse_transform(shifted, coefficients))[inside]
     return change
 
 
-def wiener_shares(coefficients: NDArray, weights: Sequence[NDArray]) -> NDArray:
-    """1 - g, for a blend of the Wiener eigenvalues g = c² / (c² + σ²). The coefficients c are in steps.
+def wiener_shares(coefficients: NDArray, steps: Steps, weights: Sequence[NDArray]) -> NDArray:
+    """1 - g, for a blend of the Wiener eigenvalues g = c² / (c² + σ²).
 
-    On a shifted grid, blocking and ringing show as small coefficients, and the signal as large ones.
+    On a shifted grid, blocking and ringing show as small coefficients c, and the signal as large ones.
     """
-    energy = np.square(coefficients)
-    first, second = (
-        weight * sigma**2 / (energy + sigma**2) for weight, sigma in zip(weights, NOISE_LEVELS, strict=True)
-    )
-    return first + second
+    (low, high), energy = (np.square(sigma * steps, dtype=np.float32) for sigma in NOISE_LEVELS), np.square(coefficients)
+    shares = energy + low
+    np.divide(weights[0] * low, shares, out=shares)  # in place, since fresh memory takes longer than the arithmetic
+    energy += high
+    shares += np.divide(weights[1] * high, energy, out=energy)
+    return shares
 
 
 def shifted_grids(grid: Grid, signal: NDArray) -> Iterator[tuple[Grid, tuple[slice, ...], NDArray]]:

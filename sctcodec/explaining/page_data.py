@@ -124,7 +124,7 @@ class PageData:
         found = {"own eigenvalues": 1 + own / np.where(part.levels, np.abs(part.levels), np.inf)}
         if first := next(pipeline.shifted_grids(part.grid, part.before / part.step), None):
             found["shifted eigenvalues"] = 1 - pipeline.wiener_shares(
-                first[2][*map(slice, part.grid.members.shape)], others
+                first[2][*map(slice, part.grid.members.shape)], 1.0, others
             )
         return found
 
