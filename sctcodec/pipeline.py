@@ -20,8 +20,8 @@ type Steps = NDArray | float  # one step, or a table with the shape of a block's
 
 NOISE_LEVELS = (0.2, 0.6)  # the two σ of the Wiener eigenvalues, in steps
 FILTER_TERMS = 1 + len(NOISE_LEVELS)
-# The shifted grids, in eighths of a block down and across. A signal of one axis takes the last number of each.
-SHIFTS = ((2, 4), (4, 6), (6, 2))
+# The shifted grids of a sound and of an image, in eighths of a block. Each takes the time of two transforms to decode.
+SHIFTS = {1: [(4,)], 2: [(2, 4), (4, 6), (6, 2)]}
 
 
 @dataclass(frozen=True)
@@ -85,57 +85,70 @@ def inverse_transform(grid: Grid, coefficients: NDArray) -> NDArray:
     return grid.basis.inverse_blocks(coefficients, grid.members)
 
 
-def algebra_filter(grid: Grid, signal: NDArray, levels: NDArray, steps: Steps, weights: NDArray) -> NDArray:
-    """What the filter adds to the decoded signal. `weights` has FILTER_TERMS numbers for each channel.
+# The algebra filter. The algebra of a transform M is the matrices M⁻¹·diag(g)·M: for a group, the sums Σ t_i T_i. The
+# filter multiplies each block by one such element on the coder's own grid, and then by others on shifted grids. It has
+# FILTER_TERMS weights for each channel.
 
-    The algebra of a transform M is the matrices M⁻¹·diag(g)·M: for a group, the sums Σ t_i T_i. The filter multiplies
-    each block by one such element, on the coder's own grid and on each shifted grid, and adds up what they change.
+
+def own_eigenvalues(levels: NDArray, weights: NDArray) -> NDArray:
+    """g = 1 + w / |level| moves a coefficient to the middle of those that have its level.
+
+    The element is diagonal here, so the decoder multiplies the coefficients by g before its one inverse transform.
     """
-    own, *others = weights.T.astype(np.float32).reshape(FILTER_TERMS, -1, *[1] * len(grid.shape))
-    # g = 1 + w / |level| moves each coefficient to the middle of those that the quantiser gave its level.
-    change = grid.join(inverse_transform(grid, np.sign(levels).astype(np.float32) * (own * steps)))
-    for shifted, inside, coefficients in shifted_grids(grid, signal) if np.any(others) else ():
-        coefficients *= wiener_shares(coefficients, steps, [weight / len(SHIFTS) for weight in others])
+    weight = weights[:, 0].astype(np.float32).reshape(-1, *[1] * (levels.ndim // 2))
+    return 1 + weight / np.maximum(np.abs(levels, dtype=np.float32), 1)
+
+
+def shifted_filter(grid: Grid, signal: NDArray, steps: Steps, weights: NDArray) -> NDArray:
+    """What the elements on the shifted grids add to the signal, on average."""
+    change, shares = np.zeros_like(signal), weights / max(len(shifts_of(grid)), 1)
+    for shifted, inside, coefficients in shifted_grids(grid, signal):
+        coefficients *= wiener_shares(coefficients, steps, shares)
         change -= shifted.join(inverse_transform(shifted, coefficients))[inside]
     return change
 
 
-def wiener_shares(coefficients: NDArray, steps: Steps, weights: Sequence[NDArray]) -> NDArray:
+def wiener_shares(coefficients: NDArray, steps: Steps, weights: NDArray) -> NDArray:
     """1 - g, for a blend of the Wiener eigenvalues g = c² / (c² + σ²).
 
     On a shifted grid, blocking and ringing show as small coefficients c, and the signal as large ones.
     """
-    (low, high), energy = (np.square(sigma * steps, dtype=np.float32) for sigma in NOISE_LEVELS), np.square(coefficients)
+    _, first, second = weights.T.astype(np.float32).reshape(FILTER_TERMS, -1, *[1] * (coefficients.ndim // 2))
+    low, high = (np.square(sigma * steps, dtype=np.float32) for sigma in NOISE_LEVELS)
+    energy = np.square(coefficients)
     shares = energy + low
-    np.divide(weights[0] * low, shares, out=shares)  # in place, since fresh memory takes longer than the arithmetic
+    np.divide(first * low, shares, out=shares)  # in place, since fresh memory takes longer than the arithmetic
     energy += high
-    shares += np.divide(weights[1] * high, energy, out=energy)
+    shares += np.divide(second * high, energy, out=energy)
     return shares
 
 
-def shifted_grids(grid: Grid, signal: NDArray) -> Iterator[tuple[Grid, tuple[slice, ...], NDArray]]:
-    """Each shifted grid, where the signal lies in it, and the coefficients of its blocks without their means.
+def shifts_of(grid: Grid) -> list[list[int]]:
+    """In samples. A windowed transform has no block borders to mend, and so no shifted grids."""
+    size, is_bank = grid.shape[0], grid.basis.is_filter_bank
+    count = 0 if grid.basis.lapped else 2 if is_bank or size > 16 else 3  # those two kinds take longer
+    shifts = [[size * eighths // 8 for eighths in each] for each in SHIFTS[len(grid.shape)][:count]]
+    # Only an odd shift moves a wavelet's first level.
+    return [[(each | 1) % size for each in shift] for shift in shifts] if is_bank else shifts
 
-    A choice is represented by its commonest member. A lapped transform has no block borders to mend, and so no grids.
-    A filter bank takes longer, and so gets two.
-    """
-    member = grid.basis.members[np.bincount(grid.members.ravel()).argmax()]
+
+def shifted_grids(grid: Grid, signal: NDArray) -> Iterator[tuple[Grid, tuple[slice, ...], NDArray]]:
+    """Each shifted grid, where the signal lies in it, and the coefficients of its blocks without their means."""
+    member = grid.basis.members[np.bincount(grid.members.ravel()).argmax()]  # the commonest stands for a choice
     shifted = Grid(member, grid.shape, np.zeros(np.add(grid.members.shape, 1), np.uint8))
-    for eighths in () if member.lapped else SHIFTS[: 2 if member.is_filter_bank else None]:
-        shift = [side * each // 8 for side, each in zip(grid.shape, eighths[-len(grid.shape) :], strict=True)]
-        if member.is_filter_bank:  # only an odd shift moves a wavelet's first level
-            shift = [(each | 1) % side for each, side in zip(shift, grid.shape, strict=True)]
+    for shift in shifts_of(grid):
         borders = [(0, 0), *((before, side - before) for before, side in zip(shift, grid.shape, strict=True))]
-        blocks = shifted.split(np.pad(signal, borders, "symmetric"))
-        inside = tuple(
-            slice(before, before + length) for (before, _), length in zip(borders, signal.shape, strict=True)
-        )
-        yield shifted, inside, member.details(blocks)
+        inside = np.s_[:, *map(slice, shift, np.add(shift, signal.shape[1:]))]
+        yield shifted, inside, member.details(shifted.split(np.pad(signal, borders, "symmetric")))
 
 
 def fit_filter(grid: Grid, signal: NDArray, levels: NDArray, steps: Steps, error: NDArray) -> NDArray:
-    """The weights whose change to the decoded signal comes nearest to its error. That change is linear in them."""
-    units = np.eye(FILTER_TERMS)[:, None].repeat(len(signal), axis=1)
-    terms = np.stack([algebra_filter(grid, signal, levels, steps, unit) for unit in units], axis=1)
-    terms = terms.reshape(len(signal), FILTER_TERMS, -1).astype(float)
+    """The weights whose change to the unfiltered signal comes nearest to its error, by least squares.
+
+    That change is linear in them, but for the little that the first moves the coefficients on the shifted grids.
+    """
+    units = np.eye(FILTER_TERMS)[1:, None].repeat(len(signal), axis=1)
+    own = grid.join(inverse_transform(grid, dequantise(np.sign(levels).astype(np.float32), steps)))
+    terms = np.stack([own, *(shifted_filter(grid, signal, steps, unit) for unit in units)], axis=1, dtype=float)
+    terms = terms.reshape(len(signal), FILTER_TERMS, -1)
     return (np.linalg.pinv(terms @ terms.mT, rtol=1e-6) @ (terms @ error.reshape(len(signal), -1, 1)))[..., 0]

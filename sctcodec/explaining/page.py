@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from sctcodec import pipeline
 from sctcodec.base.errors import LimitError, SctError
 from sctcodec.base.markup import Markup, data_url, document, tag
 from sctcodec.explaining.page_data import SHOWN_SAMPLES, PageData, Subject
@@ -207,9 +206,8 @@ class _Page(PageData):
         grids = {"own": "On the coder's own grid, g moves each coefficient to the middle of those that have its level."}
         if not self.part.grid.basis.lapped:
             grids["shifted"] = (
-                f"On each of {len(pipeline.SHIFTS)} shifted grids, the seams between blocks lie inside a block, as "
-                "small coefficients. There g shrinks those, and keeps the large ones. Shown is the block of the first "
-                "such grid that covers this one's start."
+                "On a grid that is shifted, the seams between blocks lie inside a block, as small coefficients. There "
+                "g shrinks those, and keeps the large ones. Shown is the shifted block that covers this one's start."
             )
         content, area = [tag("p", text)], math.prod(self.part.grid.shape)
         for name, sentence in grids.items():

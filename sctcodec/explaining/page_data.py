@@ -120,12 +120,12 @@ class PageData:
         part = self.part
         if part.weights is None:
             return {}
-        own, *others = part.weights.T.reshape(pipeline.FILTER_TERMS, -1, *[1] * len(part.grid.shape))
-        found = {"own eigenvalues": 1 + own / np.where(part.levels, np.abs(part.levels), np.inf)}
-        if first := next(pipeline.shifted_grids(part.grid, part.before / part.step), None):
-            found["shifted eigenvalues"] = 1 - pipeline.wiener_shares(
-                first[2][*map(slice, part.grid.members.shape)], 1.0, others
-            )
+        own = pipeline.own_eigenvalues(part.levels, part.weights)
+        found = {"own eigenvalues": np.where(part.levels, own, 1)}  # that of a level of 0 has no effect
+        signal = part.grid.join(pipeline.inverse_transform(part.grid, own * part.levels))
+        if first := next(pipeline.shifted_grids(part.grid, signal), None):
+            coefficients = first[2][*map(slice, part.grid.members.shape)]
+            found["shifted eigenvalues"] = 1 - pipeline.wiener_shares(coefficients, 1.0, part.weights)
         return found
 
     def _group_data(self) -> dict[str, Any]:

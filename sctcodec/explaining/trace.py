@@ -80,8 +80,7 @@ def _trace_image(pixels: NDArray, data: bytes) -> Trace:
         height, width = decoder.tile_shape(index)
         bits = np.zeros(parameters.grid(height, width).members.shape)
         tile = decoder.parse(decoder.split(reader.part(0, index) or b"")[1], height, width, bits.reshape(-1))
-        before = image.reconstructed(parameters, tile)
-        after = image.filtered(parameters, tile, before)
+        before, after = (image.decode_planes(parameters, each) for each in (tile._replace(weights=None), tile))
         is_coded = np.True_ if separation.mask is None else ~separation.mask[place]
         for result, planes in zip(results, (before, after), strict=True):
             floats = parameters.to_pixels(planes[:, :height, :width], form.sample_type, np.dtype(float))
@@ -107,8 +106,8 @@ def _trace_audio(samples: NDArray, sample_rate: int, data: bytes) -> Trace:
         step = gain_factor(parsed.gain)
         channels: Any = audio.mid_side if parsed.is_mid_side else np.asarray  # either is its own inverse
         original = channels(segment.mirrored(segment.rows(step), margin, length + margin))
-        before = audio.reconstructed(parsed)
-        signals = [step * each.astype(float) for each in (original, before, audio.filtered(parsed, before))]
+        decoded = map(audio.decode_signal, (parsed._replace(weights=None), parsed))
+        signals = [step * each.astype(float) for each in (original, *decoded)]
         for result, signal in zip(results, signals[1:], strict=True):
             result.append(np.array(channels(signal)))
         blocks = step * parsed.grid.split(original).astype(float)

@@ -124,14 +124,17 @@ def test_the_filter_is_the_sum_of_algebra_elements_that_the_format_describes(sha
             result[place] = (element @ block - block).reshape(shape)
         return result
 
-    expected = change(signal[0], lambda q: 1 + 0.2 / np.where(np.abs(q) > 0.5, np.abs(q), np.inf), False)
-    for shift in ((2, 4), (4, 6), (6, 2)):
-        borders = [(before, 8 - before) for before in shift[-len(shape) :]]
-        wide = change(
-            np.pad(signal[0], borders, "symmetric"), lambda q: 1 - 0.02 / (q**2 + 0.04) + 0.09 / (q**2 + 0.36), True
-        )
-        expected += wide[tuple(slice(before, -after) for before, after in borders)] / 3
-    assert np.allclose(pipeline.algebra_filter(grid, signal, levels, steps, weights)[0], expected, atol=1e-5)
+    expected = signal[0] + change(signal[0], lambda q: 1 + 0.2 / np.where(np.abs(q) > 0.5, np.abs(q), np.inf), False)
+    coefficients = pipeline.dequantise(levels, steps) * pipeline.own_eigenvalues(levels, weights)
+    signal = grid.join(pipeline.inverse_transform(grid, coefficients))
+    assert np.allclose(signal[0], expected, atol=1e-5)
+    changes = []
+    for shift in [(2, 4), (4, 6), (6, 2)] if len(shape) == 2 else [(4,)]:
+        borders = [(before, 8 - before) for before in shift]
+        padded = np.pad(expected, borders, "symmetric")
+        wide = change(padded, lambda q: 1 - 0.02 / (q**2 + 0.04) + 0.09 / (q**2 + 0.36), True)
+        changes.append(wide[tuple(slice(before, -after) for before, after in borders)])
+    assert np.allclose(pipeline.shifted_filter(grid, signal, steps, weights)[0], np.mean(changes, axis=0), atol=1e-5)
 
 
 def test_a_part_with_a_bad_filter_is_damaged_and_any_weights_decode(face, music):

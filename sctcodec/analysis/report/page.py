@@ -17,7 +17,7 @@ from sctcodec.analysis.findings import Comparison, Source, by_medium, sentences
 from sctcodec.analysis.measurements import Compaction
 from sctcodec.analysis.provenance import short_lines
 from sctcodec.analysis.report import explanations, gallery, illustrations, tables
-from sctcodec.analysis.report.blind import blind_items, blind_page
+from sctcodec.analysis.report.blind import blind_items, blind_page, blind_quality
 from sctcodec.analysis.report.charts import chart_markup, sheet_figure
 from sctcodec.analysis.report.examples import Example, equal_size_examples, size_in_words
 from sctcodec.analysis.report.gallery import member_cards
@@ -82,6 +82,8 @@ def write_report(
         if not comparison.curves:
             raise UsageError("quality sets the size of coded examples, which need a comparison with rd=True")
     check_output(target, force)
+    if blind:  # so that the report shows the encodes that were tested
+        quality = blind_quality(comparison, quality)
     items = blind_items(comparison, quality, jobs) if blind else []
     body = _body(comparison, quality, jobs)
     if blind:

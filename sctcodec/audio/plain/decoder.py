@@ -39,7 +39,7 @@ class PlainDecoder(LossySegmentDecoder):
 
     def decode_segment(self, index: int, part: bytes) -> np.ndarray:
         segment = self.parse(index, part)
-        signal = filtered(segment, reconstructed(segment)).astype(np.float64)
+        signal = decode_signal(segment).astype(np.float64)
         rows = mid_side(signal) if segment.is_mid_side else signal
         amplify(rows, segment.gain)
         return rows
@@ -66,12 +66,11 @@ class PlainDecoder(LossySegmentDecoder):
         return int(index > 0), int(index < self.form.part_count(self.layer.extent) - 1)
 
 
-def reconstructed(segment: ParsedSegment) -> np.ndarray:
-    """The signal before the filter, in steps."""
-    return segment.grid.join(pipeline.inverse_transform(segment.grid, segment.levels.astype(np.float32)))
-
-
-def filtered(segment: ParsedSegment, signal: np.ndarray) -> np.ndarray:
+def decode_signal(segment: ParsedSegment) -> np.ndarray:
+    """The coded channels, in steps."""
+    grid, coefficients = segment.grid, segment.levels.astype(np.float32)
     if segment.weights is None:
-        return signal
-    return signal + pipeline.algebra_filter(segment.grid, signal, segment.levels, 1.0, segment.weights)
+        return grid.join(pipeline.inverse_transform(grid, coefficients))
+    coefficients *= pipeline.own_eigenvalues(segment.levels, segment.weights)
+    signal = grid.join(pipeline.inverse_transform(grid, coefficients))
+    return signal + pipeline.shifted_filter(grid, signal, 1.0, segment.weights)

@@ -11,7 +11,7 @@ from sctcodec import pipeline
 from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.framing import MEMBER, batches
 from sctcodec.audio.format.part import gain_factor, gain_number, pack_gain
-from sctcodec.audio.plain.decoder import FILTERED, MID_SIDE, ParsedSegment, filtered, mid_side, reconstructed
+from sctcodec.audio.plain.decoder import FILTERED, MID_SIDE, ParsedSegment, decode_signal, mid_side
 from sctcodec.audio.plain.framing import PlainFraming, pack_framing
 from sctcodec.audio.samples import Segment, Segments, measure_loudness, with_margins
 from sctcodec.audio.search.analysis import covariance
@@ -133,10 +133,10 @@ class PlainEncoder(SegmentEncoder):
 
 def _pack_filter(segment: ParsedSegment, coefficients: np.ndarray) -> bytes:
     """The fitted filter, or nothing if it does not pay. The coefficients are in steps."""
-    grid, before = segment.grid, reconstructed(segment)
+    grid, before = segment.grid, decode_signal(segment)
     # From the coefficients, since the margins of a lapped segment hold aliasing that its neighbours will cancel.
     error = grid.join(pipeline.inverse_transform(grid, (coefficients - segment.levels).astype(np.float32)))
     weights = rounded_weights(pipeline.fit_filter(grid, before, segment.levels, 1.0, error))
-    left = error - (filtered(segment._replace(weights=weights), before) - before)
+    left = error - (decode_signal(segment._replace(weights=weights)) - before)
     removed = np.square(error).sum(dtype=float) - np.square(left).sum(dtype=float)
     return pack_weights(weights) if pays(weights, removed) else b""

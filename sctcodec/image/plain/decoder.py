@@ -34,7 +34,7 @@ class PlainDecoder(LossyTileDecoder):
     def decode_tile(self, part: bytes, tile: NDArray) -> None:
         (outliers, stream), (height, width, _) = self.split(part), tile.shape
         parsed = self.parse(stream, height, width)
-        planes = filtered(self.parameters, parsed, reconstructed(self.parameters, parsed))
+        planes = decode_planes(self.parameters, parsed)
         tile[:] = self.parameters.to_pixels(planes[:, :height, :width], self.form.sample_type, tile.dtype)
         restore_outliers(outliers, self.no_data, tile)
 
@@ -55,17 +55,14 @@ class PlainDecoder(LossyTileDecoder):
         return ParsedTile(grid, levels, weights)
 
 
-def reconstructed(parameters: Parameters, tile: ParsedTile) -> NDArray[np.float64]:
-    """The planes before the filter, in whole blocks."""
-    return tile.grid.join(pipeline.inverse_transform(tile.grid, pipeline.dequantise(tile.levels, parameters.steps)))
-
-
-def filtered(parameters: Parameters, tile: ParsedTile, planes: NDArray[np.float64]) -> NDArray[np.float64]:
+def decode_planes(parameters: Parameters, tile: ParsedTile) -> NDArray[np.float64]:
+    """In whole blocks."""
+    coefficients = pipeline.dequantise(tile.levels, parameters.steps)
+    if tile.weights is not None:
+        coefficients *= pipeline.own_eigenvalues(tile.levels, tile.weights)
+    planes = tile.grid.join(pipeline.inverse_transform(tile.grid, coefficients))
     if tile.weights is None:
         return planes
     steps, largest = parameters.relative_steps
-    with np.errstate(over="ignore"):  # the square of a coefficient whose step is tiny beside the largest
-        change = pipeline.algebra_filter(
-            tile.grid, (planes / largest).astype(np.float32), tile.levels, steps, tile.weights
-        )
+    change = pipeline.shifted_filter(tile.grid, (planes / largest).astype(np.float32), steps, tile.weights)
     return planes + np.float64(largest) * change

@@ -13,7 +13,7 @@ from sctcodec.container.fields import pack_numbers
 from sctcodec.container.header import Layer
 from sctcodec.image.format.parameters import MAPPED_PEAK
 from sctcodec.image.format.samples import eight_bit_scale, to_coding_range
-from sctcodec.image.plain.decoder import ParsedTile, filtered, reconstructed
+from sctcodec.image.plain.decoder import ParsedTile, decode_planes
 from sctcodec.image.plain.parameters import AXIS_TYPE, LARGEST_UNIT, Parameters, pack_layer
 from sctcodec.image.search.parameters import YCBCR_TO_RGB, principal_axes
 from sctcodec.image.search.tuning import step_for_quality
@@ -80,7 +80,7 @@ class PlainEncoder(TileEncoder[Parameters]):
 
 def _pack_filter(parameters: Parameters, tile: ParsedTile, original: NDArray, pixels: NDArray) -> bytes:
     """The fitted filter if it pays, as judged on the pixels that a decoder would give: clipped and rounded."""
-    (steps, largest), before = parameters.relative_steps, reconstructed(parameters, tile)
+    (steps, largest), before = parameters.relative_steps, decode_planes(parameters, tile)
     signal, error = ((planes / largest).astype(np.float32) for planes in (before, original - before))
     weights = rounded_weights(pipeline.fit_filter(tile.grid, signal, tile.levels, steps, error))
     wanted = parameters.to_planes(pixels)
@@ -89,7 +89,7 @@ def _pack_filter(parameters: Parameters, tile: ParsedTile, original: NDArray, pi
         shown = parameters.to_pixels(planes[:, : len(pixels), : pixels.shape[1]], pixels.dtype.name, pixels.dtype)
         return float(np.square(parameters.to_planes(shown) - wanted).sum() / np.mean(parameters.steps) ** 2)
 
-    removed = squared_error(before) - squared_error(filtered(parameters, tile._replace(weights=weights), before))
+    removed = squared_error(before) - squared_error(decode_planes(parameters, tile._replace(weights=weights)))
     return pack_numbers(1) + pack_weights(weights) if pays(weights, removed) else pack_numbers(0)
 
 

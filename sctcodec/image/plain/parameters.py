@@ -19,6 +19,7 @@ from sctcodec.transforms.stored.base import Basis
 MODEL = 1
 FLAGS = OUTLIERS, NO_DATA = 1, 2
 LARGEST_UNIT = 2.0**40
+LEAST_RELATIVE_STEP = 2.0**-40  # of the largest; the filter squares it in float32
 LARGEST_CENTRE = 65535
 AXIS_TYPE = "<f2"
 
@@ -49,7 +50,7 @@ class Parameters:
     def relative_steps(self) -> tuple[NDArray[np.float32], float]:
         """The steps over the largest, and that one. The filter works in its units, which float32 can always hold."""
         largest = float(np.max(self.steps))
-        return np.asarray(self.steps / largest, np.float32), largest
+        return np.maximum(self.steps / largest, LEAST_RELATIVE_STEP).astype(np.float32), largest
 
     def grid(self, height: int, width: int) -> Grid:
         """For a tile, with the first member everywhere."""

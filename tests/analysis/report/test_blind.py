@@ -1,8 +1,11 @@
 """The blind test, played through in a real browser where there is one."""
 
+import base64
 import csv
 import io
+import json
 import re
+import zlib
 
 import numpy as np
 import pytest
@@ -322,6 +325,17 @@ def test_in_a_sweep_each_block_size_contends_at_one_size(crop):
     assert [example.codec.name for example in item.examples] == ["dct2, blocks of 4", "dct2, blocks of 16"]
     assert [set(describe_blocks(example.coded.data)["width"]) for example in item.examples] == [{4}, {16}]
     assert item.examples[1].coded.size == pytest.approx(item.examples[0].coded.size, rel=0.02)
+
+
+@pytest.mark.parametrize("sizes", [[8], [8, 4]])
+def test_the_report_shows_the_encodes_that_were_tested(tmp_path, crop, blank_figures, sizes):
+    comparison = compare(crop[:32, :32], transforms="dct2", block_size=sizes, **QUICK)
+    write_report(comparison, tmp_path / "page.html", blind=True)
+    (packed,) = re.findall('id="packed">([^<]*)', (tmp_path / "page.html").read_text("utf-8"))
+    index, steps = zlib.decompress(base64.b64decode(packed)).split(b"\n", 1)
+    tested = np.frombuffer(steps, np.uint8).reshape(-1, 3).cumsum(axis=0, dtype=np.uint8).reshape(-1, 32, 32, 3)
+    files = re.findall('class="layer[^>]*><img src="data:image/png;base64,([^"]*)', json.loads(index)["report"])
+    np.testing.assert_array_equal([Image.open(io.BytesIO(base64.b64decode(file))) for file in files], tested[:2])
 
 
 def test_the_file_holds_no_name_and_no_version_of_its_own(tmp_path, crop, blank_figures):
