@@ -21,7 +21,7 @@ type Steps = NDArray | float  # one step, or a table with the shape of a block's
 NOISE_LEVELS = (0.2, 0.6)  # the two σ of the Wiener eigenvalues, in steps
 FILTER_TERMS = 1 + len(NOISE_LEVELS)
 # The shifted grids of a sound and of an image, in eighths of a block. Each takes the time of two transforms to decode.
-SHIFTS = {1: [(4,)], 2: [(2, 4), (4, 6), (6, 2)]}
+SHIFTS: dict[int, list[tuple[int, ...]]] = {1: [(4,)], 2: [(2, 4), (4, 6), (6, 2)]}
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Parameters:
     def relative_steps(self) -> tuple[NDArray[np.float32], float]:
         """The steps over the largest, and that one. The filter works in its units, which float32 can always hold."""
         largest = float(np.max(self.steps))
-        return np.maximum(self.steps / largest, LEAST_RELATIVE_STEP).astype(np.float32), largest
+        return np.asarray(np.maximum(self.steps / largest, LEAST_RELATIVE_STEP), np.float32), largest
 
     def grid(self, height: int, width: int) -> Grid:
         """For a tile, with the first member everywhere."""
