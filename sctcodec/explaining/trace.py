@@ -120,7 +120,9 @@ def _trace_audio(samples: NDArray, sample_rate: int, data: bytes) -> Trace:
 
 
 def orbits_of(transform: Transform, shape: tuple[int, ...]) -> list[NDArray] | None:
-    """What `pipeline.extend` takes for blocks of this shape, or None if the transform has no group."""
+    """What `pipeline.extend` takes for blocks of this shape, or None if the transform has no group, or is a choice."""
+    if len(transform.members) > 1:
+        return None
     try:
         if not transform.separable:  # a planar Γ: the block is a function on G already
             transform.extend(np.zeros(shape))

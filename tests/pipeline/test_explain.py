@@ -68,7 +68,7 @@ def test_the_coefficients_are_the_dft_of_the_extension(crop):
 def test_tiles_colour_alpha_and_outliers_come_back_in_the_input_s_shape(photo, dtype):
     pixels = np.tile(np.dstack([photo, photo[..., 0]])[100:109], (1, 2, 1)).astype(dtype) * 3
     pixels[4, 900, 1] = 30000
-    stages = explain(pixels, transform="dct2+dst7")
+    stages = explain(pixels, transform="dct2+dst7/dct2")
     assert stages.blocks.shape == stages.levels.shape == (2, 128, 3, 8, 8) and stages.extended is None
     assert stages.filtered.shape == pixels.shape and np.abs(stages.filtered - decode_image(stages.data)).max() <= 0.5
     assert stages.reconstructed[4, 900, 1] == 30000 and np.abs(stages.blocks).max() < 2000
