@@ -107,6 +107,7 @@ def archive_entry(
             return _written(source, status, packed, PACKED, kind)
         except Exception as error:  # whatever a reader does costs bytes only; a full disk fails the copy too
             refusal = str(error).removeprefix(f"{opened.name}: ") if isinstance(error, SctError) else repr(error)
+            refusal = refusal.partition(";")[0]  # what follows is advice for `encode` without --archive
     elif kind:
         refusal = refusal or "its name cannot take .sctc"
     if in_place and not copies:

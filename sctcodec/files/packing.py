@@ -8,6 +8,8 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from sctcodec.base.errors import InputError
 from sctcodec.base.options import Options
 from sctcodec.base.problems import Notice, collect_warnings, library_errors
@@ -20,21 +22,22 @@ from sctcodec.files.summary import checked_parts
 from sctcodec.media import read_media
 from sctcodec.media.content import Content, ImageContent, OnProgress
 from sctcodec.media.image import catalogue as images
+from sctcodec.media.image.reading import READERS
 from sctcodec.media.layout import Region, pack_regions
 from sctcodec.media.metadata import IN_ORIGINAL, without
 from sctcodec.media.source import Source
 
 # How the formats open that may be packed. No other file is shown to a reader.
 PACKED_KINDS = {
-    "JPEG": rb"\xff\xd8\xff",
+    "JPEG": READERS["jpeg"],
     "WAV": rb"(RIFF|RIFX|RF64|BW64)....WAVE",
     "W64": rb"riff.{20}wave",
     "AIFF": rb"FORM....AIF[FC]",
     "CAF": rb"caff",
     "AU": rb"\.snd|dns\.",
-    "BMP": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-    "Netpbm": rb"P[1-7fF][\s#]",
-    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "BMP": READERS["bmp"],
+    "Netpbm": READERS["netpbm"],
+    "TIFF": READERS["tiff_reading"],
     "TGA": rb".(\0[\x02\x03]|\x01[\x01-\x03]).{9}(?!\0\0)..(?!\0\0)..[\x01\x08\x10\x18\x20]",
 }
 IMAGE_KINDS = ("BMP", "Netpbm", "TIFF", "TGA")
@@ -96,16 +99,19 @@ def _read(source: Source, limits: Limits) -> tuple[Content, list[Region]]:
             raise InputError(COMPRESSED)
     media = read_media(source, limits=limits, keep_colour=True)
     if isinstance(media, ImageContent) and locate:
+        if media.pixels.dtype.kind == "f" and np.isnan(media.pixels.min()):  # NaN is coded only as the no-data value
+            media = replace(media, metadata={images.NO_DATA: b"nan"} | media.metadata)
         return media, locate(media)
     if isinstance(media, ImageContent) or media.region is None:
-        raise InputError(f"{COMPRESSED}, or are integers of over 32 bits")
+        wide = media.form.sample_type == "float64"  # which no compressed coding gives
+        raise InputError("its samples are integers of over 32 bits" if wide else COMPRESSED)
     return media, [media.region] * (media.form.frames > 0)
 
 
 def _refuse_doubts(notices: list[Notice]) -> None:
     """A damaged file stays as it is, for whatever program can make the most of it."""
     if doubt := next((notice for notice in notices if notice.about_samples), None):
-        raise InputError(doubt.partition(";")[0])
+        raise InputError(doubt)
 
 
 def _with_less_metadata(media: Content) -> Content:

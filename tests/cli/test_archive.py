@@ -98,6 +98,7 @@ def test_every_kind_of_entry_comes_back(ok, source, crop):
     assert names("out") == sorted(name + ".sctc" * (name in packed) for name in names(source))
     assert all(Path("out", f"{name}.sctc").stat().st_size < (source / name).stat().st_size for name in packed)
     assert "--lossless shrinks PNG and FLAC" in result.out and not result.err
+    assert "pages.tiff: copied (has 2 pages, and sctcodec takes one)" in result.out  # --frame would be refused
     saved = (source / "a.bmp").stat().st_size - Path("out/a.bmp.sctc").stat().st_size
     assert f"saved {saved:,} bytes" in next(line for line in result.out.splitlines() if line.startswith("  BMP"))
     ok(*DECODE)

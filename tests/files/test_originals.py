@@ -68,10 +68,10 @@ def in_words(samples):
     return raw(b"RIFF", struct.pack("<I", 36 + 4 * samples.size), b"WAVE", chunks, samples.astype("<i4"))
 
 
-def with_nan_payloads(file):
+def with_nan_payloads(declared):
     samples = GREY.astype(np.float32)
     samples.view(np.uint32)[3, :3] = 0x7FC00001, 0xFFC12345, 0x7F800001
-    tifffile.imwrite(file, samples, extratags=[(42113, "s", 0, "nan")])
+    return tiff(samples, extratags=[(42113, "s", 0, "nan")] * declared)
 
 
 WORDS, WIDE = GREY.astype("<u2") * 199, (TONE * 2**23).astype(np.int32)
@@ -101,7 +101,8 @@ FILES = {
     "signed.tiff": tiff(GREY.astype(np.int16) - 99),
     "cmyk.tiff": tiff(RGBA, photometric="separated"),
     "double.tiff": tiff(GREY / 4),
-    "nan.tiff": with_nan_payloads,
+    "nan.tiff": with_nan_payloads(declared=True),
+    "undeclared-nan.tiff": with_nan_payloads(declared=False),
     **{f"turned-{turn}.tiff": tiff(RGB, tile=(16, 16), extratags=[(274, "H", 1, turn)]) for turn in range(2, 9)},
     **{f"{subtype}.wav": sound("WAV", subtype) for subtype in ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "DOUBLE")},
     **{f"a.{format}": sound(format, "PCM_24") for format in ("aiff", "w64", "caf", "rf64", "au")},

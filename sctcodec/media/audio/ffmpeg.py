@@ -152,10 +152,8 @@ class Decoder:
         options = {"protocol_whitelist": "none"}
         if self.demuxer == "mov":  # PyAV warns of an option that the demuxer does not take
             options |= {"enable_drefs": "0", "ignore_editlist": "1"}
-        # Before version 19, a tag that is not UTF-8 is an error unless this is given.
-        lenient: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
         with ERROR_LOG.capture() as messages:
-            container = av.open(file, "r", self.demuxer, container_options=options, io_open=_refuse_file, **lenient)
+            container = av.open(file, "r", self.demuxer, container_options=options, io_open=_refuse_file)
         # Opening reads the first packets. What MP4's demuxer logs then is about chapters and tags.
         if self.demuxer != "mov":
             self._count_errors(messages, container.format.name)

@@ -4,7 +4,7 @@ import binascii
 import io
 import re
 from base64 import b64decode, b64encode
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -119,12 +119,7 @@ def pack_cover(cover: Cover) -> bytes:
 
 def parse_covers(data: bytes) -> list[Cover]:
     """The bodies of picture blocks, up to the first that is not whole."""
-    stream, covers = io.BytesIO(data), []
-
-    def take(size: int) -> bytes:
-        if size > len(data) - stream.tell():
-            raise EOFError
-        return stream.read(size)
+    take, covers = _taker(data), []
 
     def sized() -> bytes:
         return take(int.from_bytes(take(4)))
@@ -142,6 +137,18 @@ def unpack_covers(metadata: Mapping[str, bytes]) -> list[Cover]:
     if metadata.get(COVERS) and not covers:
         warn("the cover art is damaged, and is left out")
     return covers
+
+
+def _taker(data: bytes) -> Callable[[int], bytes]:
+    """A function that reads so many bytes further, or the rest for -1. It raises EOFError at the end."""
+    stream = io.BytesIO(data)
+
+    def take(size: int) -> bytes:
+        if size > len(data) - stream.tell():
+            raise EOFError
+        return stream.read(size)
+
+    return take
 
 
 def _plain_name(name: str) -> str:
@@ -200,18 +207,13 @@ def comment_name(entry: bytes) -> bytes:
 
 def parse_comments(data: bytes) -> Comments | None:
     """None unless they are whole."""
-    stream = io.BytesIO(data)
-
-    def take(size: int) -> bytes:
-        if size > len(data) - stream.tell():
-            raise EOFError
-        return stream.read(size)
+    take = _taker(data)
 
     def number() -> int:
         return int.from_bytes(take(4), "little")
 
     try:
-        return Comments(take(number()), [take(number()) for _ in range(number())], stream.read())
+        return Comments(take(number()), [take(number()) for _ in range(number())], take(-1))
     except EOFError:
         return None
 

@@ -49,9 +49,9 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     right, bottom, left, top, channels = struct.unpack_from(">4I16xH", stream, 8)
     request.check_size(bottom - top, right - left)
     request.pick_frame(1)
-    inventory.leave_trailer(stream[stream.rindex(END) + 2 :].rstrip(b"\0"))
-    for comment_text in _comments(stream):
-        inventory.keep(COMMENT, comment_text)
+    _take_codestream(stream, inventory)
+    if request.lossless and space == YCC:
+        warn_of_samples("its YCbCr samples are converted to RGB, which rounds them")
     depths = set(stream[42 : 42 + 3 * channels : 3])  # one less than the bits, and the top bit for a sign
     if channels > 4:
         raise InputError(f"has {channels} channels, and images have at most 4")
@@ -92,13 +92,18 @@ def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None)
     file.writelines(box.packed() for box in (*boxes, Box(b"jp2c", stream)))
 
 
-def _comments(stream: bytes) -> Iterator[bytes]:
+def _take_codestream(stream: bytes, inventory: Inventory) -> None:
+    """Keep the main header's comments, and name whatever follows the last tile-part, such as a second image."""
     offset = 2
     while offset < len(stream) and not stream.startswith(TILE, offset):
         end = offset + 2 + int.from_bytes(stream[offset + 2 : offset + 4])
         if stream.startswith(COMMENT_MARK, offset) and not stream.startswith(CODERS, offset + 6):
-            yield stream[offset + 6 : end]
+            inventory.keep(COMMENT, stream[offset + 6 : end])
         offset = end
+    # The last tile-part may state no length. Its coded data cannot contain the end marker.
+    while stream.startswith(TILE, offset) and (length := int.from_bytes(stream[offset + 6 : offset + 10])):
+        offset += length
+    inventory.leave_trailer(stream[offset:].partition(END)[2].rstrip(b"\0"))
 
 
 def _take_header(header: list[Box], inventory: Inventory) -> int:

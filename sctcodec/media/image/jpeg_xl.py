@@ -64,6 +64,8 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
 
 
 def _take_boxes(boxes: list[Box], inventory: Inventory, request: Request) -> None:
+    if sum(box.kind == b"JXL " for box in boxes) > 1:
+        inventory.leave_samples("the images after the first")
     for box in boxes:
         kind, body = box
         if kind == b"brob" and (kind := body[:4]) in (b"Exif", b"xml "):

@@ -11,7 +11,7 @@ import numpy as np
 from sctcodec.media.content import ImageContent
 from sctcodec.media.image import bmp, netpbm
 from sctcodec.media.image.orientation import ORIENTATIONS
-from sctcodec.media.image.others import TGA_DESCRIPTOR, TGA_HEADER
+from sctcodec.media.image.others import TGA_DESCRIPTOR, TGA_HEADER, tga_layout
 from sctcodec.media.image.palettes import palette_colours
 from sctcodec.media.layout import Axis, Mapping, Region
 
@@ -77,8 +77,8 @@ def locate_bmp(file: BinaryIO) -> Locate | None:
 
 def locate_tga(file: BinaryIO) -> Locate | None:
     head = file.read(TGA_HEADER)
-    name_bytes, has_palette, kind, entries, entry_bits, width, height, bits = struct.unpack("<BBB2xHB4xHHBx", head)
-    start, row = TGA_HEADER + name_bytes + has_palette * entries * -(-entry_bits // 8), -(-width * bits // 8)
+    start, kind, width, height, bits = tga_layout(head)
+    row = -(-width * bits // 8)
     # TGA has no signature, so these checks stand in for one.
     if bits not in (1, 8, 16, 24, 32) or not start < start + height * row <= file.seek(0, 2):
         return None

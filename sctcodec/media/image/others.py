@@ -24,9 +24,10 @@ SKIPPED_FORMATS = (
 )  # fmt: skip
 NOT_THIS_FORMAT = (SyntaxError, IndexError, TypeError, struct.error)  # as in Image.open
 SHORTEST = 12  # no image file has fewer bytes
-QOI_SPACE, QOI_END = 13, bytes(7) + b"\x01"
-TGA_HEADER, TGA_FOOTER, TGA_SIGNATURE = 18, 26, b"TRUEVISION-XFILE.\0"
-TGA_DESCRIPTOR, TGA_ALPHA_BITS = 17, 0x0F
+QOI_SIZE, QOI_SPACE, QOI_END = slice(4, 12), 13, bytes(7) + b"\x01"
+QOI_RGB, QOI_SENTINELS = b"\xfe", (b"\x5a\xc3\x17", b"\xe1\x2b\x9d")  # an opcode, and two arbitrary colours
+TGA_HEADER, TGA_DESCRIPTOR, TGA_ALPHA_BITS, TGA_RUN_LENGTHS = 18, 17, 0x0F, 8
+TGA_POINTERS, TGA_SIGNATURE = 8, b"TRUEVISION-XFILE.\0"  # the footer: the offsets of two optional areas, and then this
 DDS_CODING, DDS_MASKS = slice(84, 88), 92
 SGI_NAME = slice(24, 104)
 ICON_HEADER, ICON_ENTRY = 6, struct.Struct("<8xII")
@@ -101,7 +102,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent | None:
     if pil_image.format in ("ICO", "CUR"):
         _take_icons(data, inventory)
     elif pil_image.format == "TGA":
-        _take_tga(data, pil_image.width * pil_image.height, inventory)
+        _take_tga(data, inventory)
     elif pil_image.format == "ICNS" and len(pil_image.info["sizes"]) > 1:
         inventory.leave_samples("the icon's other sizes")
     elif not several:
@@ -145,7 +146,16 @@ def _read_qoi(data: bytes, inventory: Inventory) -> ImageContent:
     if data[QOI_SPACE]:  # common writers set this for sRGB too, so it is not taken for a colour space
         inventory.keep(QOI_LINEAR, b"")
     inventory.leave_trailer(data[end:])
-    return inventory.image(imagecodecs.qoi_decode(data[:end]))
+    # The decoder does not check the count of pixels. So two more are appended, and the image is decoded as one column:
+    # they come out last only if the stream has as many pixels as the header states.
+    width, height = struct.unpack(">II", data[QOI_SIZE])
+    header = data[: QOI_SIZE.start] + struct.pack(">II", 1, width * height + len(QOI_SENTINELS))
+    extra = b"".join(QOI_RGB + colour for colour in QOI_SENTINELS)
+    column = imagecodecs.qoi_decode(b"".join((header, data[QOI_SIZE.stop : end - len(QOI_END)], extra, QOI_END)))
+    pixels, sentinels = np.split(column, [width * height])
+    if sentinels[..., :3].tobytes() != b"".join(QOI_SENTINELS):
+        warn_of_samples("the QOI file is damaged: it has more or fewer pixels than its header states")
+    return inventory.image(pixels.reshape(height, width, -1))
 
 
 def _check_icons(file: BinaryIO, request: Request) -> None:
@@ -178,21 +188,34 @@ def _take_icons(data: bytes, inventory: Inventory) -> None:
     inventory.leave_trailer(data[end:])
 
 
-def _take_tga(data: bytes, count: int, inventory: Inventory) -> None:
-    name_bytes, has_palette, kind, entries, entry_bits, bits = struct.unpack_from("<BBB2xHB8xB", data)
+def tga_layout(header: bytes) -> tuple[int, int, int, int, int]:
+    """The offset of the pixels, the image type, the width, the height and the bits per pixel."""
+    name_bytes, has_palette, kind, entries, entry_bits, width, height, bits = struct.unpack_from(
+        "<BBB2xHB4xHHB", header
+    )
+    return TGA_HEADER + name_bytes + has_palette * entries * -(-entry_bits // 8), kind, width, height, bits
+
+
+def _take_tga(data: bytes, inventory: Inventory) -> None:
     inventory.keep(SOURCE, b"tga")
-    if name_bytes:
-        inventory.keep(COMMENT, data[TGA_HEADER : TGA_HEADER + name_bytes])
-    end, size = TGA_HEADER + name_bytes + has_palette * entries * -(-entry_bits // 8), -(-bits // 8)
-    if not kind & 8:
-        end, count = end + -(-count * bits // 8) if bits < 8 else end + count * size, 0
-    while count > 0 and end < len(data):  # runs, and stretches of plain pixels
-        length = (data[end] & 127) + 1
-        end, count = end + 1 + size * (1 if data[end] & 128 else length), count - length
-    if not data.endswith(TGA_SIGNATURE):
+    if name := data[TGA_HEADER : TGA_HEADER + data[0]]:
+        inventory.keep(COMMENT, name)
+    end, kind, width, height, bits = tga_layout(data)
+    if kind & TGA_RUN_LENGTHS:
+        count = width * height
+        while count > 0 and end < len(data):  # a packet is a run of one pixel, or several literal ones
+            length = (data[end] & 127) + 1
+            end, count = end + 1 + -(-bits // 8) * (1 if data[end] & 128 else length), count - length
+    else:
+        end += height * -(-width * bits // 8)
+    if (signature := data.find(TGA_SIGNATURE, end + TGA_POINTERS)) < 0:
         inventory.leave_trailer(data[end:])
-    elif data[end:-TGA_FOOTER]:
+        return
+    footer = signature - TGA_POINTERS
+    areas = [offset for offset in struct.unpack_from("<II", data, footer) if end <= offset < footer]
+    if areas:
         inventory.leave("TGA's extension area")
+    inventory.leave_trailer(data[end : min(areas, default=footer)] + data[signature + len(TGA_SIGNATURE) :])
 
 
 def _identify(file: BinaryIO) -> ImageFile.ImageFile | None:

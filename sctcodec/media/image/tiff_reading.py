@@ -81,7 +81,13 @@ def main_page(file: BinaryIO) -> tifffile.TiffPage:
 def _full_pages(every: list[tifffile.TiffPage]) -> list[tifffile.TiffPage]:
     if not every:
         raise InputError("the TIFF file is damaged or cut short: it has no pages")
-    return [page for page in every if not (page.is_reduced or page.is_mask)] or every[:1]
+    # Some writers flag every page as a reduced copy. One that is as large as any other cannot be that.
+    largest = max(map(_area, every))
+    return [page for page in every if not (page.is_mask or (page.is_reduced and _area(page) < largest))] or every[:1]
+
+
+def _area(page: tifffile.TiffPage) -> int:
+    return page.imagelength * page.imagewidth
 
 
 def _warn_of_damage(cause: str) -> None:
@@ -219,7 +225,7 @@ def _account(
         warn_of_samples("the TIFF file is cut short or damaged: some of its tags cannot be read")
     if any(each.is_mask and each is not page for each in pages):
         inventory.leave_samples("a transparency mask")
-    if any(each.is_reduced and each is not page for each in pages):
+    if any(each.is_reduced and _area(each) < _area(page) for each in pages):
         inventory.leave("smaller copies of the image")
     if SUB_IMAGES in structure.tags:
         previews = all(each.aspage().is_reduced for each in page.pages or ())
@@ -279,7 +285,7 @@ def _check_jpeg(page: tifffile.TiffPage, file: BinaryIO) -> None:
     for start, size in zip(page.dataoffsets, page.databytecounts, strict=False):
         file.seek(start)
         stream = page.jpegtables[:-2] + file.read(size)[2:] if page.jpegtables else file.read(size)
-        if math.prod(frame_size(list(segments_in(stream)))) > 2 * page.imagelength * page.imagewidth + SPARE_PIXELS:
+        if math.prod(frame_size(list(segments_in(stream)))) > 2 * _area(page) + SPARE_PIXELS:
             raise InputError("the TIFF file is damaged: a strip or tile is far larger than the picture")
         if size and not fault and (fault := fault_in(stream)):
             _warn_of_damage(fault)

@@ -185,3 +185,10 @@ def test_what_ffmpeg_logs_is_damage_of_that_file_alone(muxed):
         *[(False, True)] * 2,
     ] * 4
     assert (av.logging.get_level(), av.logging.get_skip_repeated()) == (None, True)
+
+
+def test_what_follows_a_voc_file_of_several_blocks_is_named(muxed):
+    data = muxed("in.voc", "voc", "pcm_s16le")
+    assert read(data)[1:] == (True, "")
+    samples, accounted, said = read(data + data)
+    assert len(samples) == 24000 and not accounted and f"{len(data):,} bytes after" in said

@@ -224,3 +224,12 @@ def test_flac_that_states_no_rate_has_that_of_its_frames(cli, music):
     assert read_media("in.flac").form.sample_rate == 44100
     Path("in.flac").write_bytes(header)
     cli("encode", "in.flac").refused(1, "in.flac", "at 0 Hz")
+
+
+@pytest.mark.parametrize("cut", ["-t 0.7", "-ss 0.6"])
+def test_a_flac_excerpt_with_its_old_header_is_not_called_damaged(tool, noisy, cut):
+    noisy()
+    soundfile.write("whole.flac", *soundfile.read("n.wav"))
+    tool(f"ffmpeg -i whole.flac {cut} -c copy in.flac")
+    frames, (warning,), _ = length_of("in.flac")
+    assert 0 < frames < 12000 and f"{frames:,} of the 12,000 frames" in warning and "damaged" not in warning

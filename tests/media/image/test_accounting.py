@@ -11,7 +11,8 @@ import pytest
 import tifffile
 from PIL import Image, ImageFile
 
-from sctcodec import decode_image, encode_image
+from sctcodec import SctError, decode_image, encode_image
+from sctcodec.base.problems import collect_warnings
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import Colour
 from sctcodec.media import ImageContent, read_media, write_media
@@ -251,3 +252,66 @@ def test_pillows_parser(crop, step):
     for start in range(0, len(data), step):
         parser.feed(data[start : start + step])
     assert np.array_equal(parser.close(), crop[:12, :12])
+
+
+def vouched_for(data):
+    with collect_warnings() as notices:
+        image = read_media(io.BytesIO(data), keep_colour=True)
+    return image.accounted and not (notices or image.unread)
+
+
+@pytest.mark.parametrize("format", ["PNG", "GIF", "BMP", "TIFF", "WEBP", "AVIF", "TGA", "QOI", "PCX", "J2K", "JXL"])
+def test_a_second_file_joined_to_the_first_is_noticed(crop, format):
+    if format == "J2K":
+        data = made(crop, "JPEG2000", no_jp2=True, tile_size=(32, 32))
+    else:
+        data = jpeg_xl(crop) if format == "JXL" else made(crop, format)
+    assert vouched_for(data) and not vouched_for(data + data)
+
+
+@pytest.mark.parametrize(("format", "place", "height"), [("TGA", 14, 20), ("QOI", 11, 20), ("QOI", 11, 49)])
+def test_a_header_that_misstates_the_height_is_noticed(crop, format, place, height):
+    data = bytearray(made(crop, format))
+    assert data[place] == len(crop)
+    data[place] = height
+    assert not vouched_for(data)
+
+
+def test_tga_with_padded_rows_or_an_extension_area(crop):
+    assert vouched_for(made(crop[:, :61, 0] > 99, "TGA"))
+    body = made(crop, "TGA")[:-26]
+    data = body + (495).to_bytes(495, "little") + struct.pack("<II", len(body), 0) + b"TRUEVISION-XFILE.\0"
+    image = read_media(io.BytesIO(data))
+    assert image.accounted and image.unread == ("TGA's extension area",)
+
+
+def test_jpeg_2000_in_ycbcr_is_not_vouched_for(crop):
+    data, srgb = made(crop, "JPEG2000"), b"colr\1\0\0" + (16).to_bytes(4)
+    assert vouched_for(data) and not vouched_for(data.replace(srgb, srgb[:-1] + bytes([18])))
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_full_size_tiff_page_is_no_preview_whatever_its_flag(here, crop, first):
+    with tifffile.TiffWriter("in.tif") as tiff:
+        tiff.write(crop, subfiletype=first)
+        tiff.write(crop[::-1], subfiletype=1)
+    with pytest.raises(SctError, match="has 2 pages"):
+        read_media("in.tif")
+    assert np.array_equal(read_media("in.tif", frame=1).pixels, crop[::-1])
+
+
+@pytest.mark.parametrize("rows", [4, 18])
+def test_metamorph_stack(here, noise, rows):
+    """It has one directory, which describes the first plane. The count of the UIC2 tag is the number of planes."""
+    planes = np.moveaxis(noise(3, 16), 2, 0)
+    tifffile.imwrite("in.stk", planes, photometric="minisblack", truncate=True, rowsperstrip=rows, extratags=[
+        (33628, "2I", 1, (0, 1)), (33629, "2I", 9, (1, 1, 2451545, 0, 2451545, 0) * 3), (33631, "I", 3, (0, 0, 0)),
+    ])  # fmt: skip
+    data = Path("in.stk").read_bytes().replace(b'{"shape"', b'("shape"')  # or tifffile's own note would give the count
+    Path("in.stk").write_bytes(data.replace(struct.pack("<HHI", 33629, 5, 9), struct.pack("<HHI", 33629, 5, 3)))
+    assert np.array_equal(tifffile.imread("in.stk"), planes)
+    with pytest.raises(SctError, match="has 3 frames"):
+        read_media("in.stk")
+    for frame, plane in enumerate(planes):
+        image = read_media("in.stk", frame=frame)
+        assert image.accounted and np.array_equal(image.pixels, plane)

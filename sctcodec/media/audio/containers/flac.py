@@ -195,8 +195,14 @@ def read_frames(inventory: Inventory, stream_info: bytes, source: Source, span: 
         )
         if not intact and not last_header:
             inventory.cut_short = True
-        elif not intact and (audio.form.frames < stated or decoder.failures or decoder.longest_gap):
-            inventory.note_damage("it is cut short, or some frames fail their checksums")
+        elif not intact and (decoder.failures or decoder.longest_gap):
+            inventory.note_damage("some frames are missing or fail their checksums")
+        elif not intact and audio.form.frames < stated and not inventory.cut_short:
+            # Nothing tells a deliberate cut from a download that happened to stop between two frames.
+            inventory.warn_of_doubt(
+                f"it has {audio.form.frames:,} of the {stated:,} frames that its header states, all of them intact: "
+                "it is cut short, or is an excerpt that kept the old header, as from `ffmpeg -c copy`"
+            )
         elif not intact and any(checksum):
             inventory.note_damage("its samples do not match its MD5 checksum")
         elif last_header and (decoder.failures or (decoder.longest_gap and not any(checksum))):
@@ -306,7 +312,7 @@ def _is_valid(block: Chunk) -> bool:
 
 
 def pack_frame(samples: np.ndarray, number: int, bits: int, rate: int) -> bytes:
-    """`levels` is (frames, channels) of int64."""
+    """`samples` is (frames, channels) of int64."""
     subframes = [_subframe(channel, bits) for channel in samples.T]
     assignment = len(subframes) - 1
     if len(subframes) == 2 and bits < 32:

@@ -130,7 +130,7 @@ def _with_one_header(inventory: Inventory) -> Source:
 
 
 def _voc_blocks(inventory: Inventory) -> int:
-    """The number of blocks that have samples."""
+    """The number of blocks that have samples. If there are several, whatever follows the terminator is named."""
     offset, count = inventory.start + int.from_bytes(inventory.read(inventory.start + 20, 2), "little"), 0
     while len(header := inventory.read(offset, 4)) == 4 and 1 <= header[0] <= 9:
         offset += 4 + int.from_bytes(header[1:], "little")
@@ -139,4 +139,6 @@ def _voc_blocks(inventory: Inventory) -> int:
             inventory.cut_short |= count > 1
             break
         count += header[0] in VOC_AUDIO
+    if count > 1:
+        inventory.note_stray_bytes(range(offset + 1, inventory.end), "after the samples")
     return count
