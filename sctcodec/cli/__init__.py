@@ -22,6 +22,7 @@ from sctcodec.version import __version__
 COMMANDS = {
     "encode": "Compress images and sounds to .sctc files.",
     "decode": "Restore images and sounds from .sctc files.",
+    "view": "Show or play a .sctc file with the system's own program.",
     "info": "Show what a .sctc file holds.",
     "verify": "Check .sctc files without writing anything.",
     "compare": "Compare transforms with each other and with other codecs.",
