@@ -5,6 +5,8 @@ On a cluster, the command cannot list what its workers make. There each file's n
 
 import os
 import re
+import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -111,10 +113,13 @@ def _note(path: Path, exists: bool) -> None:
         watcher(path, exists)
 
 
-def _forget_parents_files() -> None:
+def _after_fork_in_child() -> None:
     for inherited in (_paths, _watchers, _run_folders):
         inherited.clear()
+    # `tempfile` holds this lock while it first looks for the system's folder, and does not free it in a child.
+    if tempfile := sys.modules.get("tempfile"):
+        vars(tempfile)["_once_lock"] = threading.Lock()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_parents_files)
+    os.register_at_fork(after_in_child=_after_fork_in_child)

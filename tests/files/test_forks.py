@@ -54,6 +54,7 @@ thread.join()
 join(*children)
 """
 HOLDING = """
+import tempfile
 from sctcodec.cli import messages
 from sctcodec.container.reader import Reader
 from sctcodec.media import temporary
@@ -62,11 +63,12 @@ reader = Reader(sctcodec.encode_image(__import__("numpy").zeros((2, 2), "uint8")
 held, finish = threading.Event(), threading.Event()
 
 def hold():
-    with temporary._lock, messages._screen, reader._lock:
+    with temporary._lock, messages._screen, reader._lock, tempfile._once_lock:
         held.set()
         finish.wait()
 
 def use():
+    tempfile.tempdir = None  # as before its first use
     temporary.remove(temporary.create()[0])
     messages.say(f"{bool(reader.part(0, 0))}")
 
