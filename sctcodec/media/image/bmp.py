@@ -17,12 +17,13 @@ from sctcodec.media.image.pillow_images import read_frame, saved
 from sctcodec.media.image.pixels import by_strips, declares_alpha
 from sctcodec.media.metadata import unpack_values
 
-START, SHORT_HEADER, COLOUR_HEADER, LONG_HEADER = 14, 40, 108, 124  # the last three are lengths from the first
+# The offset of the info header, and its three lengths.
+START, SHORT_HEADER, COLOUR_HEADER, LONG_HEADER = 14, 40, 108, 124
 SPACE, CALIBRATION, PROFILE_PLACE = slice(70, 74), slice(74, 122), 126
 HEIGHT_SIGN = 25  # a negative height says that the top row comes first
 CALIBRATED, EMBEDDED, LINKED, SRGB = bytes(4), b"DEBM", b"KNIL", b"BGRs"
 RUN_LENGTHS, BIT_FIELDS, ALPHA_BIT_FIELDS, PERCEPTUAL = (1, 2), 3, 6, 4
-ALPHA_HEADER = 56  # the shortest that has a mask for alpha
+ALPHA_HEADER = 56  # the shortest header that has a mask for alpha
 USUAL_SHORT_MASKS = ([0xF800, 0x7E0, 0x1F], [0x7C00, 0x3E0, 0x1F])
 MASKS = struct.pack("<4I", 0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 
@@ -46,7 +47,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
             raise InputError("the BMP file is cut short")  # Pillow would first fill memory for all that it claims
         start, image = pil_image.tile[0].offset, read_frame(pil_image, request, Inventory())
         pixels = image.pixels
-        for name, value in image.metadata.items():  # the palette
+        for name, value in image.metadata.items():  # the palette's entries, if it has one
             inventory.keep(name, value)
     if compression not in RUN_LENGTHS:
         size = pixels.shape[0] * row_bytes(pixels.shape[1], bits)
@@ -97,7 +98,7 @@ def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None)
 
 
 def _with_short_header(saved: bytes) -> bytearray:
-    """Pillow gives four channels a longer header, which calls the last one alpha. Whether it is, we decide."""
+    """Undo the longer header with which Pillow declares a fourth channel as alpha, since it may be another band."""
     data, surplus = bytearray(saved), saved[START] - SHORT_HEADER
     del data[START + SHORT_HEADER : START + SHORT_HEADER + surplus]
     struct.pack_into("<I4xII", data, 2, len(data), int.from_bytes(data[10:START], "little") - surplus, SHORT_HEADER)
@@ -110,7 +111,7 @@ def row_bytes(width: int, bits: int) -> int:
 
 
 def _unusual_masks(data: bytes, bits: int, compression: int) -> list[int]:
-    """Those of red, green, blue and any alpha, if Pillow would refuse them or drop the alpha."""
+    """The bit masks of red, green, blue and any alpha. Empty if Pillow reads this file correctly by itself."""
     if compression not in (BIT_FIELDS, ALPHA_BIT_FIELDS) or bits not in (16, 32):
         return []
     count = 4 if data[START] >= ALPHA_HEADER or compression == ALPHA_BIT_FIELDS else 3

@@ -15,7 +15,7 @@ PADDING = (b"free", b"skip")
 
 FLAGS = bytes(4)  # the version and flags that open most of these boxes
 ESSENTIAL = (b"av1C", b"clap")  # of the properties that we write, those that a reader must not ignore
-EXTENT_COST = 512  # in bytes, since a table may list extents that take none
+EXTENT_COST = 512  # bytes charged to the budget for each extent, since a table may list millions of empty ones
 
 
 class Box(NamedTuple):
@@ -54,7 +54,7 @@ def find_box(boxes: list[Box], *path: bytes) -> bytes:
 
 
 def file_boxes(data: bytes, usual: Collection[bytes], inventory: Inventory) -> list[Box]:
-    """A file's boxes, but for padding. What follows is a trailer, or else the start of one of the `usual` kinds."""
+    """A file's boxes without the padding. A partial last box of a `usual` kind means that the file is cut short."""
     boxes, rest = split_boxes(data)
     if rest[4:8] in usual:
         warn_of_samples(f"the file is cut short in its {label(rest[4:8])} box")
@@ -64,7 +64,7 @@ def file_boxes(data: bytes, usual: Collection[bytes], inventory: Inventory) -> l
 
 
 def stored_boxes(metadata: Mapping[str, bytes], name: str, forbidden: Collection[bytes]) -> list[Box]:
-    """Those under `name`, unless an untrusted file has some that would take the place of the writer's own."""
+    """The boxes stored under `name`. All are dropped if any is `forbidden`, as it would replace the writer's own."""
     boxes, rest = split_boxes(metadata.get(name, b""))
     if rest or any(box.kind in forbidden for box in boxes):
         warn(f"damaged, and left out: {DESCRIPTIONS[name]}")
@@ -156,11 +156,11 @@ def _read_properties(boxes: list[Box], items: dict[int, Item]) -> None:
 
 
 def _read_contents(cursor: _Cursor, stores: tuple[bytes, bytes], items: dict[int, Item]) -> None:
-    """`stores` are what offsets can count in: the file, and its idat box."""
+    """Fill in the items from the iloc box. Its offsets point into one of `stores`: the file, or the idat box."""
     version, _ = cursor.number(1), cursor.number(3)
     (offset_size, length_size), (base_size, index_size) = (divmod(cursor.number(1), 16) for _ in range(2))
     width = 4 if version > 1 else 2
-    budget = 16 * len(stores[0]) + (1 << 24)  # tiles may share their bytes, but not without end
+    budget = 16 * len(stores[0]) + (1 << 24)  # tiles may share bytes, so the items can outgrow the file
     for _ in range(cursor.number(width)):
         item = items.get(cursor.number(width), Item(b""))
         method, elsewhere, base = cursor.number(2 * bool(version)) & 15, cursor.number(2), cursor.number(base_size)

@@ -9,13 +9,13 @@ from sctcodec.container.header import SAMPLE_TYPES
 from sctcodec.image.form import Colour, ImageForm
 from sctcodec.media.metadata import SOURCE
 
-# Those that can be written, by extension.
+# The formats that can be written, by extension.
 FORMATS = {
     "png": "PNG", "tif": "TIFF", "tiff": "TIFF", "jpg": "JPEG", "jpeg": "JPEG", "webp": "WebP", "avif": "AVIF",
     "jxl": "JPEG XL", "jp2": "JPEG 2000", "j2k": "J2K", "ppm": "PPM", "pgm": "PGM", "pbm": "PBM", "pnm": "PNM",
     "pam": "PAM", "pfm": "PFM", "bmp": "BMP", "tga": "TGA", "gif": "GIF", "qoi": "QOI",
 }  # fmt: skip
-# Looked for in folders too.
+# These can only be read. A search of a folder takes them too.
 OTHER_EXTENSIONS = "apng jpe jfif mpo psd pcx sgi ico dds heic heif hif"
 
 ICC, EXIF, XMP, IPTC, DPI, COMMENT = "icc", "exif", "xmp", "iptc", "dpi", "comment"
@@ -65,7 +65,7 @@ DESCRIPTIONS = {
 class Capacity(NamedTuple):
     """What a format holds."""
 
-    sample_types: tuple[str, ...] = ("uint8",)  # the last is for samples of any other type
+    sample_types: tuple[str, ...] = ("uint8",)  # samples of any other type are converted to the last
     channels: tuple[int, ...] = (1, 2, 3, 4)
     metadata: tuple[str, ...] = ()
     colours: tuple[Colour, ...] = (Colour.PLAIN,)
@@ -106,7 +106,7 @@ CAPACITIES = {
     ),
     "QOI": Capacity(channels=(3, 4)),
 }
-FEW_COLOURS = ("GIF", "PBM")  # lossy coding makes more than these hold
+FEW_COLOURS = ("GIF", "PBM")  # lossy coding makes more colours than these formats hold
 
 
 def default_extension(form: ImageForm) -> str:
@@ -115,7 +115,7 @@ def default_extension(form: ImageForm) -> str:
 
 
 def original_extension(form: ImageForm, metadata: Mapping[str, bytes], lossless: bool) -> str:
-    """The extension of the source's format, if writing it loses nothing more. `lossless`: so was the coding."""
+    """The extension of the source's format, if writing that loses nothing more. `lossless` describes the coding."""
     extension = metadata.get(SOURCE, b"").decode("latin-1")
     format = FORMATS.get(extension)
     loses = (

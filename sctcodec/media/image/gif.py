@@ -22,9 +22,9 @@ IMAGE, EXTENSION, END = b",", b"!", b";"
 CONTROL, PLAIN_TEXT, COMMENT_MARK, APPLICATION = b"!\xf9", b"!\x01", b"!\xfe", b"!\xff"
 PROFILE, PACKET = APPLICATION + b"\x0bICCRGBG1012", APPLICATION + b"\x0bXMP DataXMP"
 LOOPS = (APPLICATION + b"\x0bNETSCAPE2.0", APPLICATION + b"\x0bANIMEXTS1.0")
-# XMP is not cut into pieces. Wherever a reader that thinks so lands in this, it is led to the end.
+# XMP is not split into sub-blocks. This "magic trailer" leads a reader that expects them to the block's end.
 PACKET_END = b"\x01" + bytes(range(255, -1, -1)) + b"\0"
-SHAPE = 12  # where the header has the shape of a pixel
+SHAPE = 12  # the offset of the pixel aspect ratio in the header
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
@@ -53,7 +53,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         warn_of_samples("the GIF file is cut short or damaged after its last whole block")
     else:
         raise InputError("the GIF file is cut short or damaged")
-    if data[SHAPE] not in (0, 49):  # the second is square too
+    if data[SHAPE] not in (0, 49):  # unstated, or square
         inventory.leave("the shape of the pixels")
     # Pillow widens the canvas to hold every frame, and may fill it as soon as it opens the file.
     request.check_size(rows, columns)

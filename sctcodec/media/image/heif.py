@@ -40,11 +40,11 @@ CODING_PROPERTIES = (
     b"ispe", b"pixi", b"av1C", b"hvcC", b"auxC", b"a1op", b"a1lx", b"lsel", b"ccst", b"btrt", b"fiel", b"rloc",
     *ORIENTING,
 )  # fmt: skip
-GEOMETRY = {b"clap": 32, b"pasp": 8}  # with their lengths; a turn outdates them
+GEOMETRY = {b"clap": 32, b"pasp": 8}  # with their lengths; they are wrong once the image is rotated
 ALPHA_TYPES = (b"auxiliary:alpha", b"auxid:1")
 XMP_TYPE = b"application/rdf+xml"
 UNSPECIFIED = 2
-LIGHT_UNITS = 10_000  # of PNG's in one of these
+LIGHT_UNITS = 10_000  # PNG's light levels count in units this many times smaller
 MOST_PROPERTIES = 100
 
 AV1_DEPTHS = {0x40: 10, 0x60: 12}  # by two bits in the third byte of the av1C box
@@ -87,7 +87,7 @@ class Heif:
         return members
 
     def properties(self, number: int) -> list[Box]:
-        """An image's own, and the colour and coding of its first part where it has none."""
+        """An image's properties. If it has no colour or coding property, it takes that of its first tile."""
         found: list[Box] = []
         for rank, member in enumerate(self.family(number)[:2]):
             missing = {b"colr", b"av1C"} - {box.kind for box in found}
@@ -95,7 +95,7 @@ class Heif:
         return found
 
     def take_items(self, number: int, frames: list[int]) -> None:
-        """Enter the items that go with one image. Those of the other `frames` are not lost, but not asked for."""
+        """Enter the items of one image in the inventory. The other `frames` were not asked for, so are no loss."""
         own = set(self.family(number))
         for other, item in self.items.items():
             if _is_alpha(item):
@@ -136,7 +136,7 @@ def take_properties(properties: list[Box], inventory: Inventory) -> None:
 
 
 def _take_code_points(body: bytes, inventory: Inventory) -> None:
-    """sRGB goes without saying."""
+    """Keep the CICP code points, unless they mean sRGB, which is the default."""
     primaries, transfer = struct.unpack_from(">HH", body, 4)
     if not (primaries in (0, 1, UNSPECIFIED) and transfer in (0, 13, UNSPECIFIED)) and max(primaries, transfer) < 256:
         inventory.keep(CICP, bytes([primaries, transfer]) + SRGB_CODE_POINTS[2:])
@@ -148,7 +148,7 @@ def code_points(metadata: Mapping[str, bytes]) -> bytes:
 
 
 def with_metadata(properties: list[Box], metadata: Mapping[str, bytes]) -> list[Box]:
-    """The encoder's properties of an image, and ours."""
+    """The properties that the encoder gave an image, with those added that carry our metadata."""
     points = b"nclx" + struct.pack(">HH", *code_points(metadata))
     boxes = [Box(kind, points + body[8:] if kind == b"colr" else body) for kind, body in properties]
     if ICC in metadata:
@@ -162,7 +162,7 @@ def with_metadata(properties: list[Box], metadata: Mapping[str, bytes]) -> list[
     valid = [box for box in stored[:MOST_PROPERTIES] if len(box.body) == GEOMETRY.get(box.kind, len(box.body))]
     if valid != stored:
         warn("some properties of AVIF or HEIC are damaged, and are left out")
-    return boxes + sorted(valid, key=lambda box: box.kind == b"clap")  # what changes the image comes last
+    return boxes + sorted(valid, key=lambda box: box.kind == b"clap")  # transformative properties come last
 
 
 def metadata_items(metadata: Mapping[str, bytes], subject: int) -> list[Item]:
@@ -264,7 +264,7 @@ def _read_avif(data: bytes, container: Heif, request: Request) -> ImageContent:
         from sctcodec.media.image.pillow_images import read_frame
 
         image = read_frame(AvifImageFile(io.BytesIO(data)), request, inventory)
-    if image.pixels.shape[:2] == (height, width):  # libavif leaves the crop to its callers, and these two ignore it
+    if image.pixels.shape[:2] == (height, width):  # Pillow and imagecodecs do not apply the crop
         image = replace(image, pixels=image.pixels[crop])
     return upright(image, _orientation(properties))
 
@@ -311,7 +311,7 @@ def _crop(properties: list[Box], height: int, width: int, inventory: Inventory) 
 
 
 def _orientation(properties: list[Box]) -> int:
-    """EXIF's number for what the turns and mirrorings come to."""
+    """The EXIF orientation that equals the irot and imir properties, applied in their order."""
     plain = probe = np.arange(6).reshape(2, 3)
     for kind, body in properties:
         if kind == b"irot":

@@ -47,7 +47,7 @@ class Inventory:
         return tuple(unread)
 
     def keep(self, name: str, value: bytes) -> None:
-        """For what a file has one of."""
+        """Keep metadata that a file has only once. A second, different value is named as left out."""
         if self._kept.setdefault(name, [value]) != [value]:
             self.leave(f"a second {name.upper()} block")
 
@@ -59,12 +59,12 @@ class Inventory:
             self._kept.setdefault(DPI, [pack_values(across, down)])
 
     def leave(self, description: str) -> None:
-        """For metadata and previews. Attached images and video count as samples."""
+        """Name metadata or a preview that is not kept. An attached image or video counts as lost samples."""
         self._unread[description] = None
         self.accounted &= not description.startswith(tuple(ATTACHMENTS))
 
     def leave_samples(self, description: str) -> None:
-        """For what is, or could be, samples."""
+        """Name something that is not kept and may be samples, so that the copy cannot be verified."""
         self.leave(description)
         self.accounted = False
 

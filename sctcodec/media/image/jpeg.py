@@ -79,9 +79,8 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
     stream = _bare_stream(data, segments)
     bits, height, width, channels = struct.unpack_from(">BHHB", _frame_header(stream).body)
     request.check_size(height, width)
-    fault = (
-        None if is_unfinished(segments) else fault_in(stream)
-    )  # first, so that its pixels are freed before ours come
+    # This check decodes the image too. It comes first, so that its pixels are freed before ours are allocated.
+    fault = None if is_unfinished(segments) else fault_in(stream)
     if bits == 8:
         try:
             image = inventory.image(*samples_of(_opened(stream)))
@@ -112,7 +111,7 @@ def is_unfinished(segments: list[Segment]) -> bool:
 
 
 def unmarked_end(data: bytes, limits: Limits) -> int | None:
-    """Where a whole image ends that has no end marker. Whatever follows would pass for more of its last scan."""
+    """Where a whole image ends that has no end marker. The decoder would take a trailer for more scan data."""
     segments: list[Segment] = []
     for segment in islice(segments_in(data), MOST_SEGMENTS):
         segments.append(segment)
@@ -196,7 +195,7 @@ def _frame_header(stream: bytes) -> Segment:
 
 
 def _bare_stream(data: bytes, segments: list[Segment]) -> bytes:
-    """What the libraries get: no metadata, so that a fault in it cannot cost the pixels."""
+    """The stream without its metadata, so that a fault in that cannot make a library refuse the pixels."""
     header = next((segment for segment in segments if segment.marker in FRAMES), None)
     scan = next((segment for segment in segments if segment.marker == SCAN), None)
     if not (header and scan and header.start < scan.start):
@@ -224,7 +223,7 @@ def _has_every_scan(segments: list[Segment]) -> bool:
 
 def _opened(stream: bytes) -> JpegImageFile:
     pil_image = JpegImageFile(io.BytesIO(stream))
-    pil_image.decodermaxblock = len(stream)  # the arithmetic decoder cannot wait for more
+    pil_image.decodermaxblock = len(stream)  # libjpeg's arithmetic decoder needs all its input at once
     return pil_image
 
 
@@ -256,7 +255,7 @@ def _leave_attachments(data: bytes, end: int, spans: list[slice], inventory: Inv
             inventory.leave(f"{kind} (--frame {frame})")
         unknown |= not kinds
         inventory.accounted &= request.frame is not None
-        rest.append(data[end : span.start].strip(b"\0\xff"))  # images are padded apart
+        rest.append(data[end : span.start].strip(b"\0\xff"))  # there may be padding between the images
         end = max(end, span.stop)
     inventory.leave_trailer(b"".join(rest) + data[end:])
     if unknown and request.frame is None:
@@ -278,7 +277,7 @@ def take_segments(segments: list[Segment], inventory: Inventory) -> None:
             inventory.keep(COMMENT, content)
         elif use == Use.XMP:
             inventory.keep(XMP, content)
-        elif use == Use.GAIN_MAP and not found[Use.INDEX]:  # or it is named with the attached images
+        elif use == Use.GAIN_MAP and not found[Use.INDEX]:  # otherwise it is an attached image
             inventory.leave(GAIN_MAP)
         elif (
             use in (Use.OTHER, Use.COMMENT)
@@ -292,7 +291,7 @@ def take_segments(segments: list[Segment], inventory: Inventory) -> None:
 
 
 def _take_density(content: bytes, inventory: Inventory) -> bool:
-    """Whether that is all that a JFIF segment has: no thumbnail, and no shape of pixels."""
+    """Keep a JFIF segment's resolution. False if it has more than that: a thumbnail, or a pixel aspect ratio."""
     unit, across, down = struct.unpack_from(">2xBHH", content.ljust(7, b"\0"))
     if unit in (1, 2):
         inventory.keep_resolution(*(count * (2.54 if unit == 2 else 1) for count in (across, down)))
@@ -303,7 +302,7 @@ def _take_density(content: bytes, inventory: Inventory) -> bool:
 
 def _take_exif(pieces: list[bytes], inventory: Inventory) -> None:
     blocks: list[bytes] = []
-    for piece in pieces:  # one without a header goes on from the last
+    for piece in pieces:  # a piece without a TIFF header continues the previous one
         blocks.append(piece if piece.startswith(OPENINGS) or not blocks else blocks.pop() + piece)
     for block in blocks:
         inventory.keep(EXIF, block)
@@ -320,7 +319,7 @@ def _take_profile(pieces: list[bytes], inventory: Inventory) -> None:
 
 
 def _take_extension(pieces: list[bytes], digest: bytes | None, inventory: Inventory) -> None:
-    own = sorted(piece for piece in set(pieces) if piece[:32] == digest)  # then come the whole's length and an offset
+    own = sorted(piece for piece in set(pieces) if piece[:32] == digest)  # the total length and an offset follow
     whole = b"".join(piece[40:] for piece in own)
     if intact := bool(own) and len(whole) == int.from_bytes(own[0][32:36]):
         inventory.keep(EXTENDED_XMP, whole)
@@ -375,7 +374,7 @@ def _metadata_segments(metadata: Mapping[str, bytes], has_resources: bool) -> It
     pieces = _pieces(metadata.get(ICC, b""), Use.PROFILE, 2)
     for number, (_, piece) in enumerate(pieces, 1):
         yield Use.PROFILE.segment(bytes([number, len(pieces)]) + piece)
-    if IPTC in metadata and not has_resources:  # or it is among them
+    if IPTC in metadata and not has_resources:  # otherwise the stored Photoshop resources have it
         yield Use.PHOTOSHOP.segment(pack_resource(IPTC_RESOURCE, metadata[IPTC]))
     if COMMENT in metadata:
         yield Use.COMMENT.segment(metadata[COMMENT])

@@ -24,7 +24,8 @@ from sctcodec.media.metadata import unpack_values
 START, COMMENT_MARK, TILE, END = b"\xff\x4f\xff\x51", b"\xff\x64", b"\xff\x90", b"\xff\xd9"
 STRUCTURE_BOXES = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c")
 LAYOUT_BOXES = (b"ihdr", b"bpcc", b"pclr", b"cmap", b"cdef")
-POINTING_BOXES = (b"ftbl", b"jpch", b"jplh", b"comp", b"mdat", b"cidx", b"fidx", b"iptr")  # into the old coding
+# These boxes refer to the source's codestream, so they cannot be kept.
+POINTING_BOXES = (b"ftbl", b"jpch", b"jplh", b"comp", b"mdat", b"cidx", b"fidx", b"iptr")
 UUIDS = {
     bytes.fromhex("be7acfcb97a942e89c71999491e3afac"): XMP,
     bytes.fromhex("33c7a4d2b81d4723a0baf1a3e097ad38"): IPTC,
@@ -32,7 +33,7 @@ UUIDS = {
 }
 CMYK, SRGB, GREY, YCC = 12, 16, 17, 18  # the numbers of colour spaces
 ALPHA_ROLES = {1, 2}  # in the box of channel definitions: straight and premultiplied
-CODERS = (b"Created by OpenJPEG", b"Kakadu-v", b"Kdu-Layer-Info", b"Creator: JasPer", b"Lavc")  # as they sign comments
+CODERS = (b"Created by OpenJPEG", b"Kakadu-v", b"Kdu-Layer-Info", b"Creator: JasPer", b"Lavc")  # encoders' own comments
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
@@ -107,7 +108,7 @@ def _take_codestream(stream: bytes, inventory: Inventory) -> None:
 
 
 def _take_header(header: list[Box], inventory: Inventory) -> int:
-    """Gives the number of the colour space, or 0."""
+    """Enter the header's boxes in the inventory, and return the enumerated colour space, or 0."""
     space = 0
     for kind, body in header:
         if kind == b"colr" and body[0] > 1:

@@ -56,7 +56,7 @@ class Segment(NamedTuple):
 
     @property
     def use(self) -> Use | None:
-        """None for those that code the samples."""
+        """What this segment holds; None if it codes the samples and is no metadata."""
         known = (use for use in Use if self.marker == use.value[0] and self.body.startswith(use.value[1]))
         return next(known, Use.OTHER if self.marker in APPLICATIONS else None)
 
@@ -91,7 +91,7 @@ def frame_size(segments: list[Segment]) -> tuple[int, int]:
 
 
 def resources_in(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Numbers and contents. Anything else ends them, and comes under the number 0."""
+    """The number and content of each Photoshop resource. Any bytes that follow them come last, as number 0."""
     offset = 0
     while data.startswith(RESOURCE_SIGNATURE, offset) and offset + 12 <= len(data):
         start = offset + 12 + (data[offset + 6] & ~1) + 2 * (data[offset + 6] & 1)  # after a name of even length

@@ -39,9 +39,9 @@ CHANNEL_NAMES = {jxl.ALPHA: "a second alpha", jxl.DEPTH: "a depth map", jxl.SPOT
 USUAL_INTENSITIES = {16: 10_000, 18: 1000}  # in nits, for PQ and HLG; 255 for the rest
 RELATIVE = 1  # among the rendering intents
 
-SAME_TRANSFERS = {2: 13, 6: 1, 14: 1, 15: 1}  # the first is "unspecified"
+SAME_TRANSFERS = {2: 13, 6: 1, 14: 1, 15: 1}  # CICP transfer functions with an equivalent in JPEG XL; 2 is unspecified
 EFFORT, KEEP_INVISIBLE, COLOUR_TRANSFORM, PREDICTOR = 0, 12, 25, 27  # the numbers of frame settings
-OWN_RANGE = 1
+OWN_RANGE = 1  # JxlBitDepthType: the samples have the codestream's range, and not that of their type
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
@@ -69,7 +69,7 @@ def _take_boxes(boxes: list[Box], inventory: Inventory, request: Request) -> Non
     for box in boxes:
         kind, body = box
         if kind == b"brob" and (kind := body[:4]) in (b"Exif", b"xml "):
-            try:  # with room for no more than the limit, which a few bytes could otherwise pass by far
+            try:  # the output is bounded, since a few bytes of Brotli can expand far beyond the limit
                 body = bytes(imagecodecs.brotli_decode(body[4:], out=request.limits.metadata_bytes))
             except imagecodecs.BrotliError:
                 inventory.leave(f"{'EXIF' if kind == b'Exif' else 'XMP'} that is damaged or too large")
@@ -163,7 +163,7 @@ def _survey_channels(decoder: jxl.Coder, info: jxl.BasicInfo) -> int | None:
 def _take_colour(
     decoder: jxl.Coder, info: jxl.BasicInfo, cmyk: bool, inventory: Inventory
 ) -> tuple[bytes, bytes] | None:
-    """Gives two profiles if the samples will come in the first and are meant for the second."""
+    """Keep the colour space. If libjxl delivers the samples in another, return the profiles to convert from and to."""
     encoding = jxl.ColourEncoding()
     named = decoder("GetColorAsEncodedProfile", jxl.ORIGINAL, byref(encoding)) == jxl.SUCCESS
     if info.intensity != USUAL_INTENSITIES.get(encoding.transfer * named, 255):

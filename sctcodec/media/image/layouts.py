@@ -15,7 +15,7 @@ from sctcodec.media.image.others import TGA_DESCRIPTOR, TGA_HEADER, tga_layout
 from sctcodec.media.image.palettes import palette_colours
 from sctcodec.media.layout import Axis, Mapping, Region
 
-# Given the image as it was read. Each function below gives one of these, or None if the samples are compressed.
+# From the image as it was read to its regions. Each `locate_*` returns one, or None for compressed samples.
 type Locate = Callable[[ImageContent], list[Region]]
 TGA_ORIENTATIONS = (4, 3, 1, 2)  # by the two bits that say where its first pixel is
 MASKS_555, MASKS_BGRA = (0x7C00, 0x3E0, 0x1F, 0x8000), (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
@@ -125,7 +125,7 @@ def locate_tiff(file: BinaryIO) -> Locate | None:
     pixel = bits * page.samplesperpixel // planes
     rows, columns = (page.tilelength, page.tilewidth) if page.is_tiled else (page.rowsperstrip, page.imagewidth)
     starts = list(page.dataoffsets)
-    if page.is_contiguous and not page.is_tiled:  # then a plane's strips are as one
+    if page.is_contiguous and not page.is_tiled:  # a plane's strips then form one region
         rows, starts = page.imagelength, starts[:: len(starts) // planes]
 
     def locate(image: ImageContent) -> Iterator[Region]:
@@ -142,7 +142,7 @@ def locate_tiff(file: BinaryIO) -> Locate | None:
 
 
 def _cut(region: Region, index: int, skipped: int, most: int) -> Region:
-    """With part of one axis, at the same place in the file."""
+    """The region with one axis cut down to at most `most` entries after `skipped`. Its start in the file stays."""
     axes = list(region.axes)
     axes[index] = axes[index]._replace(length=min(most, axes[index].length - skipped))
     return replace(region, first=region.first + skipped * axes[index].sample_step, axes=tuple(axes))

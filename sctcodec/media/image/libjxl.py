@@ -14,7 +14,7 @@ from sctcodec.base.errors import InputError
 
 OLDEST_VERSION = 9000  # 0.9, which changed the arguments of the calls about colour
 SUCCESS, ERROR, NEEDS_MORE, NEEDS_BUFFER, BASIC_INFO, COLOUR, FRAME, FULL_IMAGE = 0, 1, 2, 5, 0x40, 0x100, 0x400, 0x1000
-ORIGINAL, DELIVERED = 0, 1  # whose colour space is asked for
+ORIGINAL, DELIVERED = 0, 1  # the colour space of the encoded image, or of the decoder's output
 ALPHA, DEPTH, SPOT_COLOUR, BLACK = 0, 1, 2, 4  # among the kinds of extra channel
 DATA_TYPES = {"float32": 0, "uint8": 2, "uint16": 3}
 BARE = b"\xff\x0a"  # how a file without boxes opens
@@ -64,7 +64,7 @@ class PixelFormat(ctypes.Structure):
 
 @cache
 def library() -> ctypes.CDLL:
-    """A module's handle also finds the functions of the libraries that it is linked to."""
+    """libjxl, through imagecodecs' extension module: its handle also finds the symbols of what it is linked to."""
     try:
         found = ctypes.CDLL(import_module("imagecodecs._jpegxl").__file__)
         for name in POINTER_RESULTS:

@@ -41,7 +41,7 @@ class Header(NamedTuple):
 
     @property
     def size(self) -> int:
-        """Of the samples, unless they are ASCII."""
+        """The bytes that the samples take in the binary formats."""
         height, width, channels = self.shape
         return height * (-(-width // 8) if self.kind == b"4" else width * channels * self.dtype.itemsize)
 

@@ -21,9 +21,9 @@ ORIENTATIONS = {
 
 
 def upright(image: ImageContent, overruling: int | None = None) -> ImageContent:
-    """The pixels are a view. EXIF is patched in place, since writing it anew would break makers' notes.
+    """Apply the orientation, as a view of the pixels. EXIF is patched in place, since rewriting breaks makers' notes.
 
-    Where a format has an orientation of its own, that is `overruling`, and the metadata's only repeats it.
+    `overruling` is a format's own orientation, which takes precedence over that in the metadata.
     """
     metadata = dict(image.metadata)
     orientation = overruling or orientation_of(metadata)

@@ -18,7 +18,7 @@ from sctcodec.media.image.pillow_images import from_info, read_frame, saved
 from sctcodec.media.image.pixels import declares_alpha, with_plain_band
 from sctcodec.media.metadata import SOURCE
 
-# Ours, those that run other programs, those that Pillow can name but not decode, and those with readers of their own.
+# Not left to Pillow: our own format, those that run other programs or that it cannot decode, and those read elsewhere.
 SKIPPED_FORMATS = (
     "SCTC", "EPS", "WMF", "BUFR", "GRIB", "HDF5", "MPEG", "AVIF", "HEIF", "BMP", "GIF", "JPEG", "PNG", "TIFF"
 )  # fmt: skip
@@ -54,7 +54,7 @@ class _TrackedFile(io.BytesIO):
 
 
 class _BoundedFile:
-    """A file makes room for all that it is asked to read, and Pillow asks for as much as a header claims."""
+    """Caps reads at the file size: Python allocates a whole request, and Pillow asks for what a header claims."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._size = file, file.seek(0, io.SEEK_END)
@@ -95,7 +95,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent | None:
         inventory.accounted = False
         if request.lossless:
             warn_of_samples(f"cannot check that Pillow reads every sample of this {pil_image.format} file unchanged")
-    if pil_image.format == "XBM":  # whose 1 is the ink
+    if pil_image.format == "XBM":  # in which 1 is black
         pixels = ~pixels
     if pil_image.format == "FITS":
         inventory.leave("the FITS header")
@@ -172,7 +172,7 @@ def _check_icons(file: BinaryIO, request: Request) -> None:
             width, height = struct.unpack_from(">II", inner, 16)
             request.check_size(max(height, 1), max(width, 1))
         elif inner.startswith(BITMAP_HEADER):
-            width, rows = (abs(side) for side in struct.unpack_from("<ii", inner, 4))  # half of them are its mask
+            width, rows = (abs(side) for side in struct.unpack_from("<ii", inner, 4))  # half of the rows are the mask
             request.check_size(max(rows // 2, 1), max(width, 1))
             if width * rows // 2 > 8 * size:
                 raise InputError("the icon file is cut short")
@@ -219,7 +219,7 @@ def _take_tga(data: bytes, inventory: Inventory) -> None:
 
 
 def _identify(file: BinaryIO) -> ImageFile.ImageFile | None:
-    """Image.open without its guard on the size, which is a global of other people's; our limits apply instead."""
+    """Like Image.open, but without its size guard, which is the calling program's setting. Our limits apply instead."""
     opening, clipped = file.read(16), cast(BinaryIO, _BoundedFile(file))
     for format in _formats() if len(opening) >= SHORTEST else ():
         factory, accept = Image.OPEN[format]
@@ -230,7 +230,7 @@ def _identify(file: BinaryIO) -> ImageFile.ImageFile | None:
             except NOT_THIS_FORMAT:
                 continue
             except Exception:
-                if accept is not None:  # those with no signature are only guessing
+                if accept is not None:  # a format with no signature was only a guess
                     raise
     return None
 

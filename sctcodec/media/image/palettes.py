@@ -30,7 +30,7 @@ def look_up(indices: np.ndarray, table: np.ndarray) -> np.ndarray:
 
 
 def with_palette(image: ImageContent, indices: np.ndarray, table: np.ndarray, request: Request) -> ImageContent:
-    """An image that is not upright yet, with the metadata from which `indexed` recovers `indices` and `table`."""
+    """Add the metadata from which `indexed` recovers `indices` and `table`. The image must not be upright yet."""
     if indices.max() >= len(table):
         warn_of_samples("the file is damaged: some pixels lie beyond its palette")
         return image

@@ -21,7 +21,8 @@ from sctcodec.media.metadata import pack_values, unpack_values
 INFO_KEYS = {ICC: "icc_profile", EXIF: "exif", XMP: "xmp", COMMENT: "comment"}
 COLOURS = {"CMYK": Colour.CMYK, "LAB": Colour.LAB}
 PLAIN_MODES = ("L", "LA", "RGB", "RGBA")
-DEEP_MODES = {"uint16": "I;16", "int8": "I", "int16": "I", "int32": "I", "float32": "F", "float64": "F"}  # all grey
+# Pillow has deep modes for grey only.
+DEEP_MODES = {"uint16": "I;16", "int8": "I", "int16": "I", "int32": "I", "float32": "F", "float64": "F"}
 DEEP_TYPES = {"I;16": "<u2", "I": "i4", "F": "f4"}
 
 
@@ -61,7 +62,7 @@ def read_frame(pil_image: Image.Image, request: Request, inventory: Inventory) -
     image = inventory.image(*samples_of(pil_image))
     if pil_image.mode != "P":
         return image
-    entries = Image.frombytes("P", (256, 1), bytes(range(256)))  # converted like the image, they give its table
+    entries = Image.frombytes("P", (256, 1), bytes(range(256)))  # each index once, to obtain the RGBA table
     entries.putpalette(pil_image.getpalette("RGBA") or [], "RGBA")
     entries.info = {key: value for key, value in pil_image.info.items() if key == "transparency"}
     table = np.asarray(entries.convert("RGBA"))[0, : len(pil_image.getpalette() or []) // 3, : image.channels]

@@ -14,7 +14,7 @@ from sctcodec.media.image.catalogue import EXTRA_SAMPLES, ICC, NO_DATA, PREMULTI
 from sctcodec.media.metadata import pack_values, unpack_whole, without
 
 STRIP_PIXELS = 1 << 18
-ALPHA = 2
+ALPHA = 2  # TIFF's ExtraSamples value for straight alpha
 PROFILE_SPACE = slice(16, 20)  # where an ICC header names the colour space of the samples
 
 
@@ -45,7 +45,7 @@ def widen(image: ImageContent, white: int) -> ImageContent:
         return image
     for rows in strips(*pixels.shape[:2]):
         pixels[rows] = rounded(pixels[rows] * (white_of(pixels.dtype) / white), pixels.dtype)
-    if white == 1:  # two levels would spoil a filtered or lossy result
+    if white == 1:  # narrowing a filtered or lossy result back to two levels would spoil it
         return image
     return replace(image, metadata={**image.metadata, WHITE: pack_values(white)})
 
@@ -96,7 +96,7 @@ def without_bands(image: ImageContent, holder: str) -> ImageContent:
 
 
 def to_type(image: ImageContent, sample_type: str, holder: str) -> ImageContent:
-    """The same look in an unsigned type, because `holder` has no other."""
+    """Scale the samples to an unsigned type, with a warning that `holder`, an output format, cannot hold their own."""
     pixels, dtype = image.pixels, np.dtype(sample_type)
     if pixels.dtype == dtype:
         return image
@@ -118,7 +118,7 @@ def to_type(image: ImageContent, sample_type: str, holder: str) -> ImageContent:
 
 
 def flatten(image: ImageContent, holder: str) -> ImageContent:
-    """Without alpha: laid over white."""
+    """Remove alpha by compositing over white."""
     pixels = image.pixels
     white = white_of(pixels.dtype)
     if pixels[..., -1].min() < white:
@@ -133,7 +133,7 @@ def flatten(image: ImageContent, holder: str) -> ImageContent:
 
 
 def to_rgba(image: ImageContent) -> ImageContent:
-    """CMYK or Lab and then alpha, which is more than an image has, as RGBA."""
+    """Convert CMYK or Lab with alpha to RGBA, since only grey and RGB images can have alpha."""
     warn_of_samples("converted to RGB, because only grey and RGB can have alpha")
     rgb = to_rgb(replace(image, pixels=image.pixels[..., :-1]))
     alpha = by_strips(
@@ -147,7 +147,7 @@ def premultiply(pixels: np.ndarray) -> np.ndarray:
 
 
 def unpremultiply(image: ImageContent) -> ImageContent:
-    """With straight alpha. Multiplying again gives integer samples back, unless they outshone their alpha."""
+    """Convert to straight alpha. For integers `premultiply` undoes this exactly, unless a colour exceeds its alpha."""
 
     def divide(colours: np.ndarray, alpha: np.ndarray) -> np.ndarray:
         return colours / np.where(alpha > 0, alpha, 1)

@@ -42,7 +42,7 @@ from sctcodec.media.metadata import decode_text, unpack_values
 type Chunk = tuple[bytes, bytes]
 
 SIGNATURE, HEADER_END = b"\x89PNG\r\n\x1a\n", 33
-COLOUR_TYPES, PALETTE = {1: 0, 2: 4, 3: 2, 4: 6}, 3  # the first by the count of channels
+COLOUR_TYPES, PALETTE = {1: 0, 2: 4, 3: 2, 4: 6}, 3  # PNG's colour types, by the count of channels
 CODING_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT")
 NAMED_CHUNKS = {b"cICP": CICP, b"cLLI": LIGHT_LEVEL, b"mDCV": MASTERING, b"eXIf": EXIF}
 COLOUR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI")
@@ -54,16 +54,16 @@ XMP_KEYWORD, USUAL_PROFILE_NAME = b"XML:com.adobe.xmp", b"ICC profile"
 RAW_PROFILES = {b"Raw profile type exif": EXIF, b"Raw profile type iptc": IPTC}
 UNCOMPRESSED_TEXT = b"\0" * 5  # in iTXt: the keyword's end, two flags, and no language or translation
 
-STRIP_BYTES = 1 << 18  # it stays in the cache
+STRIP_BYTES = 1 << 18  # small enough to stay in the cache
 SAMPLE_BYTES = 1 << 13
-ZLIB_HEADER, LAST_BLOCK = b"\x78\x5e", b"\x03\0"  # the second is empty
+ZLIB_HEADER, LAST_BLOCK = b"\x78\x5e", b"\x03\0"  # the last deflate block is empty
 UNFILTERED, UP, AVERAGE = 0, 2, 3  # PNG's filters; on photographs, Paeth's gains about 1% over the last
 # Searches for matches, as zlib's level and strategy. The first finds only runs of one byte.
 RUNS = 1, zlib.Z_RLE
 QUICK, USUAL, THOROUGH = ((level, zlib.Z_DEFAULT_STRATEGY) for level in (1, 4, 6))
 WORTHWHILE = 0.9  # the share of a sample's bytes that a slower way must get below
 GRAPHIC_RATIO = 6  # a strip whose runs shrink it by more is no photograph, and is quickly searched
-THOROUGH_RATIO = 10  # the same for the longest search, by what the quickest makes of the sample
+THOROUGH_RATIO = 10  # if the quickest search shrinks the sample by more, the longest search is used
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:
@@ -161,7 +161,7 @@ def _with_palette_chunks(chunks: list[Chunk], table: np.ndarray) -> list[Chunk]:
 
 
 def _chunks(data: memoryview, offset: int = 0) -> Iterator[tuple[bytes, memoryview, int]]:
-    """Kinds, bodies and where they end."""
+    """The kind, the body and the end offset of each intact chunk."""
     while offset + 12 <= len(data):
         size, kind = struct.unpack_from(">I4s", data, offset)
         end = offset + 8 + size
@@ -289,7 +289,7 @@ def _metadata_chunks(metadata: Mapping[str, bytes]) -> Iterator[Chunk]:
 
 
 def _other_chunks(image: ImageContent) -> tuple[list[Chunk], list[Chunk]]:
-    """Those before the image data and those after it, since a chunk that we do not know must not change sides."""
+    """The stored chunks that go before the image data, and those that go after: an unknown one must keep its side."""
     chunks = _stored_chunks(image.metadata, PNG_CHUNKS)
     sides: tuple[list[Chunk], list[Chunk]] = [], []
     colours, side = image.channels - image.has_alpha, 0

@@ -106,7 +106,7 @@ def _planes(
     version: int,
     inventory: Inventory,
 ) -> np.ndarray:
-    """The first `count` of them."""
+    """The first `count` planes of the flattened image, whose `shape` is (channels, height, width)."""
     channels, height, width = shape
     compression, start = int.from_bytes(data[offset : offset + 2]), offset + 2
     lengths = np.full(channels, height * width * dtype.itemsize)
@@ -134,7 +134,7 @@ def _interleaved(planes: np.ndarray, colour: Colour, transparent: bool) -> np.nd
         pixels = by_strips(pixels, _without_matte)
     if colour == Colour.CMYK:  # Photoshop's 0 is full ink
         np.invert(pixels[..., :4], out=pixels[..., :4])
-    elif colour == Colour.LAB:  # and its a and b have their zero in the middle
+    elif colour == Colour.LAB:  # Photoshop's a and b are offset by half of the range
         pixels[..., 1:3] ^= 1 << 8 * pixels.itemsize - 1
     return pixels if len(planes) > 1 else pixels[..., 0]
 

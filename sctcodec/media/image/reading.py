@@ -14,7 +14,7 @@ from sctcodec.media.image.pixels import to_rgb, with_matching_profile
 from sctcodec.media.metadata import SOURCE, without
 from sctcodec.media.source import Source
 
-# How a file opens, for each module that has a `read`. Only that one is imported, and its library with it.
+# The signature of each reader module's files. Only the module that matches is imported, and its library with it.
 READERS = {
     "png": rb"\x89PNG\r\n\x1a\n",
     "jpeg": rb"\xff\xd8\xff",

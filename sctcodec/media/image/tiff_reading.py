@@ -64,7 +64,7 @@ def read(file: BinaryIO, request: Request) -> ImageContent:
         with captured_logs() as messages:
             image = _read_page(file, request)
     except (ValueError, TypeError, LookupError, RuntimeError, struct.error) as error:
-        if not isinstance(error, SctError) and read_structure(file).damaged:  # the library names only a consequence
+        if not isinstance(error, SctError) and read_structure(file).damaged:  # tifffile's error would not say why
             raise InputError("the TIFF file is cut short or damaged: its tags cannot be read") from error
         raise
     for message in messages:
@@ -149,7 +149,7 @@ def _assume_photometric(page: tifffile.TiffPage) -> None:
 
 
 def _opened(file: BinaryIO) -> tifffile.TiffFile:
-    """tifffile follows all pages of an LSM or NDPI file as it opens it, so it may do that only if they end."""
+    """tifffile walks all pages of an LSM or NDPI file as it opens it, so first check that they do not form a loop."""
     with suppress(tifffile.TiffFileError, IndexError):
         plain = tifffile.TiffFile(file, is_lsm=False, is_ndpi=False)
         if not (plain.pages.first.is_lsm or plain.pages.first.is_ndpi) or _names_a_next_page(_every_page(plain)[-1]):
@@ -217,7 +217,7 @@ def _account(
     file: BinaryIO,
     inventory: Inventory,
 ) -> None:
-    """Of all but the page's own tags. Those that would not be true of the samples as we have them are taken out."""
+    """Account for all but the page's own tags, and remove any of those that would be false of the samples as read."""
     last = structure if page is pages[-1] else read_structure(file, pages[-1].offset)
     if last.following and last.following not in (each.offset for each in pages):
         warn_of_samples(f"the TIFF file is cut short or damaged after {counted(len(pages), 'page')}")
@@ -268,7 +268,7 @@ def _leave_unreferenced(pages: list[tifffile.TiffPage], slices: int, file: Binar
 def _through_libtiff(page: tifffile.TiffPage, file: BinaryIO, as_rgb: bool) -> np.ndarray:
     file.seek(0)
     data = bytearray(file.read())
-    if tag := page.tags.get(ORIENTATION):  # or libtiff would do half of the turn
+    if tag := page.tags.get(ORIENTATION):  # libtiff would apply its flips, but not its transposition
         struct.pack_into(page.parent.byteorder + "H", data, tag.valueoffset, 1)
     with captured_logs() as messages:
         samples = imagecodecs.tiff_decode(data, index=page.index, asrgb=as_rgb, verbose=True)
@@ -354,7 +354,7 @@ def _interpret(page: tifffile.TiffPage, samples: np.ndarray, inventory: Inventor
 
 
 def _to_full_range(page: tifffile.TiffPage, image: ImageContent) -> ImageContent:
-    """From black at 0 to white at the top of the type. The no-data value goes the way of the samples."""
+    """Map the samples, and the no-data value with them, to black at 0 and white at the top of their type."""
     pixels = image.pixels
     inverted = page.photometric == PHOTOMETRIC.MINISWHITE
     if pixels.dtype.kind == "f":

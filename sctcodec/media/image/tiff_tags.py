@@ -30,8 +30,8 @@ SUB_IMAGES, EXIF_DIRECTORY, GPS_DIRECTORY, MAKER_NOTE = 330, 34665, 34853, 37500
 DIRECTORY_TAGS = (400, EXIF_DIRECTORY, GPS_DIRECTORY, 40965)
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = RESOLUTION_TAGS = (282, 283, 296)
 INCH, CENTIMETRE = 2, 3
-DEEPEST = 3
-FARTHEST_NOTE = 1 << 15
+DEEPEST = 3  # levels of nested directories
+FARTHEST_NOTE = 1 << 15  # a maker's note beyond this offset is moved, since the gap before it is filled with zeros
 
 PHOTOMETRIC_TAG, DESCRIPTION, ORIENTATION, GDAL_NO_DATA = 262, 270, 274, 42113
 BLOB_TAGS = {ICC: 34675, XMP: 700, IPTC: 33723}
@@ -45,7 +45,7 @@ CODING_TAGS = frozenset((
     *range(254, 260), PHOTOMETRIC_TAG, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 320, *range(322, 326),
     SUB_IMAGES, 338, 339, 347, *range(512, 522), *range(529, 533), *range(32995, 32999), 50674,
 ))  # fmt: skip
-RANGE_TAGS = (280, 281, 291, 301, 340, 341)  # these go by the samples' own levels
+RANGE_TAGS = (280, 281, 291, 301, 340, 341)  # these depend on the stored bit depth
 NO_UNIT = 1
 
 
@@ -53,7 +53,7 @@ class Tag(NamedTuple):
     kind: int
     value: bytes
     order: str = "<"
-    offset: int = 0  # where the value was
+    offset: int = 0  # of the value in the source
 
     @classmethod
     def of(cls, kind: int, *numbers: int) -> Tag:
@@ -106,7 +106,7 @@ def pack_structure(tags: Directory, order: str) -> bytes:
 
 
 def begin_structure(file: BinaryIO, tags: Directory, order: str, big: bool = False) -> None:
-    """Many makers' notes count their offsets from the header, so one goes back to its old place if it can."""
+    """Write the header. Offsets in a maker's note often count from there, so the note keeps its old place if it can."""
     version = struct.pack(order + "HHHQ", 43, 8, 0, 0) if big else struct.pack(order + "HI", 42, 0)
     file.write((b"II" if order == "<" else b"MM") + version)
     if note := _pinned_note(tags):
@@ -152,7 +152,7 @@ def _append(file: BinaryIO, data: bytes) -> int:
 class _Reader:
     def __init__(self, file: BinaryIO) -> None:
         self.file, self.size = file, file.seek(0, 2)
-        self.budget = 4 * self.size  # or tags that share one long value could ask for all of memory
+        self.budget = 4 * self.size  # tags that share one long value could otherwise exhaust memory
         file.seek(0)
         opening = file.read(4)
         self.known = opening in (*OPENINGS, b"II+\0", b"MM\0+")
@@ -219,7 +219,7 @@ def take_tags(structure: Structure, inventory: Inventory) -> None:
         inventory.keep_resolution(*(count * (1 if unit == INCH else 2.54) for count in (across, down)))
     if unit == CENTIMETRE:
         inventory.keep(DPI_UNIT, b"cm")
-    if DPI in inventory or across == down in (0, 1):  # what else has no unit is a shape or a scale
+    if DPI in inventory or across == down in (0, 1):  # any other value without a unit is an aspect ratio or a scale
         tags = {code: tag for code, tag in tags.items() if code not in RESOLUTION_TAGS}
     exif = {code: tags.pop(code) for code in EXIF_TAGS if code in tags}
     if exif.keys() == {ORIENTATION} and (tag := structure.tag(ORIENTATION)) and tag.numbers[0] == 1:
@@ -265,7 +265,7 @@ def metadata_tags(metadata: Mapping[str, bytes], shape: tuple[int, ...]) -> tupl
 
 
 def _has_opaque_values(tags: Directory) -> bool:
-    """Short ones are versions and flags, which have no byte order."""
+    """Whether a tag holds raw bytes that may depend on the byte order. Short ones are only versions and flags."""
     return any(
         _has_opaque_values(tag) if isinstance(tag, dict) else tag.kind in (BYTE, UNDEFINED) and len(tag.value) > 4
         for tag in tags.values()

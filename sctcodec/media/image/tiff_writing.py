@@ -62,7 +62,7 @@ def write(image: ImageContent, file: BinaryIO, format: str, threads: int | None)
         277: Tag.of(SHORT, channels),
         278: Tag.of(LONG, next(strips(height, width)).stop),
         279: Tag.of(LONG, *sizes),
-        284: Tag.of(SHORT, 1),  # a pixel's samples lie together
+        284: Tag.of(SHORT, 1),  # planar configuration: interleaved
     }
     if table is not None:
         tags[320] = Tag.of(SHORT, *table.T.ravel().tolist())

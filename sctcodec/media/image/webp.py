@@ -18,7 +18,7 @@ HEADER_BYTES = 12
 SIDE_MASK = (1 << 14) - 1
 CODING_CHUNKS = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ANMF")
 NAMED_CHUNKS = {b"ICCP": ICC, b"EXIF": EXIF, b"XMP ": XMP}
-FLAGS, ALPHA_FLAG = {ICC: 0x20, EXIF: 0x08, XMP: 0x04}, 0x10  # the lossless stream has the last in its fifth byte too
+FLAGS, ALPHA_FLAG = {ICC: 0x20, EXIF: 0x08, XMP: 0x04}, 0x10  # VP8L's fifth byte has the alpha flag too
 
 
 def read(file: BinaryIO, request: Request) -> ImageContent:

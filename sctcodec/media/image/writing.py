@@ -88,7 +88,7 @@ def _fit_samples(image: ImageContent, format: str) -> ImageContent:
 
 
 def _fit_metadata(metadata: dict[str, bytes], format: str) -> dict[str, bytes]:
-    """What the format has a place for, and whatever only its writer can judge."""
+    """Drop, with a warning, the metadata that is damaged or that the format has no place for."""
     metadata = {name: value for name, value in metadata.items() if value or name not in DESCRIPTIONS}
     if not metadata.get(EXIF, OPENINGS[0]).startswith(OPENINGS):
         warn("the EXIF data is damaged, and is left out")
@@ -100,7 +100,7 @@ def _fit_metadata(metadata: dict[str, bytes], format: str) -> dict[str, bytes]:
             warn(f"damaged, and left out: {DESCRIPTIONS[name]}")
             del metadata[name]
     held = set(CAPACITIES[format].metadata)
-    if format != "PNG" and metadata.get(CICP) == SRGB_CODE_POINTS:  # which goes without saying
+    if format != "PNG" and metadata.get(CICP) == SRGB_CODE_POINTS:  # sRGB is the default
         del metadata[CICP]
     if format != "PNG" and metadata.get(CICP, b"").endswith(b"\0"):  # only PNG has RGB of a narrow range
         held.discard(CICP)
