@@ -120,15 +120,15 @@ def test_mistakes_get_one_line_and_leave_nothing(cli, picture_file, sound_file, 
 def test_medium_is_known_by_content(ok, picture_file, sound_file, name, coded):
     for original, medium in ((picture_file, "image"), (sound_file, "audio")):
         shutil.copy(original, name)
-        ok("encode", name, "-f")
+        ok("encode", name, "-f", "-e", 1)
         assert sctcodec.info(coded)["medium"] == medium
 
 
 @pytest.mark.parametrize("name", ["<script>.png", "=1+1.png", "[red]x.png", "$x$.png", "{0} %s.png"])
 def test_names_stay_text(ok, picture_file, name):
     picture_file.rename(name)
-    assert ok("encode", name).out.startswith(f"{name} -> ")
-    assert json.loads(ok("encode", name, "-f", "--json").out)[0]["source"] == name
+    assert ok("encode", name, "-e", 1).out.startswith(f"{name} -> ")
+    assert json.loads(ok("encode", name, "-f", "--json", "-e", 1).out)[0]["source"] == name
 
 
 def test_control_characters_in_a_name_are_escaped(cli):
@@ -156,7 +156,7 @@ def test_folders_keep_their_structure(ok, picture_file, sound_file):
         shutil.copy(picture_file, name)
     shutil.copy(sound_file, "in")
     assert (
-        ok("encode", "in", "in/a.png", "-o", "packed", "-j", 2)
+        ok("encode", "in", "in/a.png", "-o", "packed", "-j", 2, "-e", 1)
         .out.splitlines()[-1]
         .startswith("3 of 3 files encoded: ")
     )
@@ -169,7 +169,7 @@ def test_folders_keep_their_structure(ok, picture_file, sound_file):
 
 def test_batch_goes_on_past_a_bad_file(cli, picture_file, sound_file):
     Path("bad.png").write_bytes(picture_file.read_bytes()[:200])
-    result = cli("encode", "a.png", "bad.png", "s.wav", "-o", "out/")
+    result = cli("encode", "a.png", "bad.png", "s.wav", "-o", "out/", "-e", 1)
     assert (result.status, listing("out")) == (1, ["a.sctc", "s.sctc"])
     assert result.err == "sctcodec: bad.png: the PNG file is cut short\n"
     assert result.out.splitlines()[-1].startswith("2 of 3 files encoded, 1 failed")

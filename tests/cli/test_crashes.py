@@ -66,7 +66,7 @@ def copies(*names):
 @pytest.mark.parametrize("jobs", [1, 3])
 def test_a_batch_goes_on(process, jobs):
     names = copies("b", "segv", "c", "abort", "kill", "exit", "d")
-    result = process("encode", *names, "-o", "out", "-j", jobs, "--json", *PLUGIN)
+    result = process("encode", *names, "-o", "out", "-j", jobs, "--json", *PLUGIN, "-e", 1)
     assert (result.status, [record["status"] for record in json.loads(result.out)]) == (1, [0, 1, 0, 1, 1, 1, 0])
     causes = {"segv": "segmentation fault", "abort": "SIGABRT", "kill": "was killed", "exit": "status 0"}
     for line, (name, cause) in zip(result.err.splitlines(), causes.items(), strict=True):
@@ -78,7 +78,7 @@ def test_a_batch_goes_on(process, jobs):
     "command", [("encode", "a.png"), ("decode", "a.sctc"), ("filter", "a.png", "-k", "box")], ids=lambda c: c[0]
 )
 def test_a_crash_with_a_draft_open_leaves_the_old_file(ok, process, command):
-    ok("encode", "a.png")
+    ok("encode", "a.png", "-e", 1)
     Path("segv.png").write_text("old")
     process(*command, "-fo", "segv.png", *PLUGIN).refused(1, f"{command[1]}: ", "crashed")
     assert Path("segv.png").read_text() == "old"
@@ -96,7 +96,7 @@ def test_compare_goes_on(process):
 
 
 def test_a_warning_of_many_workers_is_shown_once(process):
-    result = process("encode", *copies("chatty1", "chatty2"), "-j", 2, *PLUGIN)
+    result = process("encode", *copies("chatty1", "chatty2"), "-j", 2, *PLUGIN, "-e", 1)
     assert (result.status, result.err) == (0, "sctcodec: warning: a library has a remark\n")
 
 
@@ -105,7 +105,7 @@ def test_a_warning_of_many_workers_is_shown_once(process):
     [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.killpg), (signal.SIGTERM, os.kill), (signal.SIGKILL, os.kill)],
 )
 def test_no_worker_outlives_the_command(ok, number, send):
-    ok("encode", *copies("hang1", "hang2"))
+    ok("encode", *copies("hang1", "hang2"), "-e", 1)
     with subprocess.Popen(
         [sys.executable, "-m", "sctcodec", "decode", "hang1.sctc", "hang2.sctc", "-j2", *PLUGIN],
         stdout=subprocess.PIPE,
@@ -141,9 +141,9 @@ def test_the_commands_of_these_tests_run_in_workers(cli, monkeypatch):
 
 @pytest.mark.parametrize("name", ["a.tif", "a.webp", "a.jpg", "a.avif", "a.jxl", "s.flac", "s.ogg", "s.mp3", "s.aiff"])
 def test_each_library_works_in_a_worker(ok, sound_file, name):
-    ok("encode", "a.png" if name.startswith("a") else "s.wav", "-o", "first.sctc", "--lossless")
+    ok("encode", "a.png" if name.startswith("a") else "s.wav", "-o", "first.sctc", "--lossless", "-e", 1)
     ok("decode", "first.sctc", "-o", name)
-    ok("encode", name, "-o", "second.sctc", "--lossless")
+    ok("encode", name, "-o", "second.sctc", "--lossless", "-e", 1)
     first, second = (
         {key: info(file).get(key) for key in ("width", "frames")} for file in ("first.sctc", "second.sctc")
     )

@@ -62,6 +62,7 @@ def test_every_flipped_bit(cli, small_file):
     assert len(list(Path().iterdir())) == len(names)
 
 
+@pytest.mark.in_process
 @pytest.mark.parametrize("command", ["verify", "info"])
 def test_other_commands_notice_too(cli, small_file, command):
     for data in (small_file[:-1], small_file + b"\0", flipped(small_file, 8 * len(small_file) - 40)):

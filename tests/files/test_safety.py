@@ -33,7 +33,7 @@ def test_existing_output_needs_force(cli, ok, picture_file):
 def test_a_second_name_is_an_input_and_not_the_output(ok, sound_file):
     shutil.copy(sound_file, "b.wav")
     before = contents()
-    ok("encode", "s.wav", "b.wav", "-f")
+    ok("encode", "s.wav", "b.wav", "-f", "-e", 1)
     assert contents().items() > before.items()
     assert contents().keys() - before.keys() == {"s.sctc", "b.sctc"}
 
@@ -60,7 +60,7 @@ def test_outputs_of_a_batch_never_collide(ok, picture_file):
     Path("other").mkdir()
     for width, name in enumerate(["a.jpg", "other/a.png", "b.png"], 1):
         Image.new("L", (width, 1)).save(name)
-    ok("encode", "a.png", "a.jpg", "other/a.png", "b.png", "-o", "out", "-f")
+    ok("encode", "a.png", "a.jpg", "other/a.png", "b.png", "-o", "out", "-f", "-e", 1)
     widths = {path.name: info(path)["width"] for path in Path("out").iterdir()}
     assert widths == {"a.png.sctc": 64, "a.jpg.sctc": 1, "a.png-2.sctc": 2, "b.sctc": 3}
 
@@ -83,10 +83,12 @@ def test_default_of_decode_never_lands_on_the_original(ok, picture_file, options
 @pytest.mark.parametrize("target", ["old.sctc", "old.wav", "old.flac", "old.png"])
 def test_full_disk_leaves_the_old_file(process, ok, picture_file, sound_file, target):
     resource = pytest.importorskip("resource")
-    ok("encode", "a.png", "s.wav")
+    ok("encode", "a.png", "s.wav", "-e", 1)
     Path(target).write_text("old")
     before = contents()
-    command = {"old.sctc": ["encode", "s.wav"], "old.png": ["decode", "a.sctc"]}.get(target, ["decode", "s.sctc"])
+    command = {"old.sctc": ["encode", "s.wav", "-e", 1], "old.png": ["decode", "a.sctc"]}.get(
+        target, ["decode", "s.sctc"]
+    )
     limit = resource.RLIMIT_FSIZE, (500, 500)
     process(*command, "-fo", target, preexec_fn=lambda: resource.setrlimit(*limit)).refused(
         1, f"{target}: file too large"

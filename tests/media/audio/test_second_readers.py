@@ -69,29 +69,27 @@ def probe(path):
         return stream.codec_context.layout.name, {name: text for name, text in tags.items() if name not in coding}
 
 
-@pytest.mark.parametrize(("extension", "layout", "options"), LOSSLESS)
-def test_lossless_formats(made, restore, heard, extension, layout, options):
-    shutil.copy(made / f"{LOSSLESS.index((extension, layout, options))}.{extension}", f"in.{extension}")
-    path, warnings = restore(f"in.{extension}")
-    assert (path.suffix, warnings, path.read_bytes()[:4]) == (
-        f".{extension}",
-        "",
-        Path(f"in.{extension}").read_bytes()[:4],
-    )
-    assert np.array_equal(*heard(path, f"in.{extension}"))
-    assert probe(path) == probe(f"in.{extension}")
+def test_lossless_formats(made, restore, heard):
+    sources, copies = [made / f"{index}.{row[0]}" for index, row in enumerate(LOSSLESS)], []
+    for source, row in zip(sources, LOSSLESS, strict=True):
+        path, warnings = restore(source)
+        assert (path.suffix, warnings, path.read_bytes()[:4]) == (source.suffix, "", source.read_bytes()[:4]), row
+        assert probe(path) == probe(source), row
+        copies.append(path.rename(source.name))
+    samples = heard(*sources, *copies)
+    for row, before, after in zip(LOSSLESS, samples, samples[len(sources) :], strict=False):
+        assert before.size and np.array_equal(before, after), row
 
 
-@pytest.mark.parametrize(("extension", "channels"), LOSSY)
-def test_lossy_formats(made, restore, heard, extension, channels):
-    shutil.copy(made / f"lossy{channels}.{extension}", f"in.{extension}")
-    path, warnings = restore(f"in.{extension}")
-    samples = soundfile.read(path, always_2d=True)[0]
-    assert (path.suffix, warnings) == (".wav", "")
-    expected = heard(f"in.{extension}")[0][: samples.size]
-    assert np.abs(samples.ravel()[: len(expected)] - expected).max() < 1e-3
-    if extension not in ("aac", "mp2"):  # which have no place for a length or for tags
-        assert (len(samples), probe(path)[1]["title"]) == (9001, "Zoë")
+def test_lossy_formats(made, restore, heard):
+    sources = [made / f"lossy{channels}.{extension}" for extension, channels in LOSSY]
+    for source, expected in zip(sources, heard(*sources), strict=True):
+        path, warnings = restore(source)
+        samples = soundfile.read(path, always_2d=True)[0]
+        assert (path.suffix, warnings) == (".wav", ""), source
+        assert np.abs(samples.ravel()[: len(expected)] - expected[: samples.size]).max() < 1e-3, source
+        if source.suffix not in (".aac", ".mp2"):  # which have no place for a length or for tags
+            assert (len(samples), probe(path)[1]["title"]) == (9001, "Zoë"), source
 
 
 def test_itunes_gapless_tag(tool, noisy, restore, mutagen, psnr):

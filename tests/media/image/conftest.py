@@ -4,6 +4,7 @@ import struct
 import subprocess
 from functools import cache
 from pathlib import Path
+from subprocess import PIPE
 
 import numpy as np
 import pytest
@@ -31,12 +32,35 @@ def tool(here):
     return call
 
 
+@pytest.fixture(scope="session")
+def exiftool():
+    """Runs an ExifTool command, whose paths must be absolute. It is slow to start, so one process serves every test."""
+    if not shutil.which("exiftool"):
+        pytest.skip("exiftool is absent")
+    with subprocess.Popen(["exiftool", "-stay_open", "True", "-@", "-"], stdin=PIPE, stdout=PIPE) as process:
+
+        def call(*arguments):
+            process.stdin.write("\n".join([*map(str, arguments), "-echo3", "${status}", "-execute\n"]).encode())
+            process.stdin.flush()
+            output = b""
+            while not output.endswith(b"{ready}\n"):
+                line = process.stdout.readline()
+                assert line, "ExifTool has ended"
+                output += line
+            assert output.endswith(b"0\n{ready}\n"), output  # the 0 is the command's exit status
+            return output.removesuffix(b"0\n{ready}\n")
+
+        yield call
+        process.stdin.write(b"-stay_open\nFalse\n")
+
+
 @pytest.fixture
-def tags(tool):
+def tags(here, exiftool):
     """What ExifTool finds in each of some files, by group and name."""
 
     def read(*paths):
-        found = json.loads(tool("exiftool", "-j", "-G1", "-n", "-u", "-b", "--System:all", "--Composite:all", *paths))
+        options = "-j", "-G1", "-n", "-u", "-b", "--System:all", "--Composite:all"
+        found = json.loads(exiftool(*options, *(here / path for path in paths)))
         return [{name: value for name, value in each.items() if name != "SourceFile"} for each in found]
 
     return read

@@ -178,13 +178,13 @@ def test_makers_note_keeps_its_offset(trip, crop):
 
 
 @pytest.mark.parametrize("extension", ["bmp", "gif", "jp2", "jxl", "avif", "webp"])
-def test_profile_through_each_format(trip, tool, crop, srgb, extension):
+def test_profile_through_each_format(here, trip, exiftool, crop, srgb, extension):
     Image.fromarray(crop).save("in.png", icc_profile=srgb)
     trip("in.png", f"middle.{extension}", "--lossless")
     trip(f"middle.{extension}", "out.png", "--lossless")
     assert Image.open("out.png").info["icc_profile"] == srgb
     if extension != "jxl":
-        assert tool("exiftool", "-b", "-ICC_Profile", f"middle.{extension}") == srgb
+        assert exiftool("-b", "-ICC_Profile", here / f"middle.{extension}") == srgb
 
 
 def test_cmyk_jpeg_xl_with_compressed_boxes(restore, trip, noise, cmyk_profile):

@@ -1,7 +1,6 @@
 """Files that other programs write come back in their own format, and other programs find the same in both."""
 
 import io
-from itertools import chain
 from pathlib import Path
 
 import imagecodecs
@@ -49,23 +48,26 @@ def stretched(samples, bits):
     return np.rint(samples * (np.iinfo(samples.dtype).max / (2**bits - 1)))
 
 
-@pytest.mark.parametrize("extension", PIXEL_FORMATS)
-def test_ffmpeg_finds_the_same_samples(tool, restore, noise, extension):
-    """FFmpeg is slow to start, so one run writes every layout and another reads them."""
+def test_ffmpeg_finds_the_same_samples(tool, restore, noise):
+    """FFmpeg is slow to start, so one run writes every format and layout, and another reads them."""
     write_pam("seed.pam", noise(4, 16), 16)
-    layouts, exact = PIXEL_FORMATS[extension].split(), ["-pred", "dwt53"] * (extension == "jp2")
-    tool("ffmpeg", "-i", "seed.pam", *chain(*(["-pix_fmt", name, *exact, f"{name}.{extension}"] for name in layouts)))
+    files = {f"{layout}.{end}": layout for end, layouts in PIXEL_FORMATS.items() for layout in layouts.split()}
+    inputs, outputs = ["-i", "seed.pam"], []
+    for source, layout in files.items():
+        outputs += ["-pix_fmt", layout, *["-pred", "dwt53"] * source.endswith(".jp2"), source]
+    tool("ffmpeg", *inputs, *outputs)
     inputs, outputs = [], []
-    for layout in layouts:
-        restored, warnings = restore(source := f"{layout}.{extension}")
-        assert restored.suffix == f".{extension}" and "damaged" not in warnings and "cut short" not in warnings, layout
+    for source, layout in files.items():
+        restored, warnings = restore(source)
+        assert restored.suffix == Path(source).suffix, source
+        assert "damaged" not in warnings and "cut short" not in warnings, source
         deep = ("rgba64le" if "48" in layout or "64" in layout else "ya16le") if stored().itemsize > 1 else "rgba"
         for path, side in ((source, "before"), (restored.rename(f"back-{source}"), "after")):
-            outputs += ["-map", len(inputs) // 2, "-pix_fmt", deep, "-f", "rawvideo", f"{layout}.{side}"]
+            outputs += ["-map", len(inputs) // 2, "-pix_fmt", deep, "-f", "rawvideo", f"{source}.{side}"]
             inputs += ["-i", path]
     tool("ffmpeg", *inputs, *outputs)
-    for layout in layouts:
-        assert Path(f"{layout}.before").read_bytes() == Path(f"{layout}.after").read_bytes() != b"", layout
+    for source in files:
+        assert Path(f"{source}.before").read_bytes() == Path(f"{source}.after").read_bytes() != b"", source
 
 
 @pytest.mark.parametrize("bits", [1, 3, 8, 10, 12, 16])
@@ -199,7 +201,7 @@ def test_psd(tool, restore, noise, depth, space, compression):
 
 
 @pytest.mark.parametrize("extension", ["png", "jpg", "tiff", "webp", "gif", "jp2", "jxl", "avif"])
-def test_exiftool_finds_the_same_tags(tool, tags, ok, crop, srgb, extension):
+def test_exiftool_finds_the_same_tags(here, exiftool, tags, ok, crop, srgb, extension):
     source, target = f"in.{extension}", f"out.{extension}"
     if extension == "jxl":
         Path(source).write_bytes(imagecodecs.jpegxl_encode(crop.copy(), lossless=True, usecontainer=True))
@@ -208,9 +210,9 @@ def test_exiftool_finds_the_same_tags(tool, tags, ok, crop, srgb, extension):
     Path("profile").write_bytes(srgb)
     wishes = ["-XMP-dc:Title=Zoë", "-EXIF:Artist=Zoë", "-EXIF:LensModel=50", "-GPSLatitude=12.5", "-InteropIndex=R98"]
     wishes += ["-IPTC:City=Oslo", "-Comment=hello", "-PNG:Author=me", "-PNG:Gamma=2.2"]
-    wishes += ["-ICC_Profile<=profile"] * (extension not in ("jxl", "jp2", "avif"))
+    wishes += [f"-ICC_Profile<={here / 'profile'}"] * (extension not in ("jxl", "jp2", "avif"))
     wishes += [f"-XMP-dc:Description={'long ' * 15000}"]
-    tool("exiftool", "-m", *wishes, source)
+    exiftool("-m", *wishes, here / source)
     warnings = ok("encode", source, "--lossless").err + ok("decode", "in.sctc", "-o", target).err
     before, after = tags(source, target)
     assert before["XMP-dc:Title"] == "Zoë" and "keep" not in warnings and "left out" not in warnings
