@@ -13,6 +13,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from functools import cache
@@ -23,7 +24,16 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 # Fused multiply-adds are never introduced silently: every processor must give the same bits.
-FLAGS = ["-O3", "-g0", "-Wall", "-ffp-contract=off", "-fno-math-errno", "-fwrapv", "-DCYTHON_CLINE_IN_TRACEBACK=0"]
+FLAGS = [
+    "-O3",
+    "-g0",
+    "-Wall",
+    "-Wno-unused-function",
+    "-ffp-contract=off",
+    "-fno-math-errno",
+    "-fwrapv",
+    "-DCYTHON_CLINE_IN_TRACEBACK=0",
+]
 # Cython's short cuts for Python objects are long to compile, and no hot loop of ours has such objects.
 SHORT_CUTS = "USE_PYLONG_INTERNALS USE_PYLIST_INTERNALS USE_UNICODE_INTERNALS UNPACK_METHODS FAST_THREAD_STATE"
 FLAGS += [f"-DCYTHON_{name}=0" for name in SHORT_CUTS.split()]
@@ -65,6 +75,10 @@ def sources_of(module: Path) -> list[Path]:
     return files
 
 
+# The C that several modules share. Each links what it needs of it.
+SHARED_C = sorted(Path("sctcodec").rglob("*.c"))
+
+
 def with_glue_marked(code: str) -> str:
     """Most of Cython's C only passes Python objects about. Optimising that takes half the build and gains nothing."""
 
@@ -93,17 +107,33 @@ class Build(build_ext):
         tools = f"{self.identify_compiler()} {self.compiler.compiler_so} {self.compiler.linker_so} {FLAGS}"
         tools += f" {version('Cython')} {DIRECTIVES} {sys.version}{''.join(CYTHON_FLAGS)}"
         CACHE.mkdir(parents=True, exist_ok=True)
-        kept = [(module, self.cache_entry(module, tools)) for module in self.extensions]
+        modules = {module.name: self.cache_entry(module.name, module.depends, tools) for module in self.extensions}
+        shared = {str(path): self.cache_entry(path.stem, sources_of(path), tools) for path in SHARED_C}
         # The longest go first, so that no core is left with one at the end.
-        stale = sorted((pair for pair in kept if not pair[1].exists()), key=lambda pair: -self.length(pair[0]))
-        if stale:
-            with tempfile.TemporaryDirectory(dir=CACHE.resolve()) as folder:
-                self.compile_all(stale, Path(folder))
-        for module, entry in kept:
-            target = Path(self.get_ext_fullpath(module.name))
+        stale = [
+            module for module in sorted(self.extensions, key=self.length)[::-1] if not modules[module.name].exists()
+        ]
+        with tempfile.TemporaryDirectory(dir=CACHE.resolve()) as name:
+            folder = Path(name)
+            self.compile_all(
+                stale, {name: entry for name, entry in (modules | shared).items() if not entry.exists()}, folder
+            )
+            self.link_all(modules, list(map(str, shared.values())), folder)
+
+    def link_all(self, modules: dict[str, Path], shared: list[str], folder: Path) -> None:
+        archive = self.compiler.library_filename("shared", output_dir=str(folder))
+        digest = hashlib.sha256(" ".join(Path(path).name for path in shared).encode()).hexdigest()[:8]
+        for name, entry in modules.items():
+            linked = entry.with_name(f"{entry.stem}-{digest}.so")
+            if not linked.exists():
+                if not Path(archive).exists():
+                    self.compiler.create_static_lib(shared, "shared", str(folder))
+                self.compiler.link_shared_object([str(entry), archive], str(folder / linked.name), libraries=["m"])
+                (folder / linked.name).replace(linked)
+            target = Path(self.get_ext_fullpath(name))
             target.parent.mkdir(parents=True, exist_ok=True)
             target.unlink(missing_ok=True)  # a running program may have it mapped
-            shutil.copy(entry, target)
+            shutil.copy(linked, target)
 
     def identify_compiler(self) -> str:
         if sys.platform == "win32":
@@ -116,21 +146,24 @@ class Build(build_ext):
         except OSError, subprocess.CalledProcessError:
             sys.exit(f"sctcodec needs a C compiler (GCC or Clang), and `{command}` does not run: {INSTALL}")
 
-    def cache_entry(self, module: Extension, tools: str) -> Path:
+    def cache_entry(self, name: str, sources: Sequence[str | Path], tools: str) -> Path:
         digest = hashlib.sha256(tools.encode())
-        for path in module.depends:
+        for path in sources:
             digest.update(Path(path).read_bytes())
-        return CACHE / f"{module.name}-{digest.hexdigest()[:16]}{sysconfig.get_config_var('EXT_SUFFIX')}"
+        return CACHE / f"{name}-{digest.hexdigest()[:16]}.o"
 
     def length(self, module: Extension) -> float:
         return sum(Path(path).stat().st_size for path in module.depends[:1]) or float("inf")
 
-    def compile_all(self, stale: list[tuple[Extension, Path]], folder: Path) -> None:
+    def compile_all(self, stale: list[Extension], entries: dict[str, Path], folder: Path) -> None:
+        """`entries` are the object files to make: for the stale modules, and for files of the shared C."""
+        if not entries:
+            return
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         say(f"sctcodec: compiling {len(stale)} of {len(self.extensions)} modules on {cores} cores")
         # Cython writes beside its sources, so it gets a copy. It is slow to start, so each core runs it once.
         shutil.copytree("sctcodec", folder / "sctcodec", ignore=shutil.ignore_patterns("*.so", "*.npz", "__pycache__"))
-        sources = [module.depends[0] for module, _ in stale if module.name != SHARED]
+        sources = [module.depends[0] for module in stale if module.name != SHARED]
         runs = [[f"--shared={SHARED}", *sources[core::cores]] for core in range(min(cores, len(sources)))]
         if len(sources) < len(stale):
             runs.append([f"--generate-shared={SHARED.replace('.', '/')}.c"])
@@ -140,19 +173,22 @@ class Build(build_ext):
             sys.exit("sctcodec: Cython failed")
         pool = ThreadPoolExecutor(cores)
         try:
-            jobs = {pool.submit(self.compile, module.name, folder, entry): module.name for module, entry in stale}
+            names = dict.fromkeys([*(module.name for module in stale), *entries])
+            jobs = {pool.submit(self.compile, name, folder, entries[name]): name for name in names}
             for count, job in enumerate(as_completed(jobs), 1):
                 job.result()
-                say(f"[{count}/{len(stale)}] {jobs[job]}")
+                say(f"[{count}/{len(jobs)}] {jobs[job]}")
         finally:
             pool.shutdown(cancel_futures=True)
 
     def compile(self, name: str, folder: Path, entry: Path) -> None:
-        code, built = (f"{folder / name.replace('.', '/')}{suffix}" for suffix in (".c", ".so"))
-        Path(code).write_text(with_glue_marked(Path(code).read_text(encoding="utf-8")), encoding="utf-8")
-        flags = [*FLAGS, "-O1"] if name == SHARED else FLAGS
-        objects = self.compiler.compile([code], str(folder / name), include_dirs=[str(folder)], extra_postargs=flags)
-        self.compiler.link_shared_object(objects, built)
+        if name.endswith(".c"):
+            code, flags = folder / name, [*FLAGS, "-fno-strict-aliasing", "-fvisibility=hidden"]
+        else:
+            code, flags = folder / f"{name.replace('.', '/')}.c", [*FLAGS, "-O1"] if name == SHARED else FLAGS
+            code.write_text(with_glue_marked(code.read_text(encoding="utf-8")), encoding="utf-8")
+        output = str(folder / f"{entry.name}.build")
+        (built,) = self.compiler.compile([str(code)], output, include_dirs=[str(folder)], extra_postargs=flags)
         Path(built).replace(entry)
 
 

@@ -17,6 +17,7 @@ from sctcodec import Limits
 from sctcodec.base.options import Options
 from sctcodec.image.fast import encoder, model
 from sctcodec.image.search.tuning import step_for_quality
+from sctcodec.native.host import fitted_tables
 
 QUALITIES = (5, 25, 45, 65, 90)
 BORROWED = 6  # symbols' worth of what the contexts around it gave, so that a rare context starts out sensible
@@ -55,7 +56,7 @@ def main() -> None:
             counts, tally = np.split(tally, [math.prod(shape)])
             tables[name] = fit_quads(counts.reshape(*shape, 4))
         np.savez_compressed(Path(model.__file__).with_name("tables") / f"model{model.MODEL}.npz", **tables)
-        for cached in (model.load_tables, model.load_model, encoder.level_costs):
+        for cached in (fitted_tables, encoder.opened_layer, encoder.level_costs):
             cached.cache_clear()
 
 

@@ -2,7 +2,7 @@
 
     python -m tools.fit_image_model PHOTOGRAPHS OUTPUT_FOLDER
 
-A released model is part of the format and never changes: give a new fit a new number in image/format/model.py.
+A released model is part of the format and never changes: give a new fit a new number in image/format/parameters.c.
 The encoder's choices follow the model that it has, so a fit gains from being installed and run again.
 """
 
@@ -15,8 +15,7 @@ from PIL import Image
 from sctcodec import Limits
 from sctcodec.base.options import Options
 from sctcodec.image.encoder import MODEL, FullEncoder
-from sctcodec.image.format.model import NETWORKS, load_model
-from sctcodec.image.format.syntax import write_tile
+from sctcodec.image.format.syntax import NETWORKS, write_tile
 from sctcodec.image.search import tuning
 from tools.networks import HEADS, WIDTH, fit_network, fit_signs
 from tools.screenshots import screenshot
@@ -71,9 +70,9 @@ def gather(paths: list[Path], passes: int) -> tuple[dict[str, np.ndarray], np.nd
         encoder = FullEncoder(pixels, options, FullEncoder.make_plan(options, pixels.shape[2]), Limits())
         step = tuning.step_for_quality(random.triangular(0, 45 if options.perceptual else 10, 100), encoder.tune)
         tile = encoder.code_tile(encoder.at_step(step), 0, counts).tile
-        most = 2 * tile.channels * tile.padded_height * tile.padded_width + 6 * len(tile.block_table()) + 1
+        most = 2 * encoder.form.channels * np.prod(tile.padded_size) + 6 * len(tile.block_table()) + 1
         rows = np.zeros((most, 1 + 3 * WIDTH + HEADS), np.uint8)
-        write_tile(tile, load_model(MODEL), rows)
+        write_tile(tile, MODEL, rows)
         used = np.arange(1, 1 + np.flatnonzero(rows[:, 0])[-1])  # the last one is no split
         for number, name in enumerate(STEPS):
             chosen = random.permutation(used[rows[used, 0] == number])[: KEPT_PER_IMAGE[name]]

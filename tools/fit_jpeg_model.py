@@ -17,10 +17,10 @@ import numpy as np
 import torch
 from PIL import Image, ImageFilter
 
+from sctcodec.image.jpeg import syntax
 from sctcodec.image.jpeg.huffman import ScanReader
 from sctcodec.image.jpeg.markers import read_frame
-from sctcodec.image.jpeg.model import KINDS, Model
-from sctcodec.image.jpeg.syntax import sample_examples
+from sctcodec.image.jpeg.model import KINDS
 from tools.fit_image_model import fixed_tables as image_tables
 from tools.jpeg_network import EXAMPLE, LAWS, Fit, laws_of, trust
 
@@ -142,14 +142,16 @@ def images(photographs: list[Path], cameras: list[Levels], random: np.random.Gen
 
 
 def gather(
-    model: Model, material: Iterator[Levels], random: np.random.Generator
+    model: dict[str, np.ndarray], material: Iterator[Levels], random: np.random.Generator
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The examples of each network, and how often each law met each symbol."""
     room, counts = np.empty(MOST_EXAMPLES, EXAMPLE), np.zeros(LAWS, np.int32)
     rows = room.view(np.uint8).reshape(len(room), -1)
     kept: list[list[np.ndarray]] = [[] for _ in STEPS]
     for planes, steps in material:
-        count = sample_examples(planes, steps, model, CHANCES, random.integers(2**32), rows, counts.ravel())
+        count = syntax.Levels(planes, steps, 0, model).sample_examples(
+            CHANCES, random.integers(2**32), rows, counts.ravel()
+        )
         for network, examples in enumerate(kept):
             examples.append(rows[:count][room["network"][:count] == network])
     return [np.concatenate(examples) for examples in kept], counts
@@ -182,13 +184,13 @@ def main() -> None:
             fit.network.load_state_dict(state)
     rates = np.linspace(PEAK_RATE, LAST_RATE, arguments.rounds + 1)
     for index in range(arguments.rounds):
-        examples, counts = gather(Model(tables_of(fits, counts)), images(photographs, cameras, random), random)
+        examples, counts = gather(tables_of(fits, counts), images(photographs, cameras, random), random)
         for fit, own, steps in zip(fits, examples, STEPS, strict=True):
             print(f"{fit.descend(own, np.linspace(*rates[index : index + 2], steps), random):.3f}", end=" ")
         print(f"bits in round {index + 1}", flush=True)
         del examples
         torch.save([fit.network.state_dict() for fit in fits], arguments.output.with_suffix(".pt"))
-    model = Model(tables_of(fits, counts))
+    model = tables_of(fits, counts)
     counts = sum(gather(model, images(photographs, cameras, random), random)[1] for _ in range(COUNTING_ROUNDS))
     np.savez_compressed(arguments.output, **tables_of(fits, counts))
 

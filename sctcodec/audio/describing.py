@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from sctcodec.audio.decoding import audio_form
-from sctcodec.audio.format.framing import MEMBER, SIZE, START
+from sctcodec.audio.format.framing import LONGEST_BLOCK, MEMBER, SIZE, START
 from sctcodec.container.limits import Limits
 from sctcodec.container.reader import Reader, Source
+from sctcodec.transforms.stored import unpack_basis
 
 
 def describe_audio_blocks(data: Source, *, limits: Limits | None = None) -> np.ndarray:
@@ -22,7 +23,7 @@ def describe_audio_blocks(data: Source, *, limits: Limits | None = None) -> np.n
     columns: list[tuple[Any, ...]] = []
     if not reader.header.lossless:
         decoder = reader.header.layers[0].method.decoder(reader, form)
-        names = np.array([member.name for member in decoder.basis.members])
+        names = np.array([member.name for member in unpack_basis(decoder.layer.basis, LONGEST_BLOCK).members])
         for index in range(reader.header.part_counts[0]):
             for channel, blocks, bits in decoder.blocks(index, reader.part(0, index)):
                 starts = blocks[:, START].astype(np.int64) + index * decoder.layer.extent

@@ -1,11 +1,11 @@
 """An audio signal's fields in the header, and how it is cut into segments. It imports only the container."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, Self
 
-from sctcodec.container.fields import Fields, pack_numbers
+from sctcodec.container.fields import pack_numbers
 from sctcodec.container.header import Form, Layer
 from sctcodec.container.limits import Limits, check_limit
 from sctcodec.methods import Medium
@@ -17,7 +17,7 @@ HIGHEST_COUNTED_RATE = 384_000
 
 @dataclass(frozen=True)
 class AudioForm(Form):
-    medium, has_layers = Medium.AUDIO, False
+    medium = Medium.AUDIO
     part_name, lost_part_filling = "segments", "silence"
 
     frames: int
@@ -27,8 +27,8 @@ class AudioForm(Form):
     channel_axis: bool = True
 
     @classmethod
-    def unpack(cls, fields: Fields, channels: int, sample_type: str, channel_axis: bool) -> Self:
-        return cls(fields.number(), fields.number(1, HIGHEST_RATE), channels, sample_type, channel_axis)
+    def of(cls, fields: Mapping[str, int], channels: int, sample_type: str, channel_axis: bool) -> Self:
+        return cls(fields["frames"], fields["sample_rate"], channels, sample_type, channel_axis)
 
     def pack(self) -> bytes:
         return pack_numbers(self.frames, self.sample_rate)

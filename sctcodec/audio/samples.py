@@ -122,20 +122,6 @@ def to_floats(frames: np.ndarray, level: float | np.ndarray) -> np.ndarray:
     return rows.astype(np.float32, copy=False)
 
 
-def from_floats(rows: np.ndarray, sample_type: str) -> np.ndarray:
-    """Frames from rows, which are overwritten. Integers are rounded and clipped."""
-    limits: Any = np.finfo(sample_type) if sample_type.startswith("float") else np.iinfo(sample_type)
-    if offset := silence(sample_type):
-        rows += offset
-    if isinstance(limits, np.iinfo):
-        np.rint(rows, out=rows)
-    np.clip(rows, limits.min, limits.max, out=rows)
-    frames = np.empty(rows.shape[::-1], sample_type)
-    for channel, row in enumerate(rows):
-        frames[:, channel] = row
-    return frames
-
-
 def count_active(segment: np.ndarray) -> int:
     """The frames that are not in a stretch of digital silence."""
     quiet = silence(segment.dtype.name)

@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.samples import from_floats
 from sctcodec.base.samples import silence
 from sctcodec.base.threads import ordered_map
 from sctcodec.container.reader import Reader
+from sctcodec.native.host import overlap_add
 
 if TYPE_CHECKING:
     from sctcodec.audio.format.framing import Framing
@@ -34,14 +35,16 @@ class SegmentDecoder(ABC):
         segments = ordered_map(lambda index: self.reader.decode_part(0, index, self.decode_segment), indices, threads)
 
         def filled() -> Iterator[np.ndarray]:
-            for index, frames in zip(indices, self.to_frames(segments), strict=True):
-                shape = form.segment_frames(extent, index), form.channels
-                yield np.full(shape, silence(form.sample_type), form.sample_type) if frames is None else frames
+            for index, frames in zip(indices, self.to_frames(segments, indices.start), strict=True):
+                yield np.full_like(self.empty_frames(index), silence(form.sample_type)) if frames is None else frames
 
         return trimmed(filled(), start - indices.start * extent, stop - indices.start * extent)
 
-    def to_frames(self, segments: Segments) -> Segments:
-        """From what `decode_segment` gives to arrays of (frames, channels) in the file's type."""
+    def empty_frames(self, index: int) -> np.ndarray:
+        return np.empty((self.form.segment_frames(self.layer.extent, index), self.form.channels), self.form.sample_type)
+
+    def to_frames(self, segments: Segments, first: int = 0) -> Segments:
+        """From what `decode_segment` gives, from segment `first` on, to (frames, channels) in the file's type."""
         return segments
 
     @abstractmethod
@@ -52,26 +55,23 @@ class SegmentDecoder(ABC):
 class LossySegmentDecoder(SegmentDecoder):
     """`decode_segment` gives a row of floats for each channel: the segment, with a margin before and after it."""
 
-    def __init__(self, reader: Reader, form: AudioForm, framing: Framing) -> None:
+    def __init__(self, reader: Reader, form: AudioForm, framing: Framing | None = None) -> None:
         super().__init__(reader, form)
-        self.basis, self.margin = framing.basis, framing.overlaps[-1]
+        if framing:
+            self.margin = framing.overlaps[-1]
 
-    def to_frames(self, segments: Segments) -> Segments:
-        """Overlap-add: each segment gains the margins of its neighbours, and loses its own."""
-        both = 2 * self.margin
-        for held in segments:
-            for rows in segments:
-                if held is not None and rows is not None:
-                    held[:, held.shape[1] - both :] += rows[:, :both]
-                    rows[:, :both] = held[:, held.shape[1] - both :]
-                yield self._finish(held)
-                held = rows
-            yield self._finish(held)
-
-    def _finish(self, rows: np.ndarray | None) -> np.ndarray | None:
-        if rows is None:
-            return None
-        return from_floats(rows[:, self.margin : rows.shape[1] - self.margin], self.form.sample_type)
+    def to_frames(self, segments: Segments, first: int = 0) -> Segments:
+        """Each segment gains the margins of its neighbours, and loses its own."""
+        if not (opening := list(islice(segments, 1))):
+            return
+        before, own = None, opening.pop()
+        for index, after in enumerate(chain(segments, [None]), first):
+            frames = None if own is None else self.empty_frames(index)
+            if frames is not None:
+                overlap_add((before, own, after), self.margin, frames)
+            # Only the end of a segment reaches the next, so the rest need not stay in memory.
+            before, own = None if own is None else own[:, own.shape[1] - 2 * self.margin :].copy(), after
+            yield frames
 
     @abstractmethod
     def blocks(self, index: int, part: bytes) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

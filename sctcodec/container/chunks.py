@@ -1,10 +1,10 @@
-"""The framing of a file: a signature, a version, and numbered chunks with checksums."""
+"""The framing of a file: a signature, a version, and numbered chunks with checksums. native/container.c reads it."""
 
 import zlib
 from typing import NamedTuple
 
-from sctcodec.base.errors import DamagedFileError
-from sctcodec.container.fields import LONGEST_NUMBER, Fields, pack_numbers
+from sctcodec.container.fields import LONGEST_NUMBER, pack_numbers
+from sctcodec.native.host import parse_label
 
 SIGNATURE = b"\x89SCT"
 VERSION = 1
@@ -41,15 +41,5 @@ def pack_chunk(kind: bytes, number: int, payload: bytes, prefix: bytes = b"") ->
 
 def unpack_label(data: bytes, offset: int) -> Chunk | None:
     """The chunk whose label opens `data`, which lies at `offset` in the file; None if it is not intact."""
-    fields = Fields(data, "a label")
-    try:
-        kind, number, size = fields.take(1), fields.number(), fields.number()
-        label = data[: fields.position]
-        intact = fields.take(2) == checksum(label)[:2]
-    except DamagedFileError:
-        return None
-    return Chunk(kind, number, offset + fields.position, size) if intact else None
-
-
-def is_intact(chunk: Chunk, payload: bytes, stored: bytes, prefix: bytes = b"") -> bool:
-    return stored == checksum(payload, prefix + chunk.kind + pack_numbers(chunk.number, chunk.size))
+    label = parse_label(data, offset)
+    return None if label["kind"] < 0 else Chunk(bytes([label["kind"]]), label["number"], label["start"], label["size"])

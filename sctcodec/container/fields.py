@@ -5,6 +5,7 @@ import struct
 import zlib
 
 from sctcodec.base.errors import DamagedFileError
+from sctcodec.native.host import inflate as inflate
 
 LONGEST_NUMBER = 9
 
@@ -26,18 +27,6 @@ def pack_blob(data: bytes) -> bytes:
 
 def pack_floats(*values: float) -> bytes:
     return struct.pack(f"<{len(values)}d", *values)
-
-
-def inflate(data: bytes, size: int, dictionary: bytes = b"") -> bytes:
-    """Expand a raw deflate stream that must hold exactly `size` bytes."""
-    stream = zlib.decompressobj(-zlib.MAX_WBITS, dictionary)
-    try:
-        expanded = stream.decompress(data, size + 1)
-    except zlib.error:
-        expanded = b""
-    if len(expanded) != size or not stream.eof or stream.unused_data:
-        raise DamagedFileError("damaged: a deflated field does not have its stated size")
-    return expanded
 
 
 def deflate(data: bytes) -> bytes:

@@ -1,17 +1,15 @@
 """What a file holds (its form) and how that is coded (its layers)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from sctcodec.base.errors import NewerFileError
-from sctcodec.container.fields import Fields, pack_blob, pack_numbers
+from sctcodec.container.fields import pack_blob, pack_numbers
 from sctcodec.container.limits import Limits
 from sctcodec.methods import Medium, Method
-
-# A sample type is stored as its position here.
-SAMPLE_TYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
+from sctcodec.native.host import SAMPLE_TYPES as SAMPLE_TYPES
+from sctcodec.native.host import OpenFile
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,6 @@ class Form(ABC):
     """The shape and type of a signal. Each medium has a subclass, with its header fields and its way to cut parts."""
 
     medium: ClassVar[Medium]
-    has_layers: ClassVar[bool]  # otherwise one layer holds all channels
     part_name: ClassVar[str]  # for messages, like the next
     lost_part_filling: ClassVar[str]
 
@@ -39,8 +36,8 @@ class Form(ABC):
 
     @classmethod
     @abstractmethod
-    def unpack(cls, fields: Fields, channels: int, sample_type: str, channel_axis: bool) -> Self:
-        """Read the medium's own fields, which follow those that all media have."""
+    def of(cls, fields: Mapping[str, int], channels: int, sample_type: str, channel_axis: bool) -> Self:
+        """From the fields of `Form` in native/container.h."""
 
     @abstractmethod
     def pack(self) -> bytes:
@@ -91,27 +88,8 @@ def pack_header(header: Header) -> bytes:
     return packed
 
 
-def unpack_header(fields: Fields) -> Header:
-    medium = _row(Medium, fields.number(), "medium")
-    if (code := fields.number()) >= len(SAMPLE_TYPES):
-        raise NewerFileError(f"sample type {code}")
-    channels = fields.number()
-    form: Form = medium.form.unpack(fields, max(channels, 1), SAMPLE_TYPES[code], channels > 0)
-    layers = []
-    remaining = form.channels
-    while remaining:
-        method = _row(Method, fields.number(), "coding method")
-        if method.medium is not medium:
-            raise fields.damaged("names a method of the other medium")
-        channels = fields.number(1 if form.has_layers else remaining, remaining)
-        layers.append(Layer(method, channels, fields.number(1), fields.blob(), fields.blob()))
-        remaining -= channels
-    fields.end()
-    return Header(form, tuple(layers))
-
-
-def _row[Row: (Medium, Method)](table: type[Row], number: int, subject: str) -> Row:
-    for row in table:
-        if row.number == number:
-            return row
-    raise NewerFileError(f"{subject} {number}")
+def header_of(file: OpenFile) -> Header:
+    fields, methods = file.form, {row.number: row for row in Method}
+    medium = next(row for row in Medium if row.number == fields["medium"])
+    form = medium.form.of(fields, fields["channels"], SAMPLE_TYPES[fields["type"]], bool(fields["channel_axis"]))
+    return Header(form, tuple(Layer(methods[each[0]], *each[1:]) for each in file.layers))

@@ -1,30 +1,31 @@
 """Archived files: lossless .sctc files from which the source, the original, is rebuilt byte for byte.
 
 The original is the samples, drawn where the reader says that they lie, with patches for every byte that this gets
-wrong. So it does not depend on the reader being right. docs/format/archives.md has the format.
+wrong. So it does not depend on the reader being right. docs/format/archives.md has the format, and
+native/archive.c reads it and draws.
 """
 
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from sctcodec.base.errors import DamagedFileError, LimitError, NewerFileError, SctError
+from sctcodec.base.errors import DamagedFileError, LimitError, SctError
 from sctcodec.base.problems import collect_warnings, warn
-from sctcodec.container.chunks import ORIGINAL, PATCH
-from sctcodec.container.fields import Fields, deflate, inflate, pack_numbers
+from sctcodec.container.fields import deflate, pack_numbers
 from sctcodec.container.reader import Reader
 from sctcodec.media import read_media, temporary
 from sctcodec.media.content import Content, ImageContent, OnProgress
-from sctcodec.media.layout import Region, check_regions, draw, longest_span, span_of, unpack_regions
+from sctcodec.media.layout import Region, longest_span, pack_regions
 from sctcodec.media.metadata import IN_ORIGINAL, decode_text
 from sctcodec.methods import Medium
+from sctcodec.native.rebuilding import OpenLayout, PatchReader, has_original, original_of
 
 VERSION = 1
 WINDOW_BYTES = 1 << 20
-LARGEST, LONGEST_LAYOUT, DIGEST_BYTES = 2**56 - 1, 1 << 22, 32
+LONGEST_LAYOUT = 1 << 22
 LONGEST_GAP = 4096  # more zeros than this cost about as much, deflated, as starting another patch
 
 type Piece = bytes | bytearray | memoryview
@@ -43,17 +44,11 @@ class Original:
 
 
 def is_archived(reader: Reader) -> bool:
-    return reader.header.lossless and any(reader.extras(ORIGINAL))
+    return has_original(reader.core)
 
 
 def read_original(reader: Reader) -> Original:
-    if not is_archived(reader):
-        raise DamagedFileError("damaged: it does not describe its original")
-    fields = Fields(next(reader.extras(ORIGINAL)), "the description of the original")
-    if (version := fields.number()) != VERSION:
-        raise NewerFileError(f"archived file of version {version}")
-    size, digest, length = fields.number(0, LARGEST), fields.take(DIGEST_BYTES), fields.number(0, LONGEST_LAYOUT)
-    return Original(size, digest, inflate(fields.rest(), length))
+    return Original(*original_of(reader.core))
 
 
 def rebuild(reader: Reader, threads: int | None = None, progress: OnProgress | None = None) -> Iterator[Piece]:
@@ -65,13 +60,11 @@ def rebuild(reader: Reader, threads: int | None = None, progress: OnProgress | N
     if reader.header.holds_jpeg:
         from sctcodec.image.jpeg.restoring import Restorer
 
-        if original.layout or any(reader.extras(PATCH)):
-            raise DamagedFileError("damaged: a stored JPEG has a layout or patches")
         pieces = [Restorer(reader).restore(threads)]
     else:
         media = reader.header.form.medium.reader(reader, threads=threads).watched(progress)
-        regions = unpack_regions(original.layout)
-        pieces = _patched(_drawn(media, regions, original.size), read_patches(reader), span_of(regions))
+        layout = OpenLayout(original.layout, media.form, original.size)
+        pieces = _patched(_drawn(media, layout, original.size), PatchReader(reader.core, original.size), layout)
     for piece in pieces:
         digest.update(piece)
         size += len(piece)
@@ -82,11 +75,11 @@ def rebuild(reader: Reader, threads: int | None = None, progress: OnProgress | N
 
 def make_patches(file: BinaryIO, size: int, media: Content, regions: Sequence[Region]) -> Iterator[bytes]:
     """The payloads that turn the drawn samples into the `size` bytes of `file`."""
-    span = span_of(regions)
-    for offset, window in _drawn(media, regions, size):
+    layout = OpenLayout(pack_regions(regions), media.form, size)
+    for offset, window in _drawn(media, layout, size):
         window ^= np.frombuffer(file.read(len(window)), np.uint8)
         stretches = [(0, len(window))]
-        if _touches(span, offset):
+        if layout.span.start < offset + len(window) and offset < layout.span.stop:
             wrong = np.flatnonzero(window)
             runs = np.split(wrong, np.flatnonzero(np.diff(wrong) > LONGEST_GAP) + 1)
             stretches = [(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)]
@@ -126,37 +119,20 @@ def _sample_count(form: Any) -> int:
 
 def read_patches(reader: Reader) -> Iterator[tuple[int, bytes]]:
     """Each one's offset and bytes."""
-    end, size = 0, read_original(reader).size
-    for payload in reader.extras(PATCH):
-        fields = Fields(payload, "a patch")
-        offset = fields.number(end, size)
-        end = offset + fields.number(1, min(WINDOW_BYTES - offset % WINDOW_BYTES, size - offset))
-        yield offset, inflate(fields.rest(), end - offset)
+    return iter(PatchReader(reader.core, read_original(reader).size).take, None)
 
 
 def _patched(
-    windows: Iterable[tuple[int, np.ndarray]], patches: Iterator[tuple[int, bytes]], span: range
+    windows: Iterable[tuple[int, np.ndarray]], patches: PatchReader, layout: OpenLayout
 ) -> Iterator[memoryview]:
-    waiting = next(patches, None)
     for offset, window in windows:
-        # Or a few bytes could claim to be any number of zeros.
-        if not (_touches(span, offset) or (waiting and (waiting[0], len(waiting[1])) == (offset, len(window)))):
-            raise DamagedFileError("damaged: part of the original is neither samples nor a patch")
-        while waiting and (start := waiting[0] - offset) < len(window):
-            window[start : start + len(waiting[1])] ^= np.frombuffer(waiting[1], np.uint8)
-            waiting = next(patches, None)
+        patches.apply(layout, offset, window)
         yield window.data
 
 
-def _touches(span: range, offset: int) -> bool:
-    return span.start < offset + WINDOW_BYTES and offset < span.stop
-
-
-def _drawn(media: Content, regions: Sequence[Region], size: int) -> Iterator[tuple[int, np.ndarray]]:
+def _drawn(media: Content, layout: OpenLayout, size: int) -> Iterator[tuple[int, np.ndarray]]:
     """The offset and the bytes of each window, with nothing in it but samples."""
-    form = media.form
-    check_regions(regions, _sample_count(form), np.dtype(form.sample_type), size, streamed=form.medium is Medium.AUDIO)
-    canvases = _canvases(media, regions)
+    canvases = _canvases(media, layout)
     waiting = next(canvases, None)
     for offset in range(0, size, WINDOW_BYTES):
         window = np.zeros(min(WINDOW_BYTES, size - offset), np.uint8)
@@ -167,15 +143,11 @@ def _drawn(media: Content, regions: Sequence[Region], size: int) -> Iterator[tup
         yield offset, window
 
 
-def _canvases(media: Content, regions: Sequence[Region]) -> Iterator[tuple[int, np.ndarray]]:
+def _canvases(media: Content, layout: OpenLayout) -> Iterator[tuple[int, np.ndarray]]:
     """Offsets and drawn bytes: an image's at once, and a sound's a block at a time."""
-    if isinstance(media, ImageContent):
-        yield span_of(regions).start, draw(regions, media.pixels)
-        return
-    done = 0
-    for block in media.blocks():
-        for region in regions if block.size else ():
-            axis = region.axes[0]._replace(length=block.size)
-            part = replace(region, start=region.start + done * axis.bit_step, axes=(axis,))
-            yield part.start // 8, draw([part], block)
-        done += block.size
+    offset = layout.span.start
+    for block in [media.pixels] if isinstance(media, ImageContent) else media.blocks():
+        if block.size:
+            canvas = layout.draw(block.astype(media.form.sample_type, copy=False))
+            yield offset, canvas[: layout.span.stop - offset]
+            offset += len(canvas)

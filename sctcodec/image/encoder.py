@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sctcodec.container.header import Layer
-from sctcodec.image.format.filters import AlgebraFilter, deblock, map_cells
+from sctcodec.image.format.filters import TileFilters
 from sctcodec.image.format.geometry import StepTable
-from sctcodec.image.format.model import load_model
 from sctcodec.image.format.parameters import Parameters, pack_parameters
 from sctcodec.image.format.samples import eight_bit_scale, to_coding_range
-from sctcodec.image.format.tile import ORIGIN_SCALE, PLANE_BORDER, Tile, extend_edges, pixels_to_planes
+from sctcodec.image.format.tile import ORIGIN_SCALE, PLANE_BORDER, OwnedTile, extend_edges, pixels_to_planes
 from sctcodec.image.search import perception, tuning
 from sctcodec.image.search.block_copy import is_repetitive, make_matcher
 from sctcodec.image.search.filter_fit import fit_kernels
@@ -34,7 +33,7 @@ SPARSEST_FIT = 31  # the filter is fitted on at least one row in this many
 
 @dataclass(frozen=True)
 class CodedTile:
-    tile: Tile
+    tile: OwnedTile
     data: bytes
     original: NDArray[np.float32]  # both are planes, in units of the base step
     decoded: NDArray[np.float32]
@@ -113,13 +112,10 @@ class FullEncoder(TileEncoder[Parameters]):
         original = tile.new_planes()
         pixels_to_planes(pixels, np.linalg.inv(parameters.to_samples).astype(np.float32), original)
         corner = original[:, PLANE_BORDER : 2 * PLANE_BORDER, PLANE_BORDER : 2 * PLANE_BORDER]
-        tile.origin = np.resize(np.rint(corner.mean(axis=(1, 2)) * ORIGIN_SCALE), 3).astype(int).tolist()
-        precision = self.precision(parameters, original[0], tile.padded_height, tile.padded_width, tile.shapes.cell)
-        model, matcher = (
-            load_model(parameters.model),
-            make_matcher(tile, original) if self.effort.angular_stride else None,
-        )
-        data, decoded = code_tile(tile, model, original, precision, matcher, self.effort, self.tune, counts)
+        tile.set_origin(np.resize(np.rint(corner.mean(axis=(1, 2)) * ORIGIN_SCALE), 3).astype(int).tolist())
+        precision = self.precision(parameters, original[0], *tile.padded_size, parameters.basis.sizes[0])
+        matcher = make_matcher(tile, original) if self.effort.angular_stride else None
+        data, decoded = code_tile(tile, parameters.model, original, precision, matcher, self.effort, self.tune, counts)
         return CodedTile(tile, data, original, decoded)
 
     def encode_tile(self, parameters: Parameters, index: int) -> EncodedTile:
@@ -132,11 +128,10 @@ class FullEncoder(TileEncoder[Parameters]):
         """The tile's share of the normal equations of the algebra filter."""
         if not self.effort.fitted_pixels:
             return np.zeros(1)
-        tile, decoded = coded.tile, coded.decoded
-        window = tile.height, tile.width, map_cells(tile), tile.shapes.cell
+        filters = TileFilters(coded.tile, coded.decoded)
         if parameters.deblocking:
-            deblock(decoded, *window, parameters.deblocking_tolerance)
-        extend_edges(decoded, tile.height, tile.width)
+            filters.deblock(parameters.deblocking_tolerance)
+        extend_edges(coded.decoded, *coded.tile.size)
         # An odd stride meets every row of a block.
         every = min(self.form.height * self.form.width // self.effort.fitted_pixels, SPARSEST_FIT) | 1
-        return AlgebraFilter(decoded, *window, parameters.noise_scale).gather(coded.original, every)
+        return filters.gather(parameters.noise_scale, coded.original, every)

@@ -1,12 +1,11 @@
 """An image's fields in the header, and how it is cut into tiles. It imports only the container."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Self
 
-from sctcodec.base.errors import NewerFileError
-from sctcodec.container.fields import Fields, pack_numbers
+from sctcodec.container.fields import pack_numbers
 from sctcodec.container.header import Form, Layer
 from sctcodec.container.limits import Limits, check_limit
 from sctcodec.methods import Medium
@@ -26,7 +25,7 @@ PLAIN_COLOURS = ("grey", "grey and alpha", "RGB", "RGBA")
 
 @dataclass(frozen=True)
 class ImageForm(Form):
-    medium, has_layers = Medium.IMAGE, True
+    medium = Medium.IMAGE
     part_name, lost_part_filling = "tiles", "opaque grey"
 
     height: int
@@ -37,15 +36,8 @@ class ImageForm(Form):
     colour: Colour = Colour.PLAIN
 
     @classmethod
-    def unpack(cls, fields: Fields, channels: int, sample_type: str, channel_axis: bool) -> Self:
-        height, width, colour = fields.number(1), fields.number(1), fields.number()
-        if colour > max(Colour):
-            raise NewerFileError(f"colour model {colour}")
-        if channels > MOST_IMAGE_CHANNELS:
-            raise NewerFileError(f"an image of {channels} channels")
-        if channels != {Colour.CMYK: 4, Colour.LAB: 3}.get(Colour(colour), channels):
-            raise fields.damaged("has a colour model that does not fit its channels")
-        return cls(height, width, channels, sample_type, channel_axis, Colour(colour))
+    def of(cls, fields: Mapping[str, int], channels: int, sample_type: str, channel_axis: bool) -> Self:
+        return cls(fields["height"], fields["width"], channels, sample_type, channel_axis, Colour(fields["colour"]))
 
     def pack(self) -> bytes:
         return pack_numbers(self.height, self.width, self.colour)

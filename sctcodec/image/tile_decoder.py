@@ -1,6 +1,5 @@
 """What the image decoders share: the loop over a layer's tiles, which goes on past a lost one when salvaging."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,11 +12,13 @@ from sctcodec.container.fields import Fields
 from sctcodec.container.header import Layer
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import ImageForm
+from sctcodec.native.host import OpenLayer
 
 if TYPE_CHECKING:
     from sctcodec.transforms.stored.base import Basis
 
 SMALLEST_TILE, LARGEST_TILE = 64, 2048  # of the lossy methods
+LARGEST_BLOCK = 1024
 
 
 def fits_blocks(layer: Layer, block_size: int) -> bool:
@@ -26,7 +27,9 @@ def fits_blocks(layer: Layer, block_size: int) -> bool:
 
 
 class TileDecoder:
-    """A method's constructor reads and checks the layer's parameters."""
+    """A method's constructor reads and checks the layer's parameters, and as a rule it does so by opening `core`."""
+
+    core: OpenLayer
 
     def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
         self.reader, self.layer_index, self.form = reader, layer_index, form
@@ -53,13 +56,12 @@ class TileDecoder:
 
     def decode_tile(self, part: bytes, tile: NDArray) -> None:
         """Fill in the pixels of one tile. A method whose filters cross the borders of tiles replaces `decode`."""
-        raise NotImplementedError
+        self.core.decode(0, part, tile)
 
 
-class LossyTileDecoder(TileDecoder, ABC):
+class LossyTileDecoder(TileDecoder):
     """A tile opens with its outliers, if the layer has any. They replace what the transform gives."""
 
-    basis: Basis
     has_outliers: bool
     no_data: float | None
 
@@ -68,13 +70,24 @@ class LossyTileDecoder(TileDecoder, ABC):
         fields = Fields(part, "a tile")
         return fields.blob() if self.has_outliers else b"", fields.rest()
 
+    def restore_outliers(self, part: bytes, tile: NDArray) -> None:
+        """Put them into their tile. Any other sample that equals `no_data` or a sentinel is moved off it."""
+        if (outliers := self.split(part)[0]) or self.no_data is not None:
+            from sctcodec.image.lossless.layer import put_outliers  # most files have no outliers
+
+            put_outliers(outliers, np.nan if self.no_data is None else self.no_data, tile)
+
+    def stored_basis(self) -> Basis:
+        from sctcodec.transforms.stored import unpack_basis
+
+        return unpack_basis(self.layer.basis, LARGEST_BLOCK)
+
     def blocks(self, index: int) -> NDArray[np.float64]:
         """Rows of (top, left, height, width, member, bits) for one tile."""
         rows, columns = self.places[index]
-        stream = self.split(self.reader.part(self.layer_index, index) or b"")[1]
-        found = self.measure(stream, *self.tile_shape(index))
+        found = self.measure(self.reader.part(self.layer_index, index) or b"", *self.tile_shape(index))
         return found + np.array([rows.start, columns.start, 0, 0, 0, 0])
 
-    @abstractmethod
-    def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
+    def measure(self, part: bytes, height: int, width: int) -> NDArray[np.float64]:
         """As `blocks`, from the tile's corner."""
+        raise NotImplementedError

@@ -10,7 +10,6 @@ from sctcodec import Transform, decode_audio, encode_audio
 from sctcodec.audio.describing import describe_audio_blocks
 from sctcodec.audio.encoding import write_audio
 from sctcodec.audio.form import AudioForm
-from sctcodec.audio.format.config import unpack_config
 from sctcodec.audio.search import layout, rate_control
 from sctcodec.base.errors import UsageError
 from sctcodec.base.options import Options
@@ -94,7 +93,7 @@ def test_the_fast_model_gives_the_same_samples_for_few_more_bytes(band, monkeypa
     ],
 )
 def test_the_fast_model_gets_only_what_it_was_fitted_to(band, options, model):
-    assert unpack_config(Reader(encode_audio(band[:500], RATE, **options)).header.layers[0]).model_number == model
+    assert Reader(encode_audio(band[:500], RATE, **options)).header.layers[0].parameters[0] == model
 
 
 def test_blocks_follow_the_signal():

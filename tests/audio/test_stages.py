@@ -1,15 +1,18 @@
 """Each compiled stage against a plain statement of what it does."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 
+from sctcodec import decode_audio
 from sctcodec.audio.form import AudioForm
+from sctcodec.audio.format.config import pack_config
 from sctcodec.audio.format.decisions import Decisions
 from sctcodec.audio.format.envelope import EnvelopeGrid, sine_window
-from sctcodec.audio.format.framing import block_table, forward_blocks, inverse_blocks, set_members
-from sctcodec.audio.format.part import blank_symbols
+from sctcodec.audio.format.framing import block_table, forward_blocks, set_members
+from sctcodec.audio.format.part import PRIMARY, Grouping, Part, blank_symbols, pack_part
 from sctcodec.audio.format.syntax import Stream, code_corrections
 from sctcodec.audio.search.costs import CELLS, Weighting, cheapest_path, spread_cells
 from sctcodec.audio.search.layout import choose_config, make_plan
@@ -18,6 +21,9 @@ from sctcodec.audio.search.quantiser import Quantiser
 from sctcodec.audio.search.tuning import PERCEPTUAL
 from sctcodec.base.options import Options
 from sctcodec.coding.tables import read_tables
+from sctcodec.container.header import Header
+from sctcodec.container.writer import write_pieces
+from sctcodec.theory.trigonometric import TYPES
 
 
 def config_for(**options):
@@ -32,6 +38,21 @@ def random_blocks(config, random, count=40):
     blocks = block_table(np.cumsum(sizes) - sizes, sizes, overlaps[:-1], overlaps[1:])
     set_members(blocks, random.integers(len(config.basis.members), size=count))
     return blocks
+
+
+def quantised(config, blocks, coefficients, weights):
+    symbols = blank_symbols(blocks, *coefficients.shape)
+    arrays = coefficients.astype(np.float32), weights.astype(np.float32)
+    Quantiser(config, PERCEPTUAL.quantiser, *arrays, 1, symbols).run(0, len(blocks), 1)
+    return symbols
+
+
+def inverse_blocks(config, coefficients, blocks):
+    """By the decoder. Even levels keep the quantiser in its first state, where each stands for twice itself."""
+    symbols = blank_symbols(blocks, 1, len(coefficients))
+    symbols.bands[..., :2] = 2, 64 - 2 * 20  # coded, with a step of 2^-20
+    symbols.levels[0] = 2 * np.rint(coefficients * 2**18)
+    return config.opened.restore(0, (0,), symbols)[0]
 
 
 @pytest.mark.parametrize(("name", "wave"), [("mdct", np.cos), ("mdst", np.sin)])
@@ -59,6 +80,22 @@ def test_any_blocks_keep_the_energy_and_invert(options):
 
 
 @pytest.mark.parametrize(
+    ("transform", "size"),
+    [
+        *product([*TYPES, "dft", "even"], (65, 100, 128)),
+        *product(("hadamard", "haar"), (16, 128)),
+        *((spec, None) for spec in ("gamma:601:-1", "extension:601:-1", "gamma:17:[[1,0],[0,1]]")),
+    ],
+)
+def test_the_core_inverts_what_numpy_transformed(transform, size):
+    config, random = config_for(transform=transform, block_size=size), np.random.default_rng(0)
+    blocks = random_blocks(config, random, 5)
+    signal = random.normal(size=blocks[:, 1].sum()).astype(np.float32)
+    coefficients = forward_blocks(config, [signal], 0, blocks)[0]
+    assert np.allclose(inverse_blocks(config, coefficients, blocks), signal, atol=1e-4)
+
+
+@pytest.mark.parametrize(
     "options",
     [{}, {"effort": 6}, {"tune": "snr"}, {"block_size": 1}, {"block_size": 9}, {"transform": "dct2+dst7+dct4+dft"}],
 )
@@ -69,9 +106,7 @@ def test_symbols_are_read_as_they_were_written(options, channels):
     length = blocks[:, 1].sum()
     scales = np.repeat(10 ** random.uniform(-6, 6, (2, channels, length // 300 + 1)), 300, axis=2)[..., :length]
     coefficients, weights = (random.standard_cauchy((channels, length)) * scales[0], scales[1])
-    written = blank_symbols(blocks, channels, length)
-    arrays = coefficients.astype(np.float32), weights.astype(np.float32)
-    Quantiser(config, PERCEPTUAL.quantiser, *arrays, 1, written).run(0, len(blocks), 1)
+    written = quantised(config, blocks, coefficients, weights)
     expected = written.bands.copy(), written.levels.copy()
     writer = Stream(config, channels)
     writer.code_layout(length, blocks.copy())
@@ -94,24 +129,35 @@ def test_every_level_has_room_in_the_fast_model_and_no_layer_overflows():
 
 
 def test_corrections_are_read_as_they_were_written():
-    model, random = config_for().model, np.random.default_rng(0)
+    config, random = config_for(), np.random.default_rng(0)
     written = [np.clip(random.standard_cauchy((n, 30, 9)), -15, 15).astype(np.int8) for n in (2, 1)]
-    writer = Decisions(model)
+    writer = Decisions(config)
     for corrections in written:
         code_corrections(writer, corrections.copy(), 40)
-    reader = Decisions(model, writer.finish())
+    reader = Decisions(config, writer.finish())
     for corrections in written:
         code_corrections(reader, read := np.zeros_like(corrections), 40)
         assert np.array_equal(read, corrections)
 
 
 def test_a_correction_scales_its_band_and_leaves_the_rest():
-    grid, times = EnvelopeGrid(256, 40, 200, 64), np.arange(4000)
+    grid, times = EnvelopeGrid(256, 40, 200, 64), np.arange(4096)
     inside, outside = np.sin(np.pi * 57 / 256 * times), np.sin(np.pi * 150 / 256 * times)
-    corrections = np.zeros(grid.shape(len(times)), np.int8)
-    corrections[5:, np.searchsorted(grid.edges, 57) - 1] = -2
-    grid.correct(signal := (inside + outside).astype(np.float32), corrections, 16)
-    assert np.array_equal(signal[: 5 * 256], (inside + outside).astype(np.float32)[: 5 * 256])
+    config = replace(config_for(transform="dct2", block_size=64), grid=grid)
+    blocks, stream = block_table(np.arange(0, 4096, 64), 64), Stream(config, 1)
+    coefficients = forward_blocks(config, [(inside + outside).astype(np.float32)], 0, blocks)
+    stream.code_layout(4096, blocks)
+    stream.code_blocks(quantised(config, blocks, coefficients, np.full((1, 4096), 1e8)), 0, len(blocks))
+    corrections, envelope = np.zeros((1, *grid.shape(4096)), np.int8), Decisions(config)
+    corrections[0, 5:, np.searchsorted(grid.edges, 57) - 1] = -2
+    code_corrections(envelope, corrections, 16)
+    part = Part(Grouping((PRIMARY,)), 0, (stream.finish(),))
+    header = Header(AudioForm(4096, 44100, 1, "float32", False), (pack_config(config, 1),))
+    plain, signal = (
+        decode_audio(b"".join(write_pieces(header, [pack_part(each)])))[0]
+        for each in (part, replace(part, fineness=16, corrections=envelope.finish()))
+    )
+    assert np.array_equal(signal[: 5 * 256], plain[: 5 * 256])
     assert np.allclose(signal[6 * 256 : 14 * 256], (inside / 2 + outside)[6 * 256 : 14 * 256], atol=0.02)
 
 

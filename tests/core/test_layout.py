@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parents[2]
 # A module may import only from its own entry and from those of lower ranks. The longest matching entry is its own.
 RANKS = [
     {"base", "version"},
-    {"methods"},
+    {"methods", "native"},
     {"theory", "container"},
     {"transforms", "coding", "image.form", "audio.form"},
     {"planning", "pipeline", "quantisers", "filters", "media"},

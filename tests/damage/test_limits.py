@@ -20,7 +20,7 @@ from sctcodec.base.number_files import read_arrays
 from sctcodec.container.chunks import HEADER, METADATA, PART, SIGNATURE, VERSION, pack_chunk
 from sctcodec.container.fields import deflate, pack_blob, pack_numbers
 from sctcodec.container.header import Header, pack_header
-from sctcodec.container.reader import MOST_PARTS_PER_SURVIVOR, Reader
+from sctcodec.container.reader import Reader
 from sctcodec.container.writer import write_pieces
 from sctcodec.image.jpeg import plan
 from sctcodec.image.jpeg.restoring import Restorer
@@ -84,7 +84,7 @@ def stored_jpeg(side):
     Image.radial_gradient("L").resize((16, 16)).save(jpeg := io.BytesIO(), "JPEG", quality=100)
     encode_file(io.BytesIO(jpeg.getvalue()), stored := io.BytesIO(), lossless=True)
     restorer = Restorer(reader := Reader(stored.getvalue()))
-    outline = plan.pack_outline(restorer.front, [replace(restorer.frames[0], height=side, width=side)])
+    outline = plan.pack_outline(bytes(restorer.head()), [replace(restorer.frames[0], height=side, width=side)])
     return b"".join(write_pieces(reader.header, [b"\0" + outline, reader.part(0, 1), reader.part(0, 2)]))
 
 
@@ -212,7 +212,7 @@ def test_salvage_needs_a_share_of_the_parts():
     def truncated(total, parts):
         return claim(sound(lossless=True), layer={"extent": 64}, frames=64 * total, parts=parts)
 
-    assert Reader(truncated(2 * MOST_PARTS_PER_SURVIVOR, 2), salvage=True).part(0, 1)
-    for total, parts in ((2 * MOST_PARTS_PER_SURVIVOR + 1, 2), (1, 0)):
+    assert Reader(truncated(2 * 1000, 2), salvage=True).part(0, 1)
+    for total, parts in ((2 * 1000 + 1, 2), (1, 0)):
         with pytest.raises(DamagedFileError, match=f"too little is left to salvage, {parts} of {total:,} parts"):
             Reader(truncated(total, parts), salvage=True)

@@ -21,8 +21,9 @@ from sctcodec.container.writer import write_pieces
 from sctcodec.files import packing
 from sctcodec.files.originals import Original, read_original, read_patches, rebuild
 from sctcodec.files.summary import checked_parts
-from sctcodec.media import layout, read_media
-from sctcodec.media.layout import Axis, Mapping, Region, pack_regions, span_of, unpack_regions
+from sctcodec.media import read_media
+from sctcodec.media.layout import Axis, Mapping, Region, pack_regions
+from sctcodec.native.rebuilding import OpenLayout
 from tests.frozen import reference
 from tests.frozen.reference.archive import restore
 
@@ -134,14 +135,14 @@ def rebuilt(data, limits=None):
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_the_layout_gives_every_sample_and_a_second_decoder_gives_the_file(archived, name, monkeypatch):
-    monkeypatch.setattr(layout, "VALUES_AT_ONCE", 500)
+def test_the_layout_gives_every_sample_and_a_second_decoder_gives_the_file(archived, name):
     data = archived(name, content := built(name) + (b" " * 4000 if name == "text.pgm" else ROOM))
     source = read_media(name, keep_colour=True)
     samples = decode_image(data) if info(data)["medium"] == "image" else decode_audio(data)[0]
     assert samples.tobytes() == b"".join(block.tobytes() for block in source.blocks())
     assert restore(data, samples) == rebuilt(data) == content
-    span = span_of(unpack_regions(read_original(reader := Reader(data)).layout))
+    original = read_original(reader := Reader(data))
+    span = OpenLayout(original.layout, reader.header.form, original.size).span
     assert span or name == "text.pgm"
     for offset, patch in read_patches(reader):
         assert not any(patch[max(span.start - offset, 0) : max(span.stop - offset, 0)])

@@ -1,5 +1,7 @@
 """Each compiled stage beside a plain NumPy twin, and the ways in which stages must agree with each other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -8,19 +10,27 @@ from sctcodec import Limits, decode_image, encode_image
 from sctcodec.base.options import Options
 from sctcodec.coding.simd.cpu import vector_path
 from sctcodec.coding.tables import read_tables
+from sctcodec.container.header import Header, Layer
+from sctcodec.container.writer import write_pieces
 from sctcodec.image import encoder as encoder_module
-from sctcodec.image.decoder import Patch, join_tiles
 from sctcodec.image.encoder import FullEncoder
 from sctcodec.image.form import ImageForm
-from sctcodec.image.format import filters
-from sctcodec.image.format.filters import deblock, map_cells
-from sctcodec.image.format.model import load_model
+from sctcodec.image.format.filters import TileFilters, pack_kernels
+from sctcodec.image.format.parameters import pack_parameters
 from sctcodec.image.format.reconstruct import reconstruct
 from sctcodec.image.format.syntax import read_tile, write_tile
 from sctcodec.image.format.tile import extend_edges
+from sctcodec.methods import Method
 
 SIDE = 128
 INSIDE = np.s_[:, 8 : 8 + SIDE, 8 : 8 + SIDE]
+# Each tap is (rows, columns, whether it reads the first channel, its limit).
+FIRST_TAPS = [
+    (y, x, False, 1.5)
+    for y, x in ((0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (1, 2), (1, -2), (2, 1), (2, -1), (0, 3), (3, 0))
+]
+LATER_TAPS = [(y, x, False, 1.5) for y, x in ((0, 1), (1, 0), (2, 2), (2, -2), (0, 3), (3, 0))]
+LATER_TAPS += [(y, x, True, 16) for y, x, _, _ in FIRST_TAPS[:6]]
 
 
 @pytest.fixture(scope="module", params=[{}, {"transform": "dst7"}, {"effort": 7}], ids=str)
@@ -37,13 +47,13 @@ def coded(request, photo):
 def test_the_decoder_rebuilds_what_the_encoder_predicted_from(coded):
     parameters, _, _, decoded, data = coded
     tile = parameters.new_tile(SIDE, SIDE)
-    read_tile(tile, load_model(parameters.model), data)
+    read_tile(tile, parameters.model, data)
     assert np.array_equal(reconstruct(tile)[INSIDE], decoded[INSIDE])
 
 
 def test_the_search_writes_what_its_tile_holds(coded):
     parameters, tile, _, _, data = coded
-    assert write_tile(tile, load_model(parameters.model)) == data
+    assert write_tile(tile, parameters.model) == data
 
 
 def filter_terms(planes, cells, channel):
@@ -61,7 +71,7 @@ def filter_terms(planes, cells, channel):
     edges = [(1.0 + np.minimum(places[a], (4 << cell[..., 2 + a]) - 1 - places[a])) ** -2 for a in (1, 0)]
     gates = [unit**0, activity, cosine, sine, cosine**2 + sine**2, *edges, cell[..., 5 + channel] / 255]
     taps = []
-    for y, x, reads_first, limit in filters.LATER_TAPS if channel else filters.FIRST_TAPS:
+    for y, x, reads_first, limit in LATER_TAPS if channel else FIRST_TAPS:
         plane = planes[0 if reads_first else channel]
         differences = [shifted(plane, s * y, s * x) - shifted(plane, 0, 0) for s in (1, -1)]
         taps.append(np.clip(differences, -limit * unit, limit * unit).sum(0))
@@ -70,14 +80,13 @@ def filter_terms(planes, cells, channel):
 
 def test_the_algebra_filter_and_its_sums_match_their_definition(coded):
     _, tile, original, decoded, _ = coded
-    cells, kernels = map_cells(tile), np.random.default_rng(0).normal(0, 0.1, (3, 12, 8)).astype(np.float32)
-    algebra_filter, filtered = (
-        filters.AlgebraFilter(decoded, SIDE, SIDE, cells, 4, 1),
-        np.empty((3, SIDE, SIDE), np.float32),
+    filters, kernels = (
+        TileFilters(tile, decoded),
+        np.random.default_rng(0).normal(0, 0.1, (3, 12, 8)).astype(np.float32),
     )
-    algebra_filter.filter(kernels, 0, filtered)
-    for channel, sums in enumerate(algebra_filter.gather(original, 1)):
-        terms, unit = filter_terms(decoded, cells, channel)
+    filtered = filters.filtered(1, kernels).swapaxes(0, 1)[..., :SIDE]
+    for channel, sums in enumerate(filters.gather(1, original, 1)):
+        terms, unit = filter_terms(decoded, filters.cells, channel)
         assert np.allclose(
             filtered[channel], decoded[INSIDE][channel] + np.tensordot(kernels[channel], terms), atol=0.02
         )
@@ -85,30 +94,21 @@ def test_the_algebra_filter_and_its_sums_match_their_definition(coded):
         assert np.allclose(np.triu(sums), np.triu(rows @ rows.T), rtol=1e-3, atol=0.5)
 
 
-def test_windows_filter_as_if_there_were_one_tile(coded):
-    _, tile, _, decoded, _ = coded
-    kernels = np.random.default_rng(1).normal(0, 0.1, (3, 12, 8)).astype(np.float32)
-
-    def filtered(patch):
-        layout = patch.height, patch.width, patch.cells, 4
-        deblock(patch.planes, *layout, 3)
-        extend_edges(patch.planes, patch.height, patch.width)
-        out = np.empty((3, patch.height, patch.planes.shape[2]), np.float32)
-        filters.AlgebraFilter(patch.planes, *layout, 1).filter(kernels, 0, out)
-        return out[..., : patch.width]
-
-    planes, cells = np.tile(decoded[INSIDE], (1, 2, 2))[:, :197, :250], np.tile(map_cells(tile), (2, 2, 1))
-
-    def patch(rows, columns):
-        within = [slice(span.start // 4, -(-span.stop // 4)) for span in (rows, columns)]
-        part = planes[:, rows, columns]
-        return Patch(np.pad(part, ((0, 0), (8, 8), (8, 16))), cells[*within].copy(), *part.shape[1:])
-
-    form, joined = ImageForm(197, 250, 3, "uint8"), np.full(planes.shape, np.nan, np.float32)
-    places = [form.tile(64, i) for i in range(form.part_count(64))]
-    for window in join_tiles((patch(*place) for place in places), places, form, 4):
-        joined[:, *window.target] = filtered(window.patch)[:, *window.source]
-    assert np.array_equal(joined, filtered(patch(*form.tile(256, 0))))
+def test_windows_filter_as_if_there_were_one_tile(photo):
+    """The encoder's filters see a whole tile. The decoder joins strips of it, with the same code as for tiles."""
+    options = Options(tune="psnr")
+    encoder = FullEncoder(photo[:197, 150:400, 1:2].copy(), options, FullEncoder.make_plan(options, 1), Limits())
+    weights = np.random.default_rng(1).integers(-30, 30, (1, 12, 8))
+    parameters = replace(encoder.at_step(20), deblocking=48, kernels=pack_kernels([8], weights))
+    coded = encoder.code_tile(parameters, 0)
+    filters = TileFilters(coded.tile, coded.decoded)
+    filters.deblock(parameters.deblocking_tolerance)
+    extend_edges(coded.decoded, 197, 250)
+    planes = filters.filtered(parameters.noise_scale, (weights / 256).astype(np.float32))[:, 0, :250]
+    expected = ((planes * np.float32(parameters.unit)).clip(0, 255) + np.float32(0.5)).astype(np.uint8)
+    layer = Layer(Method.IMAGE_FULL, 1, 256, parameters.basis.pack(), pack_parameters(parameters))
+    data = b"".join(write_pieces(Header(ImageForm(197, 250, 1, "uint8", False), (layer,)), [coded.data]))
+    assert np.array_equal(decode_image(data, threads=2), expected)
 
 
 @pytest.mark.parametrize("options", [{}, {"tune": "psnr", "effort": 7}, {"transform": "gamma:17:4"}])

@@ -26,10 +26,9 @@ def load_targets(patterns: list[str]) -> list:
 
 
 def prepare_process() -> None:
-    from tools.fuzz import files, seeds
+    from tools.fuzz import seeds
 
     seeds.register_plugins()
-    files.accept_any_samples()
 
 
 def seed(options: argparse.Namespace) -> int:

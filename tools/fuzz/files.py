@@ -18,10 +18,9 @@ from sctcodec import decode_file, info
 from sctcodec.audio.decoding import read_audio
 from sctcodec.audio.describing import describe_audio_blocks
 from sctcodec.base.errors import SctError
-from sctcodec.coding.lossless import part as exact_part
 from sctcodec.container.chunks import HEADER, METADATA, PART, SIGNATURE, VERSION, pack_chunk
 from sctcodec.container.fields import Fields, deflate, pack_blob, pack_numbers
-from sctcodec.container.header import Header, pack_header, unpack_header
+from sctcodec.container.header import Header, pack_header
 from sctcodec.container.reader import Reader
 from sctcodec.files.summary import LONGEST_BLOCK
 from sctcodec.image.decoding import read_image
@@ -40,16 +39,6 @@ WORK = (1 << 14,) * 256 + (1 << 21,)
 LARGEST_COMPUTED = 64  # of the blocks whose matrices the basis target works out
 
 
-class _AnyChecksum(bytes):
-    def __ne__(self, other: object) -> bool:
-        return False
-
-
-def accept_any_samples() -> None:
-    """A lossless part holds a checksum of its samples. Accepting any is the same as repairing it, at half the cost."""
-    exact_part.checksum = lambda data, prefix=b"": _AnyChecksum()
-
-
 def taken_apart(file: bytes) -> tuple[Header, list[bytes], dict[str, bytes]] | None:
     try:
         reader = Reader(file)
@@ -60,10 +49,6 @@ def taken_apart(file: bytes) -> tuple[Header, list[bytes], dict[str, bytes]] | N
     return reader.header, parts, reader.metadata
 
 
-def header_of(packed: bytes) -> Header:
-    return unpack_header(Fields(packed, "the header"))
-
-
 def repaired(data: bytes) -> bytes:
     """The file that an input stands for."""
     head, *pieces = data.split(SEPARATOR)
@@ -71,9 +56,12 @@ def repaired(data: bytes) -> bytes:
     chunks = [(HEADER, head)]
     for name, _, value in (piece.partition(b"=") for piece in pieces[:count]):
         chunks.append((METADATA, pack_blob(name) + pack_numbers(len(value)) + deflate(value)))
-    wanted = min(sum(header_of(head[1:]).part_counts), MOST_PARTS)
-    chunks += [(PART, part) for part in islice(cycle(pieces[count:] or [b""]), wanted)]
-    return _packed((kind, number, payload) for number, (kind, payload) in enumerate(chunks))
+
+    def with_parts(wanted: int) -> bytes:
+        parts = [(PART, part) for part in islice(cycle(pieces[count:] or [b""]), wanted)]
+        return _packed((kind, number, payload) for number, (kind, payload) in enumerate(chunks + parts))
+
+    return with_parts(min(sum(Reader(with_parts(1), salvage=True).header.part_counts), MOST_PARTS))
 
 
 def work_of(header: Header) -> int:
@@ -130,7 +118,7 @@ def _decode(reader: Reader, range_seed: bytes | None) -> bytes:
     return b"".join(block.tobytes() for block in blocks)
 
 
-def _container_seeds(file: bytes) -> Iterator[bytes]:
+def container_seeds(file: bytes) -> Iterator[bytes]:
     """Here a piece is a chunk: its kind, its number and its payload. The parts are not decoded, and so are cut."""
     if found := taken_apart(file):
         header, parts, metadata = found
@@ -170,7 +158,7 @@ def _run_basis(data: bytes) -> None:
 
 
 TARGETS = [
-    Target("container", _run_container, _container_seeds, longest=400),
+    Target("container", _run_container, container_seeds, longest=400),
     Target("basis", _run_basis, _basis_seeds, share=2, longest=600),
     *(
         Target(

@@ -5,6 +5,7 @@ An input is a few bytes of settings, any of which are valid, and then a coded st
 
 import io
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from random import Random
@@ -12,33 +13,37 @@ from random import Random
 import numpy as np
 
 from sctcodec import encode_audio, encode_image, get_transform
-from sctcodec.audio.format.config import NEWEST_MODEL, Config, unpack_config
-from sctcodec.audio.format.decisions import Decisions
-from sctcodec.audio.format.dequantiser import dequantise
+from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.envelope import LARGEST_FINENESS
-from sctcodec.audio.format.part import blank_symbols
-from sctcodec.audio.format.syntax import Stream, code_corrections
-from sctcodec.audio.lossless import LARGEST, TAP_GROUP
-from sctcodec.audio.lossless.predictor import GroupCoder
-from sctcodec.base.errors import SctError
-from sctcodec.coding.lossless.mapping import PLANE_BITS
+from sctcodec.audio.format.framing import LONGEST_BLOCK
+from sctcodec.audio.format.layer import FullLayer
+from sctcodec.audio.format.part import PRIMARY, SECONDARY, Grouping, Part, pack_part
+from sctcodec.audio.lossless.predictor import LosslessLayer
+from sctcodec.base.errors import DamagedFileError, SctError
+from sctcodec.coding.lossless.mapping import PLANE_BITS, Mapping
 from sctcodec.coding.plain.levels import code_levels
+from sctcodec.container.fields import pack_blob, pack_numbers
+from sctcodec.container.header import Layer
 from sctcodec.container.reader import Reader
 from sctcodec.image.fast.decoder import FastDecoder
-from sctcodec.image.format import model as image_models
-from sctcodec.image.format.filters import deblock, map_cells
+from sctcodec.image.form import ImageForm
+from sctcodec.image.format.filters import TileFilters
+from sctcodec.image.format.parameters import LARGEST_BLOCK
 from sctcodec.image.format.reconstruct import reconstruct
 from sctcodec.image.format.syntax import read_tile
-from sctcodec.image.format.tile import Shapes, Tile
+from sctcodec.image.format.tile import OwnedShapes, OwnedTile
 from sctcodec.image.jpeg.huffman import ScanReader, write_piece
 from sctcodec.image.jpeg.markers import read_frame
-from sctcodec.image.jpeg.model import MODELS, load_model
+from sctcodec.image.jpeg.model import MODELS
 from sctcodec.image.jpeg.plan import Frame, NotModelled, Scan
-from sctcodec.image.jpeg.syntax import read_levels
+from sctcodec.image.jpeg.syntax import Levels
 from sctcodec.image.lossless import COLOUR_BITS, REFIT_SHIFTS
-from sctcodec.image.lossless.tiles import Mode, TileCoder
+from sctcodec.image.lossless.layer import LosslessLayer as LosslessImage
+from sctcodec.image.lossless.tiles import Mode
 from sctcodec.methods import Method
+from sctcodec.native.host import OpenLayer
 from sctcodec.transforms.basis import make_basis
+from sctcodec.transforms.stored import read_basis
 from tools.fuzz.files import taken_apart
 from tools.fuzz.seeds import jpeg_files
 from tools.fuzz.target import Target, on_either_path
@@ -90,19 +95,19 @@ def _ends_of(method: Method, file: bytes) -> Iterator[bytes]:
 
 
 @cache
-def _shapes(number: int) -> tuple[Shapes, int, int]:
+def _shapes(number: int) -> tuple[OwnedShapes, int]:
     spec, sizes = IMAGE_BASES[number]
     basis = make_basis(get_transform(spec), sizes)
-    return Shapes(basis, (b"",) * 3), basis.sizes[0], len(basis.members)
+    return OwnedShapes(read_basis(basis, LARGEST_BLOCK), (b"",) * 3, ()), len(basis.members)
 
 
 def _image_transform(settings: bytes, stream: bytes) -> bytes:
     basis, colour, model, offsets, varied = _numbers(settings, len(IMAGE_BASES), 2, 4, 32, 2)
-    (shapes, cell, members), size = _shapes(basis), (_side(settings[8], 16), _side(settings[9], 20))
-    model = (*image_models.MODELS, *image_models.MODELS[-1:] * 3)[model]
-    tile = Tile(shapes, *size, 1 + 2 * colour, offsets % (1 << members) * (offsets > 15), varied, model > 1)
-    read_tile(tile, image_models.load_model(model), stream, False)
-    deblock(planes := reconstruct(tile), *size, map_cells(tile), cell, 1)
+    (shapes, members), size = _shapes(basis), (_side(settings[8], 16), _side(settings[9], 20))
+    model = 2 if model else 1
+    tile = OwnedTile(shapes, *size, 1 + 2 * colour, offsets % (1 << members) * (offsets > 15), varied, model > 1)
+    read_tile(tile, model, stream)
+    TileFilters(tile, planes := reconstruct(tile)).deblock(1)
     return planes.tobytes()
 
 
@@ -122,21 +127,28 @@ def _image_fast(settings: bytes, stream: bytes) -> bytes:
 
 
 @cache
-def _scheme(number: int, model: int) -> Config:
+def _sound_layer(number: int, model: int) -> Layer:
     layer = Reader(encode_audio(np.sin(np.arange(300.0)) / 2, 16000, **SOUND_OPTIONS[number])).header.layers[0]
-    return unpack_config(replace(layer, parameters=bytes([model]) + layer.parameters[1:]))
+    return replace(layer, parameters=bytes([model]) + layer.parameters[1:])
 
 
 def _audio_transform(settings: bytes, data: bytes) -> bytes:
-    options, model, pair, fineness = _numbers(settings, len(SOUND_OPTIONS), NEWEST_MODEL, 2, 4 * LARGEST_FINENESS)
-    scheme, channels = _scheme(options, model + 1), pair + 1
-    length, stream = scheme.padded(8 * _side(settings[4], 40)), Stream(scheme, channels, data)
-    symbols = blank_symbols(stream.code_layout(length), channels, length)
-    stream.code_blocks(symbols, 0, len(symbols.blocks))
-    if fineness < LARGEST_FINENESS:
-        corrections = np.zeros((channels, *scheme.grid.shape(length)), np.int8)
-        code_corrections(Decisions(scheme.model, data), corrections, fineness + 1)
-    return dequantise(scheme, symbols, np.arange(channels, dtype=np.uint32)).tobytes()
+    options, model, pair, fineness = _numbers(settings, len(SOUND_OPTIONS), 2, 2, 4 * LARGEST_FINENESS)
+    layer, form = _sound_layer(options, model + 1), AudioForm(8 * _side(settings[4], 40), 16000, pair + 1, "float32")
+    opened = FullLayer(form, layer, read_basis(layer.basis, LONGEST_BLOCK))
+    corrections = (fineness + 1, data) if fineness < LARGEST_FINENESS else (0, b"")
+    rows = np.zeros((form.channels, form.frames + -form.frames % opened.cell + 2 * opened.margin))
+    opened.decode(0, pack_part(Part(Grouping((PRIMARY, SECONDARY)[: pair + 1]), 0, (data,), *corrections)), rows)
+    return rows.tobytes()
+
+
+def _planes(layer: OpenLayer, tops: list[int], shape: tuple[int, ...], coded: bytes) -> bytes:
+    """The samples are all there before their checksum is found to be wrong."""
+    mappings = [pack_numbers(Mapping.STEPS, top) + bytes([0, 0, 0, 0, 1, 0, 0, 0, 0]) for top in tops]
+    samples = np.zeros((*shape, len(tops)), np.int32)
+    with suppress(DamagedFileError):
+        layer.decode(0, b"".join([bytes(4), b"\1", *mappings, coded]), samples)
+    return samples.tobytes()
 
 
 def _image_lossless(settings: bytes, stream: bytes) -> bytes:
@@ -144,17 +156,18 @@ def _image_lossless(settings: bytes, stream: bytes) -> bytes:
     tops = [TOPS[top] for top in tops[: channels + 1]]
     if mode == Mode.SCREEN and sum(top.bit_length() for top in tops) > COLOUR_BITS:
         tops = [min(top, 255) for top in tops]
-    planes = np.zeros((len(tops), _side(settings[8], 4), _side(settings[9], 10)), np.int32)
-    TileCoder(planes, tops, Mode(mode), REFIT_SHIFTS[refit_shift]).decode(stream)
-    return planes.tobytes()
+    layer = Layer(Method.IMAGE_LOSSLESS, len(tops), 64, parameters=pack_numbers(1, REFIT_SHIFTS[refit_shift]))
+    shape = _side(settings[8], 4), _side(settings[9], 10)
+    return _planes(LosslessImage(ImageForm(*shape, len(tops), "int32"), layer), tops, shape, bytes([mode]) + stream)
 
 
 def _audio_lossless(settings: bytes, stream: bytes) -> bytes:
-    pair, order, groups, *tops = _numbers(settings, 2, 256, LARGEST.tap_groups, len(TOPS), len(TOPS))
-    tops, order = [TOPS[top] for top in tops[: pair + 1]], 1 + order % LARGEST[pair]
-    planes = np.zeros((len(tops), _side(settings[9], 40)), np.int32)
-    GroupCoder(planes, tops, order, TAP_GROUP * (groups + 1)).decode(stream)
-    return planes.tobytes()
+    pair, order, groups, *tops = _numbers(settings, 2, 256, 64, len(TOPS), len(TOPS))
+    form, tops = AudioForm(_side(settings[9], 40), 8000, pair + 1, "int32"), [TOPS[top] for top in tops[: pair + 1]]
+    layer = Layer(
+        Method.AUDIO_LOSSLESS, pair + 1, 256, b"", pack_numbers(1, 1 + order % 35, 1 + order % 17, 1 + groups)
+    )
+    return _planes(LosslessLayer(form, layer), tops, (form.frames,), pack_blob(stream))
 
 
 def _plain(settings: bytes, stream: bytes) -> bytes:
@@ -169,7 +182,7 @@ def _jpeg_levels(settings: bytes, stream: bytes) -> bytes:
     first = (rows + 1) * (down + 1), (columns + 1) * (across + 1)
     planes = [np.zeros((*shape, 64), np.int16) for shape in (first, *[(rows + 1, columns + 1)] * count)]
     steps = [(settings[6 + index :] * 64)[:64].replace(b"\0", b"\1") for index in range(len(planes))]
-    read_levels(planes, steps, load_model(MODELS[model]), stream)
+    Levels(planes, steps, MODELS[model]).read(stream)
     return b"".join(plane.tobytes() for plane in planes)
 
 

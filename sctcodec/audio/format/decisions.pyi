@@ -1,11 +1,11 @@
-import numpy as np
+from typing import Any
 
-from sctcodec.audio.format.config import Model
+import numpy as np
 
 HEADS: int
 
 class Decisions:
-    def __init__(self, model: Model, data: bytes | None = None, trace: np.ndarray | None = None) -> None: ...
+    def __init__(self, config: Any, data: bytes | None = None, trace: np.ndarray | None = None) -> None: ...
     @property
     def size(self) -> int: ...
     @property

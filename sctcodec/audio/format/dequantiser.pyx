@@ -1,14 +1,11 @@
 """From symbols back to coefficients: TCQ reconstruction, noise substitution and filling, and the stereo rotation."""
 
-import numpy as np
-
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t
 
 from sctcodec.audio.format.bands cimport (
-    CODED, LONGEST_BLOCK, NOISE, SIZE, START, Band, Banding, cosine, fill_amplitude, noise_amplitude,
+    CODED, COLUMNS, LONGEST_BLOCK, NOISE, SIZE, START, Band, Banding, cosine, fill_amplitude, noise_amplitude,
     reconstruction_point, resize_banding, sine, start_banding, step_size,
 )
-from sctcodec.coding.simd.cpu cimport use_avx2
 from sctcodec.coding.trellis cimport trellis_next, trellis_value
 
 
@@ -74,22 +71,14 @@ cdef void restore_block "restore_block"(void* data, bint avx2, int start) noexce
         _rotate_back(&group.banding, group.bands + start, group.values + start, group.values + group.length + start)
 
 
-def dequantise(config, symbols, const uint32_t[::1] seeds):
-    """The coefficients of each channel. Noise at position p of a channel is drawn from its seed + p."""
-    cdef const int[:, ::1] blocks = symbols.blocks
-    cdef const uint8_t[:, :, ::1] bands = symbols.bands
-    cdef const int32_t[:, ::1] levels = symbols.levels
-    result = np.zeros(symbols.levels.shape, np.float32)
-    cdef float[:, ::1] values = result
+cdef void dequantise(bint avx2, Spacing spacing, Symbols symbols, const uint32_t* seeds, float* values) noexcept nogil:
+    """The coefficients of each channel, into zeros. Noise at position p of a channel is drawn from its seed + p."""
     cdef Group group
-    cdef bint avx2 = use_avx2()
     cdef int index
-    group.channels, group.length = result.shape
-    group.bands, group.levels = <Band*>&bands[0, 0, 0], &levels[0, 0]
-    group.seeds, group.values = &seeds[0], &values[0, 0]
-    start_banding(&group.banding, config.spacing)
-    with nogil:
-        for index in range(blocks.shape[0]):
-            resize_banding(&group.banding, blocks[index, SIZE])
-            inlined_restore_block(&group, avx2, blocks[index, START])
-    return result
+    group.channels, group.length = symbols.channels, symbols.length
+    group.bands, group.levels = symbols.bands, symbols.levels
+    group.seeds, group.values = seeds, values
+    start_banding(&group.banding, spacing)
+    for index in range(symbols.count):
+        resize_banding(&group.banding, symbols.blocks[index * COLUMNS + SIZE])
+        inlined_restore_block(&group, avx2, symbols.blocks[index * COLUMNS + START])

@@ -2,6 +2,7 @@
 
 Above a kilohertz or two the ear follows a band's envelope rather than its waveform. Quantisation noise makes that
 flutter, and noise substituted in a long block has none of its own. One gain mends what would take many coefficients.
+envelope.c applies the gains.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,6 @@ import numpy as np
 from sctcodec.audio.format.framing import BATCH_SAMPLES, overlapping_rows
 
 LARGEST_FINENESS = 96
-LARGEST_RISE = 4.0  # in octaves of amplitude
 
 
 @dataclass(frozen=True)
@@ -35,22 +35,6 @@ class EnvelopeGrid:
     def shape(self, length: int) -> tuple[int, int]:
         """The frames and bands of a segment."""
         return max(length // self.hop - 1, 0), len(self.edges) - 1
-
-    def correct(self, signal: np.ndarray, corrections: np.ndarray, fineness: int) -> None:
-        """Change a signal in place. Only the difference is synthesised, so frames without corrections do not change."""
-        from scipy.fft import irfft  # slow to import, and not needed by every file
-
-        gains = np.exp2(np.minimum(corrections * correction_unit(fineness), LARGEST_RISE), dtype=np.float32) - 1
-        widths, window = 2 * np.diff(self.edges, prepend=0, append=self.hop + 1), sine_window(2 * self.hop)
-        gains, hops = np.pad(gains, ((0, 0), (1, 1))), signal[: (len(gains) + 1) * self.hop].reshape(-1, self.hop)
-        for spectra in short_spectra(signal.copy(), window):
-            count = len(spectra)
-            spectra *= np.repeat(gains[:count], widths, axis=1)
-            changes = irfft(spectra.view(np.complex64), overwrite_x=True)
-            changes *= window
-            hops[:count] += changes[:, : self.hop]
-            hops[1 : count + 1] += changes[:, self.hop :]
-            gains, hops = gains[count:], hops[count:]
 
 
 def correction_unit(fineness: int) -> float:

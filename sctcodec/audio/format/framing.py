@@ -14,7 +14,7 @@ from sctcodec.audio.form import AudioForm
 from sctcodec.audio.format.lapping import Lapping
 from sctcodec.container.fields import Fields
 from sctcodec.container.header import Layer
-from sctcodec.transforms.stored import unpack_basis
+from sctcodec.transforms.stored import read_basis, unpack_basis
 from sctcodec.transforms.stored.base import Basis
 
 LONGEST_BLOCK = 8192
@@ -57,16 +57,7 @@ class Framing:
 
 @lru_cache(maxsize=8)
 def _lapping(basis: Basis, overlaps: tuple[int, ...], window: int) -> Lapping:
-    angles = [np.concatenate([_angles(member, reach, window / 16) for reach in overlaps]) for member in basis.members]
-    return Lapping(overlaps, np.array(angles), [member.odd for member in basis.members])
-
-
-def _angles(member: Basis, reach: int, steepness: float) -> np.ndarray:
-    """By distance from a border. Their sines are the window inside a block, and their cosines that outside it."""
-    if reach and (window := member.window(2 * reach)) is not None:
-        return np.arctan2(window[reach:], window[reach - 1 :: -1])
-    distance = (np.arange(reach) + 0.5) / max(reach, 1)
-    return np.pi / 4 * (1 + (1 - steepness) * distance + steepness * np.sin(np.pi / 2 * distance))
+    return Lapping(read_basis(basis, LONGEST_BLOCK), overlaps, window)
 
 
 def longest_segment(channels: int) -> int:
@@ -136,14 +127,3 @@ def forward_blocks(framing: Framing, signals: list[np.ndarray], origin: int, blo
         for signal, row in zip(signals, coefficients, strict=True):
             overlapping_rows(row, batch[0, SIZE])[batch[:, START]] = transform_batch(framing, signal, origin, batch)
     return coefficients
-
-
-def inverse_blocks(framing: Framing, coefficients: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """The signal, with room for the longest overlap at each end."""
-    margin = framing.overlaps[-1]
-    signal = np.zeros(len(coefficients) + 2 * margin, np.float32)
-    for rows in batches(blocks):
-        batch = blocks[rows]
-        folded = _member(framing, batch).inverse(overlapping_rows(coefficients, batch[0, SIZE])[batch[:, START]])
-        framing.lapping.unfold(signal, margin, batch, np.ascontiguousarray(folded))
-    return signal

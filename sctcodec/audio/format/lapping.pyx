@@ -7,10 +7,11 @@ unfolding and adding both gives the signal back: time-domain aliasing cancellati
 import numpy as np
 
 cimport cython
-
 from libc.string cimport memcpy
 
 from sctcodec.audio.format.bands cimport RIGHT_WINDOW, LEFT, LEFT_WINDOW, RIGHT, SIZE, START
+from sctcodec.native.core cimport sct_allocate, sct_window
+from sctcodec.native.host cimport ReadBasis, Task
 
 cdef struct Border:
     int reach
@@ -18,27 +19,60 @@ cdef struct Border:
     const float* outer
 
 
+cdef void fill_windows(Job* job, Windows* windows, const Basis* basis, int steepness) noexcept nogil:
+    """For the overlaps that it lists. `steepness` is in sixteenths."""
+    cdef int member, i, at
+    for i in range(windows.count):
+        windows.offsets[i + 1] = windows.offsets[i] + windows.overlaps[i]
+    windows.inner = <float*>sct_allocate(job, basis.member_count * windows.offsets[windows.count], sizeof(float))
+    windows.outer = <float*>sct_allocate(job, basis.member_count * windows.offsets[windows.count], sizeof(float))
+    for member in range(0 if job.error else basis.member_count):
+        for i in range(windows.count):
+            at = member * windows.offsets[windows.count] + windows.offsets[i]
+            sct_window(
+                job, basis.members[member].down, windows.overlaps[i], steepness / 16.0, windows.inner + at,
+                windows.outer + at,
+            )
+
+
+cdef inline Border _border(const Windows* windows, int member, int overlap) noexcept nogil:
+    cdef int at = member * windows.offsets[windows.count] + windows.offsets[overlap]
+    return Border(windows.overlaps[overlap], windows.inner + at, windows.outer + at)
+
+
+cdef void unfold_block(const Windows* windows, float* signal, const int* block, const float* row) noexcept nogil:
+    """The transpose of the fold, added to the signal."""
+    cdef Border left = _border(windows, block[LEFT_WINDOW], block[LEFT])
+    cdef Border right = _border(windows, block[RIGHT_WINDOW], block[RIGHT])
+    cdef float* x = signal + block[START]
+    cdef Py_ssize_t size = block[SIZE], j
+    for j in range(left.reach, size - right.reach):
+        x[j] += row[j]
+    for j in range(left.reach):
+        x[j] += left.inner[j] * row[j]
+        x[-1 - j] += left.outer[j] * row[j]
+    x, row = x + size, row + size
+    for j in range(right.reach):
+        x[-1 - j] += right.inner[j] * row[-1 - j]
+        x[j] -= right.outer[j] * row[-1 - j]
+
+
 @cython.final
-cdef class Lapping:
+cdef class Lapping(Task):
     """Moves blocks of one size between a signal and the rows of an array.
 
     The starts of blocks are counted from `origin` in the signal, which must reach as far as their overlaps do.
     """
 
-    cdef int[::1] overlaps
-    cdef int[::1] offsets
-    cdef float[:, ::1] inner  # each member's window inside a block, by overlap and distance from the border
-    cdef float[:, ::1] outer  # and outside it, negated where the member is odd
+    cdef Windows windows
 
-    def __init__(self, overlaps, angles, odd):
-        self.overlaps = np.array(overlaps, np.intc)
-        self.offsets = np.cumsum((0, *overlaps), dtype=np.intc)
-        self.inner = np.sin(angles).astype(np.float32)
-        self.outer = (np.cos(angles) * np.where(odd, -1, 1)[:, None]).astype(np.float32)
-
-    cdef inline Border _border(self, int member, int overlap) noexcept nogil:
-        cdef int offset = self.offsets[overlap]
-        return Border(self.overlaps[overlap], &self.inner[member, offset], &self.outer[member, offset])
+    def __init__(self, ReadBasis basis, overlaps, int steepness):
+        super().__init__()
+        for index, reach in enumerate(overlaps):
+            self.windows.overlaps[index] = reach
+        self.windows.count = len(overlaps)
+        fill_windows(&self.job, &self.windows, basis.basis, steepness)
+        self.check()
 
     def fold(self, const float[::1] signal, int origin, const int[:, ::1] blocks):
         cdef int size = blocks[0, SIZE], i, j
@@ -50,8 +84,8 @@ cdef class Lapping:
         with nogil:
             for i in range(blocks.shape[0]):
                 x, row = &signal[origin + blocks[i, START]], &rows[i, 0]
-                left = self._border(blocks[i, LEFT_WINDOW], blocks[i, LEFT])
-                right = self._border(blocks[i, RIGHT_WINDOW], blocks[i, RIGHT])
+                left = _border(&self.windows, blocks[i, LEFT_WINDOW], blocks[i, LEFT])
+                right = _border(&self.windows, blocks[i, RIGHT_WINDOW], blocks[i, RIGHT])
                 memcpy(row, x, size * sizeof(float))
                 for j in range(left.reach):
                     row[j] = left.inner[j] * x[j] + left.outer[j] * x[-1 - j]
@@ -61,22 +95,7 @@ cdef class Lapping:
         return result
 
     def unfold(self, float[::1] signal, int origin, const int[:, ::1] blocks, const float[:, ::1] rows):
-        """The transpose of `fold`, added to the signal."""
-        cdef int size = blocks[0, SIZE], i, j
-        cdef float* x
-        cdef const float* row
-        cdef Border left, right
+        cdef int i
         with nogil:
             for i in range(blocks.shape[0]):
-                x, row = &signal[origin + blocks[i, START]], &rows[i, 0]
-                left = self._border(blocks[i, LEFT_WINDOW], blocks[i, LEFT])
-                right = self._border(blocks[i, RIGHT_WINDOW], blocks[i, RIGHT])
-                for j in range(left.reach, size - right.reach):
-                    x[j] += row[j]
-                for j in range(left.reach):
-                    x[j] += left.inner[j] * row[j]
-                    x[-1 - j] += left.outer[j] * row[j]
-                x, row = x + size, row + size
-                for j in range(right.reach):
-                    x[-1 - j] += right.inner[j] * row[-1 - j]
-                    x[j] -= right.outer[j] * row[-1 - j]
+                unfold_block(&self.windows, &signal[origin], &blocks[i, 0], &rows[i, 0])

@@ -9,7 +9,8 @@ from libc.stdlib cimport abs
 from libc.string cimport memcpy
 
 from sctcodec.audio.format.contexts cimport RecentLevels, InputRows, bin_group_inputs, level_inputs, push_recent
-from sctcodec.audio.format.decisions cimport LEVEL_NETWORK, Decisions, Record, record_context
+from sctcodec.audio.format.decisions cimport HEAD_COUNT, LEVEL_NETWORK, Decider, Record, record_context
+from sctcodec.audio.format.settings cimport BinGroupModel
 from sctcodec.coding.network cimport (
     LOGIT_LIMIT, WIDTH, Features, Head, Layer, head_learn, head_logit, layer_sums, network_run,
 )
@@ -35,10 +36,6 @@ cdef enum:
 # What a trace's rows hold, after the numbers of the networks.
 cdef enum:
     TRACED_BAND = 6, TRACED_GROUP, TRACED_BIN
-
-cdef struct BinGroupModel:
-    const Layer* layers  # the third takes the band's context
-    const uint16_t* starts  # the CDFs, by row and bucket, in units of 2^-15
 
 # What the levels of a channel's block share.
 cdef struct LevelState:
@@ -94,13 +91,13 @@ cdef inline int code_magnitude(Coder* coder, LevelState* state, int bucket, int 
 
 
 cdef inline void code_bins(
-    Decisions self, bint avx2, bint writing, LevelState* state, size_t low, size_t high, int32_t* levels,
+    Decider* self, bint avx2, bint writing, LevelState* state, size_t low, size_t high, int32_t* levels,
     int* magnitudes,
 ) noexcept nogil:
     """Model 1. A writer knows its levels already, so it can give the network many contexts at once."""
-    cdef const Layer* layers = <const Layer*>&self.layers[<int>LEVEL_NETWORK, 0, 0]
+    cdef const Layer* layers = self.layers + 2 * <int>LEVEL_NETWORK
     cdef const uint16_t* logistic = &self.logistic[<int>LOGIT_LIMIT]
-    cdef Head* heads = <Head*>&self.heads[<int>LEVEL_NETWORK, 0, 0]
+    cdef Head* heads = self.heads + <int>LEVEL_NETWORK * <int>HEAD_COUNT
     cdef Coder coder = self.coder
     cdef RecentLevels recent = state.recent
     cdef Record* records = NULL
@@ -119,7 +116,7 @@ cdef inline void code_bins(
             memcpy(inputs + i * WIDTH + 24, self.inputs + 24, 8)
             if writing:
                 magnitudes[low + i] = push_recent(&recent, levels[low + i])
-            if writing and self.tracing:
+            if writing and self.trace != NULL:
                 bucket = bucket_of(abs(levels[low + i]) >> shifts[i])
                 records = record_context(self, LEVEL_NETWORK, inputs + i * WIDTH)
                 records.asked = ((<uint64_t>1 << min(bucket + 1, <int>BUCKETS)) - 1) << firsts[i]
@@ -186,7 +183,7 @@ cdef inline int _code_level(
 
 
 cdef inline void _record_bin(
-    Decisions self, const RecentLevels* recent, int place, int shift, int bucket
+    Decider* self, const RecentLevels* recent, int place, int shift, int bucket
 ) noexcept nogil:
     cdef int32_t[8] numbers = [
         recent.last[0], recent.last[1], recent.last[2], place, shift, _quantiser(recent.state, shift), bucket, 0
@@ -195,7 +192,7 @@ cdef inline void _record_bin(
 
 
 cdef inline void code_bin_groups(
-    Decisions self, bint avx2, bint writing, BinGroupModel bin_groups, LevelState* state, size_t low, size_t high,
+    Decider* self, bint avx2, bint writing, BinGroupModel bin_groups, LevelState* state, size_t low, size_t high,
     int32_t* levels, int* magnitudes,
 ) noexcept nogil:
     """Model 2. The band's context is in `self.inputs`, and its share of the first layer is summed only once."""
@@ -207,18 +204,18 @@ cdef inline void code_bin_groups(
     cdef size_t k
     cdef int shift, row, level
     coder.writing = writing  # now the compiler knows it
-    if writing and self.tracing:
+    if writing and self.trace != NULL:
         record_context(self, TRACED_BAND, self.inputs)
     layer_sums(avx2, bin_groups.layers + 2, self.inputs, shared)
     while low < high:
         shift = bin_group_inputs(&state.rows, &recent, low, high, inputs)
-        if writing and self.tracing:
+        if writing and self.trace != NULL:
             record_context(self, TRACED_GROUP, inputs)
         network_run(avx2, bin_groups.layers, shared, inputs, 1, &features)
         for k in range(low, min(low + GROUP_BINS, high)):
             row = _cdf_row(&state.rows, &recent, features.values + TERMS * (k - low), shift)
             level = levels[k] if writing else 0
-            if writing and unlikely(self.tracing):
+            if writing and unlikely(self.trace != NULL):
                 _record_bin(self, &recent, k - low, shift, bucket_of(abs(level) >> shift))
             level = _code_level(&coder, state, bin_groups.starts + STARTS * row, shift, level)
             if not writing:

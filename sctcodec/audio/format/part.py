@@ -1,4 +1,7 @@
-"""What one segment holds: the channels' roles, a gain, each group's symbols, and the envelope's corrections."""
+"""What one segment holds: the channels' roles, a gain, each group's symbols, and the envelope's corrections.
+
+This writes it, and layer.pyx reads it.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sctcodec.audio.format.envelope import LARGEST_FINENESS
 from sctcodec.container.fields import Fields, pack_blob, pack_numbers
 
 GAINS_PER_OCTAVE = 256
@@ -33,21 +35,8 @@ class Grouping:
         secondaries = {primary: (channel,) for channel, primary in self._linked(SECONDARY)}
         return [(channel, *secondaries.get(channel, ())) for channel, role in enumerate(self.roles) if role == PRIMARY]
 
-    @property
-    def copies(self) -> list[tuple[int, int]]:
-        """Pairs of a channel and its source, ascending."""
-        return list(self._linked(COPY))
-
     def pack(self) -> bytes:
         return pack_numbers(*self.roles)
-
-
-def unpack_grouping(fields: Fields, channels: int) -> Grouping:
-    grouping = Grouping(tuple(fields.number(0, 2 * channel + 1) for channel in range(channels)))
-    secondaries = sum(role >= COPY and role % 2 == SECONDARY % 2 for role in grouping.roles)
-    if sum(len(group) - 1 for group in grouping.groups) != secondaries:
-        raise fields.damaged("pairs its channels wrongly")
-    return grouping
 
 
 @dataclass(frozen=True)
@@ -102,16 +91,3 @@ def pack_part(part: Part) -> bytes:
         return part.grouping.pack()
     numbers = pack_gain(part.gain) + pack_numbers(part.fineness)
     return b"".join([part.grouping.pack(), numbers, *map(pack_blob, part.streams), part.corrections])
-
-
-def unpack_part(data: bytes, channels: int) -> Part:
-    fields = Fields(data, "a segment")
-    grouping = unpack_grouping(fields, channels)
-    if not grouping.groups:
-        fields.end()
-        return Part(grouping)
-    gain, fineness = unpack_gain(fields), fields.number(0, LARGEST_FINENESS)
-    streams = tuple(fields.blob() for _ in grouping.groups)
-    if not fineness:
-        fields.end()
-    return Part(grouping, gain, streams, fineness, fields.rest())

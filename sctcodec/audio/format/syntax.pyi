@@ -1,17 +1,16 @@
+from typing import Any
+
 import numpy as np
 
-from sctcodec.audio.format.config import Config
 from sctcodec.audio.format.decisions import Decisions
 from sctcodec.audio.format.part import Symbols
 
 class Stream(Decisions):
     def __init__(
-        self, config: Config, channels: int, data: bytes | None = None, trace: np.ndarray | None = None
+        self, config: Any, channels: int, data: bytes | None = None, trace: np.ndarray | None = None
     ) -> None: ...
-    def code_layout(
-        self, length: int, blocks: np.ndarray | None = None, bits: np.ndarray | None = None
-    ) -> np.ndarray: ...
-    def code_blocks(self, symbols: Symbols, first: int, last: int, bits: np.ndarray | None = None) -> None: ...
+    def code_layout(self, length: int, blocks: np.ndarray | None = None) -> np.ndarray: ...
+    def code_blocks(self, symbols: Symbols, first: int, last: int) -> None: ...
 
 LARGEST_CORRECTION: int
 

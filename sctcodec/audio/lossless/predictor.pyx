@@ -1,12 +1,21 @@
 """Coding one channel or a pair by a cascade of predictors: least squares (OLS), a long LMS filter, and a short one."""
 
+import numpy as np
+
 from libc.stdint cimport int16_t, int32_t, int64_t
 from libc.string cimport memmove
 
 from sctcodec.coding.lossless.arithmetic cimport clamp, magnitude
-from sctcodec.coding.lossless.least_squares cimport MOST_PENDING, LeastSquares
+from sctcodec.coding.lossless.least_squares cimport (
+    MOST_PENDING, LeastSquares, enter_region, new_least_squares, observe, predict_target,
+)
 from sctcodec.coding.lossless.residuals cimport Spread, code_high_bits, expect, learn, start_spread
+from sctcodec.coding.lossless.unpacking cimport Planes, lossless_parameters, unpack_part
 from sctcodec.coding.range_coder cimport Coder, finish_writing, start_reading, start_writing
+from sctcodec.native.core cimport (
+    Allocation, Bytes, Decoder, Fields, Job, View, sct_allocate, sct_blob, sct_free_since, sct_no_more, sct_number,
+)
+from sctcodec.native.host cimport OpenLayer, Task
 
 cdef extern from "sctcodec/audio/lossless/filter.h" nogil:
     int32_t sct_filter(bint vector, int16_t* weights, const int16_t* history, int taps, int16_t step)
@@ -24,6 +33,12 @@ cdef enum:
     QUICK_TAPS = 32
     QUICK_GAIN = 8
     FULL_TRUST = 65536
+    TAP_GROUP = 16
+    MOST_SEGMENT_SAMPLES = 1 << 23
+
+# The OLS order for one channel and for each of a pair, and the long LMS filter's length in TAP_GROUPs.
+cdef struct Sizes:
+    int single_order, pair_order, tap_groups
 
 # A normalised LMS filter. Errors are divided by their recent size, so 16 bits suffice at any depth and loudness.
 cdef struct LmsFilter:
@@ -91,58 +106,50 @@ cdef inline void update_channel(Channel* own, int64_t value) noexcept nogil:
     own.last = value
 
 
-cdef class GroupCoder:
-    """For one or two planes. The inputs of each are its latest sample and its last `order` - 1 differences."""
+cdef void code_group(Job* job, Coder* coder, Planes planes, int first, const Sizes* sizes) noexcept nogil:
+    """Planes `first` and, if there is one, the next: channel layouts list left and right side by side.
 
-    cdef Coder coder
-    cdef int32_t[:, ::1] planes
-    cdef LeastSquares fit
-    cdef Channel channels[2]
-    cdef int taps
-
-    def __init__(self, int32_t[:, ::1] planes, tops, int order, int taps):
-        cdef int count = len(tops)
-        cdef int c
-        self.planes, self.taps = planes, taps
-        self.fit = LeastSquares(count * order, count, 1, PERIOD, MEMORY, RIDGE)
-        for c in range(count):
-            start_spread(&self.channels[c].spread, tops[c], AVERAGES + 2 * count - 1, SPREAD_RATE)
-            self.channels[c].slow.position = self.channels[c].quick.position = MOST_TAPS + 1
-            self.channels[c].last = tops[c] // 2
-            self.channels[c].centre = self.channels[c].last << 16
-            self.channels[c].averages[0] = self.channels[c].averages[AVERAGES - 1] = tops[c]  # a 256th of the range
-
-    def encode(self):
-        start_writing(&self.coder)
-        with nogil:
-            code_frames(self)
-        return finish_writing(&self.coder)
-
-    def decode(self, bytes data):
-        start_reading(&self.coder, data, len(data))
-        with nogil:
-            code_frames(self)
+    The inputs of each are its latest sample and its last `order` - 1 differences.
+    """
+    cdef int count = min(planes.count - first, 2), c, top
+    cdef int order = sizes.pair_order if count == 2 else sizes.single_order
+    cdef Allocation* mark = job.allocations
+    cdef Channel* channels = <Channel*>sct_allocate(job, 2, sizeof(Channel))
+    cdef LeastSquares* fit = new_least_squares(job, count * order, count, 1, PERIOD, MEMORY, RIDGE)
+    if job.error:
+        return
+    for c in range(count):
+        top = planes.tops[first + c]
+        start_spread(&channels[c].spread, top, AVERAGES + 2 * count - 1, SPREAD_RATE)
+        channels[c].slow.position = channels[c].quick.position = MOST_TAPS + 1
+        channels[c].last = top // 2
+        channels[c].centre = channels[c].last << 16
+        channels[c].averages[0] = channels[c].averages[AVERAGES - 1] = top  # a 256th of the range
+    code_frames(coder, fit, channels, planes.samples + first * planes.width, planes.width, TAP_GROUP * sizes.tap_groups)
+    sct_free_since(job, mark)
 
 
-cdef void code_frames(GroupCoder group) noexcept nogil:
-    cdef int32_t* values = group.fit.values
-    cdef int count = group.fit.targets
-    cdef int inputs = group.fit.inputs
-    cdef bint vector = group.fit.vector
+cdef void code_frames(
+    Coder* coder, LeastSquares* fit, Channel* channels, int32_t* samples, Py_ssize_t length, int taps
+) noexcept nogil:
+    cdef int32_t* values = fit.values
+    cdef int count = fit.targets
+    cdef int inputs = fit.inputs
+    cdef bint vector = fit.vector
     cdef Channel* own
     cdef Py_ssize_t frame
     cdef int64_t fitted, filtered, scale, value
     cdef int c
-    for frame in range(group.planes.shape[1]):
+    for frame in range(length):
         if frame % MOST_PENDING == 0:
-            group.fit.enter(0)
+            enter_region(fit, 0)
         scale = 0
         for c in range(count):
-            own = &group.channels[c]
-            fitted = clamp(256 * own.last + group.fit.predict(c), 0, 256 * own.spread.top)
-            filtered = fitted + predict_error(&own.slow, group.taps, vector)
-            expect_sample(own, &group.channels[1 - c], filtered + predict_error(&own.quick, QUICK_TAPS, vector))
-            value = group.planes[c, frame] = code_high_bits(&group.coder, &own.spread, 0, group.planes[c, frame])
+            own = &channels[c]
+            fitted = clamp(256 * own.last + predict_target(fit, c), 0, 256 * own.spread.top)
+            filtered = fitted + predict_error(&own.slow, taps, vector)
+            expect_sample(own, &channels[1 - c], filtered + predict_error(&own.quick, QUICK_TAPS, vector))
+            value = samples[c * length + frame] = code_high_bits(coder, &own.spread, 0, samples[c * length + frame])
             values[inputs + c] = value - own.last
             update_filter(&own.slow, 256 * value - fitted, 1)
             update_filter(&own.quick, 256 * value - filtered, QUICK_GAIN)
@@ -150,7 +157,59 @@ cdef void code_frames(GroupCoder group) noexcept nogil:
             if frame % LEARNING_PERIOD == 0:
                 learn(&own.spread, value)
             scale += own.spread.scale + own.averages[AVERAGES - 1]
-        group.fit.observe(scale)
+        observe(fit, scale)
         memmove(values + count, values + 2 * count, 4 * (inputs - count))  # the targets become the newest inputs
         for c in range(count):
-            values[c] = group.channels[c].last - (group.channels[c].centre >> 16)
+            values[c] = channels[c].last - (channels[c].centre >> 16)
+
+
+cdef void decode_planes(Fields* fields, Planes planes, const void* sizes) noexcept nogil:
+    cdef Coder coder
+    cdef Bytes stream
+    cdef int first
+    for first in range(0, planes.count, 2):
+        stream = sct_blob(fields)
+        start_reading(&coder, stream.data, stream.size)
+        code_group(fields.job, &coder, planes, first, <const Sizes*>sizes)
+
+
+cdef void* decode_segment(Job* job, const Decoder* decoder, int64_t index, Bytes part, View out) noexcept nogil:
+    unpack_part(job, part, out, decode_planes, decoder.state)
+    return NULL
+
+
+cdef void open_layer "sct_open_lossless_audio"(Job* job, Decoder* decoder) noexcept nogil:
+    cdef Fields fields = lossless_parameters(
+        job, &decoder.layer, max(1, MOST_SEGMENT_SAMPLES // decoder.layer.channels)
+    )
+    cdef Sizes* sizes = <Sizes*>sct_allocate(job, 1, sizeof(Sizes))
+    if sizes:
+        sizes.single_order = sct_number(&fields, 1, 35)
+        sizes.pair_order = sct_number(&fields, 1, 17)
+        sizes.tap_groups = sct_number(&fields, 1, MOST_TAPS // TAP_GROUP)
+    sct_no_more(&fields)
+    decoder.state, decoder.decode = sizes, decode_segment
+
+
+cdef class LosslessLayer(OpenLayer):
+    def __init__(self, form, layer):
+        super().__init__()
+        self.open(open_layer, form, layer, None)
+
+    def encode_groups(self, planes, tops):
+        """The stream of each pair of planes."""
+        cdef Task task = Task()
+        cdef Planes own = Planes(
+            <int32_t*>task.keep(np.ascontiguousarray(planes)).data, <int32_t*>task.keep(np.array(tops, np.int32)).data,
+            len(tops), 1, planes.shape[1],
+        )
+        cdef Coder coder
+        cdef int first
+        streams = []
+        for first in range(0, own.count, 2):
+            start_writing(&coder)
+            with nogil:
+                code_group(&task.job, &coder, own, first, <const Sizes*>self.decoder.state)
+            streams.append(finish_writing(&coder))
+        task.check()
+        return streams

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from sctcodec.audio.format.decisions import Decisions
-from sctcodec.audio.format.decoder import restore_group
 from sctcodec.audio.format.framing import START
 from sctcodec.audio.format.part import Part, Symbols, blank_symbols, gain_factor, gain_number, pack_part
 from sctcodec.audio.format.syntax import Stream, code_corrections
@@ -66,7 +65,7 @@ class PartWriter:
     def _decoded_powers(self) -> list[np.ndarray]:
         config, analysis, margin = self._setup.config, self._analysis, self._setup.config.overlaps[-1]
         groups = zip(analysis.grouping.groups, self._writers, strict=True)
-        restored = (restore_group(config, analysis.index, channels, writer.symbols) for channels, writer in groups)
+        restored = (config.opened.restore(analysis.index, channels, writer.symbols) for channels, writer in groups)
         return [
             np.stack([envelope_powers(config.grid, row[margin : len(row) - margin]) for row in rows]) * self._unit**2
             for rows in restored
@@ -85,7 +84,7 @@ class PartWriter:
     def finish(self, noise: float) -> bytes:
         """The part, with envelope corrections to suit `noise`. It may be called again with another noise level."""
         fineness, chosen = self.corrections(noise)
-        envelope = Decisions(self._setup.config.model)
+        envelope = Decisions(self._setup.config)
         for corrections in chosen:
             code_corrections(envelope, corrections, fineness)
         return pack_part(replace(self._part, fineness=fineness, corrections=envelope.finish()))

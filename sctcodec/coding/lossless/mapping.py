@@ -1,15 +1,14 @@
-"""Mapping a channel of any sample type to small integers for the predictors, and back.
+"""Mapping a channel of any sample type to small integers for the predictors. unpacking.pxd maps them back.
 
 Each step returns the fields that undo it. Samples travel as keys: unsigned integers in the order of their values.
 """
 
-from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
 
-from sctcodec.coding.lossless.wide import from_fixed, pack_remainders, to_fixed, unpack_remainders
-from sctcodec.container.fields import Fields, pack_blob, pack_numbers
+from sctcodec.coding.lossless.wide import from_fixed, pack_remainders, to_fixed
+from sctcodec.container.fields import pack_blob, pack_numbers
 
 PLANE_BITS = 25  # the most that the predictors take
 MOST_LEVELS = 1 << 16
@@ -18,8 +17,6 @@ SUBSAMPLE = 4096  # samples that are looked at before a whole channel is
 DIVISORS = (255, 32767, 65535)  # by which floats are commonly made from integers, besides powers of two
 EXPONENT_OFFSET = 1100
 FRACTION_BITS = {4: 23, 8: 52}
-
-type Restore = Callable[[np.ndarray], np.ndarray]
 
 
 class Mapping(IntEnum):
@@ -70,32 +67,6 @@ def reduce_channel(keys: np.ndarray, dtype: np.dtype, tabulate: bool) -> tuple[b
         fields += pack_blob(pack_remainders(remainders, np.full(flat.size, shift, np.uint8)))
         offsets >>= shift
     return fields, offsets.reshape(keys.shape), top >> shift
-
-
-def read_mapping(fields: Fields, mapping: int, dtype: np.dtype) -> tuple[Restore, int]:
-    """The function from a flat plane back to keys, and the plane's top value."""
-    if mapping == Mapping.FIXED_POINT and dtype.kind == "f":
-        return _read_fixed_point(fields, dtype)
-    if mapping not in (Mapping.STEPS, Mapping.LEVELS):
-        raise fields.damaged("has a mapping that does not fit its samples")
-    key_type = np.dtype(f"u{dtype.itemsize}")
-    top = fields.number(0, (MOST_LEVELS if mapping == Mapping.LEVELS else 1 << PLANE_BITS) - 1)
-    low, step = np.frombuffer(fields.take(2 * dtype.itemsize), key_type.newbyteorder("<"))
-    if mapping == Mapping.LEVELS:
-        gaps = unpack_remainders(fields.blob(), np.zeros(top, np.uint8)) + 1
-        levels = np.insert(gaps.cumsum(), 0, 0).astype(key_type) * step + low
-        return levels.take, top
-    shift = fields.number(0, max(8 * dtype.itemsize - PLANE_BITS, 0))
-    remainders = fields.blob() if shift else b""
-
-    def restore(plane: np.ndarray) -> np.ndarray:
-        offsets = plane.astype(key_type)
-        if shift:
-            offsets <<= shift
-            offsets += unpack_remainders(remainders, np.full(plane.size, shift, np.uint8)).astype(key_type)
-        return offsets * step + low
-
-    return restore, top
 
 
 def _pack_keys(like: np.ndarray, *keys: int) -> bytes:
@@ -175,19 +146,3 @@ def _reduce_floats(keys: np.ndarray, dtype: np.dtype, tabulate: bool) -> tuple[b
     remainders = pack_remainders(errors << 1 ^ -(errors >> 63), widths)
     fields = pack_numbers(Mapping.FIXED_POINT, divisor, exponent + EXPONENT_OFFSET, zeros) + pack_blob(remainders)
     return fields, (fixed + (1 << 31)).astype(np.uint32)
-
-
-def _read_fixed_point(fields: Fields, dtype: np.dtype) -> tuple[Restore, int]:
-    fraction = FRACTION_BITS[dtype.itemsize]
-    divisor, exponent = fields.number(1, 65535), fields.number(0, 2 * EXPONENT_OFFSET) - EXPONENT_OFFSET
-    zeros, remainders = fields.number(0, fraction - 23), fields.blob()
-    restore_fixed, top = read_mapping(fields, fields.number(), np.dtype(np.uint32))
-
-    def restore(plane: np.ndarray) -> np.ndarray:
-        fixed = restore_fixed(plane).astype(np.int64) - (1 << 31)
-        patterns, widths = from_fixed(fixed, dtype.itemsize, divisor, exponent, fraction + 1 - zeros)
-        errors = unpack_remainders(remainders, widths)
-        patterns = (patterns >> zeros) + (errors >> 1 ^ -(errors & 1)) << zeros
-        return to_keys(patterns.astype(f"u{dtype.itemsize}").view(dtype))
-
-    return restore, top

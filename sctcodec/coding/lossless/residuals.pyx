@@ -4,11 +4,16 @@ That is a mixture of two Student's t distributions, one nearly normal and one he
 of the caller's clues, such as recent residuals. The weights and the mixture adapt by gradient descent on code length.
 """
 
-from itertools import accumulate
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memset
 
 from sctcodec.coding.simd.cpu cimport bit_length
 from sctcodec.coding.lossless.arithmetic cimport clamp
 from sctcodec.coding.range_coder cimport CERTAIN, code_golomb, code_interval, code_raw, peek_symbol
+
+
+cdef extern from "sctcodec/native/job.h":
+    """SCT_AT_START(fill_tables);"""
 
 cdef enum:
     KNOTS = 512  # on each side of the mean, 16 to the scale
@@ -24,26 +29,52 @@ cdef int32_t CDFS[2 * KNOTS + 1][2]  # cumulative: light tails, heavy tails
 cdef int32_t QUANTILE[QUANTILES]  # where the decoder starts its search, in 32nds of the scale
 
 
-def student_cdf(width, power):
+cdef uint64_t student_density(uint64_t base, int power, int knot) noexcept nogil:
+    """2^40 base^power / (base + (2 knot + 1)²)^power, rounded down exactly, in long arithmetic."""
+    cdef uint32_t words[10]
+    cdef uint64_t carry, divisor = base + (2 * knot + 1) * (2 * knot + 1)
+    cdef int i
+    memset(words, 0, sizeof(words))
+    words[1] = 1 << 8
+    for _ in range(power):
+        carry = 0
+        for i in range(10):
+            carry = (carry >> 32) + words[i] * base
+            words[i] = <uint32_t>carry
+    for _ in range(power):
+        carry = 0
+        for i in range(9, -1, -1):
+            carry = carry << 32 | words[i]
+            if carry:
+                words[i], carry = carry // divisor, carry % divisor
+    return <uint64_t>words[1] << 32 | words[0]
+
+
+cdef void fill_student_cdf(int which, int width, int power) noexcept nogil:
     """The cumulative table of the density (1 + z²/width)^-power, from its values midway between the knots."""
-    base = 1024 * width
-    half = [(base**power << 40) // (base + (2 * knot + 1) ** 2) ** power for knot in range(KNOTS)]
-    sums = list(accumulate(half[::-1] + half, initial=0))
-    return [(total << WHOLE_BITS) // sums[2 * KNOTS] for total in sums]
+    cdef uint64_t half[KNOTS]
+    cdef uint64_t whole = 0, total = 0, rest
+    cdef int knot
+    for knot in range(KNOTS):
+        half[knot] = student_density(1024 * width, power, knot)
+        whole += 2 * half[knot]
+    for knot in range(2 * KNOTS):
+        total += half[KNOTS - 1 - knot if knot < KNOTS else knot - KNOTS]
+        rest = (total << WHOLE_BITS // 2) % whole  # in two steps, so that nothing passes 64 bits
+        CDFS[knot + 1][which] = (
+            (total << WHOLE_BITS // 2) // whole << WHOLE_BITS // 2
+        ) + (rest << WHOLE_BITS // 2) // whole
 
 
-cdef void fill_tables():
+cdef void fill_tables "fill_tables"() noexcept nogil:
     cdef int knot = 0
     cdef int i
-    for i, pair in enumerate(zip(student_cdf(48, 16), student_cdf(3, 2))):
-        CDFS[i][0], CDFS[i][1] = pair
+    fill_student_cdf(0, 48, 16)
+    fill_student_cdf(1, 3, 2)
     for i in range(QUANTILES):
         while CDFS[knot + 1][0] // 4 * 3 + CDFS[knot + 1][1] // 4 < (2 * i + 1) << (WHOLE_BITS - 9):
             knot += 1
         QUANTILE[i] = 2 * (knot - KNOTS) + 1
-
-
-fill_tables()
 
 
 cdef void start_spread(Spread* spread, int64_t top, int count, int rate) noexcept nogil:

@@ -23,7 +23,7 @@
 
 SCT_INLINE int sct_bit_length(uint64_t value) { return value ? 64 - __builtin_clzll(value) : 0; }
 
-/* Whether to take the AVX2 path. SCTCODEC_PORTABLE=1 forces the baseline. Call this with the GIL held. */
+/* Whether to take the AVX2 path. SCTCODEC_PORTABLE=1 forces the baseline. In the package, hold the GIL. */
 SCT_INLINE int sct_use_avx2(void) {
 #if SCT_HAS_AVX2
     const char *portable = getenv("SCTCODEC_PORTABLE");

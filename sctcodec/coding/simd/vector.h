@@ -93,6 +93,8 @@ static const int32_t LANE_NUMBERS[GROUP] __attribute__((unused)) = {0, 1, 2, 3, 
 #include "sctcodec/coding/simd/sse2.h"
 #elif defined(__aarch64__) && !defined(SCT_PLAIN)
 #include "sctcodec/coding/simd/neon.h"
+#elif defined(__wasm_simd128__) && !defined(SCT_PLAIN)
+#include "sctcodec/coding/simd/simd128.h"
 #else
 #include "sctcodec/coding/simd/plain.h"
 #endif

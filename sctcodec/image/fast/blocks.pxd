@@ -40,7 +40,7 @@ cdef enum:
 cdef enum:  # the splits
     NO_SPLIT, BINARY_VERT, BINARY_HORZ, QUAD_SPLIT
 
-# These two are filled by model.py.
+# model.py has these two as NumPy types, for the encoder.
 cdef struct Position:
     uint16_t first, second  # the places in the scan of two earlier neighbours
     uint8_t row, column

@@ -1,5 +1,6 @@
 """Coding grey or RGB pixels by the fast method, and its tuned constants. None of them is part of the format."""
 
+import sys
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 from sctcodec.base.scratch import scratch
 from sctcodec.container.header import Layer
 from sctcodec.image.encoder import FullEncoder
-from sctcodec.image.fast.decoder import is_packed_rgb
-from sctcodec.image.fast.model import BASIS, CELL, CTU, MODEL, POSITIONS, SIDES, load_model, load_tables, shape_table
+from sctcodec.image.fast.model import BASIS, CELL, CTU, MODEL, POSITIONS, SHAPE, SIDES, load_tables
+from sctcodec.image.fast.tiles import FastLayer
 from sctcodec.image.fast.writer import COSTED_LEVELS, TileWriter, bytes_to_planes
+from sctcodec.image.form import ImageForm
 from sctcodec.image.format.parameters import Parameters, pack_parameters
 from sctcodec.image.format.samples import to_coding_range
 from sctcodec.image.format.tile import PLANE_BORDER, extend_edges, pixels_to_planes
@@ -66,22 +68,30 @@ class FastEncoder(FullEncoder):
         else:
             pixels_to_planes(pixels, matrix, planes)
         precision = self.precision(parameters, planes[0], rows, columns, CELL)
-        tables = _weights(parameters.curves), level_costs(self.tuning.rd_lambda)
-        writer = TileWriter(parameters, load_model(), height, width)
+        layer, weights = opened_layer(self.form, self.make_layer(parameters, np.zeros(0)))
+        writer, tables = TileWriter(layer, height, width), (weights, level_costs(self.tuning.rd_lambda))
         return EncodedTile(writer.write(planes, precision, *tables, vars(self.tuning), tally))
 
 
+def is_packed_rgb(pixels: NDArray) -> bool:
+    """The usual layout, which has kernels of its own."""
+    is_rgb = pixels.dtype == np.uint8 and pixels.shape[2] == 3
+    return is_rgb and pixels.strides[1:] == (3, 1) and sys.byteorder == "little"
+
+
 @lru_cache(maxsize=4)
-def _weights(curves: tuple[bytes, ...]) -> NDArray[np.float32]:
-    """For each shape, laid out as in cosines.h: 1 / step in each channel (0 at DC), then each place's EOB class."""
-    shapes = shape_table(curves)
+def opened_layer(form: ImageForm, layer: Layer) -> tuple[FastLayer, NDArray[np.float32]]:
+    """The layer as a decoder opens it, and weights for each shape, laid out as in cosines.h: 1 / step in each channel
+    (0 at DC), then each place's EOB class."""
+    opened = FastLayer(form, layer)
+    shapes = np.frombuffer(opened.shape_bytes(), SHAPE)
     table = np.zeros((len(shapes), 4, POSITIONS), np.float32)
     for weights, shape in zip(table, shapes, strict=True):
         places = slice(1, shape["eob_positions"][-1] + 1)
         scan = shape["scan"][places]
         at = CTU * scan["column"].astype(int) + scan["row"]
-        weights[: len(curves), at], weights[3, at] = 1 / shape["steps"][: len(curves), places], scan["eob_class"]
-    return table
+        weights[: layer.channels, at], weights[3, at] = 1 / shape["steps"][: layer.channels, places], scan["eob_class"]
+    return opened, table
 
 
 @cache

@@ -25,7 +25,7 @@ cdef enum:
     EVEN = 32768
     LIKELY = 49152
 
-# model.py lists the same tables in the same order.
+# model.py lists the same tables in the same order, for fitting them.
 cdef struct Model:
     Quad splits[2][4][6]
     Quad steps[4][1 + DEPTHS]

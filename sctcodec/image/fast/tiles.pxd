@@ -1,19 +1,29 @@
-from libc.stdint cimport uint8_t
+from sctcodec.image.fast.blocks cimport Band, Block, Levels, Residual, Shape
+from sctcodec.image.fast.syntax cimport Model, Stream
+from sctcodec.image.format.settings cimport Parameters
+from sctcodec.native.core cimport Job
+from sctcodec.native.host cimport OpenLayer
 
-from sctcodec.image.fast.blocks cimport Band, Block, Levels, Residual
-from sctcodec.image.fast.syntax cimport Stream
+cdef struct Layer:
+    Parameters parameters
+    Model model
+    Shape shapes[9]  # by height and then width; blocks four times as long as wide do not occur
+
+# `band.planes` has a margin of a cell above and at both sides. The reader and the writer each give two functions.
+cdef struct TileCoder:
+    Band band
+    Stream stream
+    Block block
+    Levels levels
+    Residual residual
+    void* owner
+    int (*chosen_split)(void* owner, int top, int left, int side) noexcept nogil
+    void (*code_block)(void* owner) noexcept nogil
 
 
-cdef class TileCoder:
-    cdef Band band
-    cdef Stream stream
-    cdef Block block
-    cdef Levels levels
-    cdef Residual residual
-    cdef object shapes, cells, above, planes
+cdef class FastLayer(OpenLayer):
+    pass
 
-    cdef void code_band(self) noexcept nogil
-    cdef void _code_node(self, int top, int left, int side) noexcept nogil
-    cdef void _code_leaf(self, int top, int left, int height, int width) noexcept nogil
-    cdef int chosen_split(self, int top, int left, int side) noexcept nogil
-    cdef void code_block(self) noexcept nogil
+
+cdef void start_tile(Job* job, TileCoder* self, const Layer* layer, int height, int width) noexcept nogil
+cdef void code_band(TileCoder* self) noexcept nogil

@@ -1,4 +1,4 @@
-"""What all tiles of a transform-coded layer share, and its stored form."""
+"""What all tiles of a transform-coded layer share, and writing it. parameters.c reads it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,13 +7,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.base.errors import NewerFileError
-from sctcodec.container.fields import Fields, deflate, inflate, pack_blob, pack_floats, pack_numbers
+from sctcodec.container.fields import Fields, deflate, pack_blob, pack_floats, pack_numbers
 from sctcodec.container.limits import Limits
 from sctcodec.image.form import ImageForm
-from sctcodec.image.format.geometry import CURVE_KNOTS, TABLE_UNITS_PER_OCTAVE, StepTable
-from sctcodec.image.format.model import MODELS
-from sctcodec.image.format.tile import Shapes, Tile
+from sctcodec.image.format.geometry import StepTable
+from sctcodec.image.format.tile import OwnedShapes, OwnedTile
+from sctcodec.transforms.stored import read_basis
 from sctcodec.transforms.stored.base import Basis, check_complexity
 
 USUAL_CTU, LARGEST_BLOCK = 64, 1024
@@ -25,7 +24,6 @@ AXIS_SCALE = 127
 PEAKS = {"uint8": 255.0, "uint16": 65535.0}
 MAPPED_PEAK = 255.0
 FILTER = 1
-LARGEST_TABLE_ENTRY = 32 * TABLE_UNITS_PER_OCTAVE
 FLAGS = OFFSETS, ADAPTIVE_QP, CURVES, OUTLIERS, NO_DATA, TABLES = 1, 2, 4, 8, 16, 32
 
 
@@ -71,12 +69,15 @@ class Parameters:
         index = UNIT_ONE + round(UNITS_PER_OCTAVE * math.log2(step / length))
         return replace(self, unit_index=min(max(index, 0), LARGEST_UNIT))
 
-    def new_tile(self, height: int, width: int) -> Tile:
-        shapes = _shapes(self.basis, self.tables or self.curves)
-        return Tile(shapes, height, width, self.channels, self.offsets, self.adaptive_qp, self.model > 1)
+    def new_tile(self, height: int, width: int) -> OwnedTile:
+        shapes = _shapes(self.basis, self.curves, self.tables)
+        return OwnedTile(shapes, height, width, self.channels, self.offsets, self.adaptive_qp, self.model > 1)
 
 
-_shapes = lru_cache(maxsize=4)(Shapes)
+@lru_cache(maxsize=4)
+def _shapes(basis: Basis, curves: tuple[bytes, ...], tables: tuple[StepTable, ...]) -> OwnedShapes:
+    """Made from the basis as it is stored, so they are the decoder's own."""
+    return OwnedShapes(read_basis(basis, LARGEST_BLOCK), curves, tables)
 
 
 def check_work(form: ImageForm, basis: Basis, limits: Limits) -> None:
@@ -103,33 +104,6 @@ def pack_parameters(parameters: Parameters) -> bytes:
     return packed + pack_numbers(FILTER, parameters.deblocking, parameters.noise) + parameters.kernels
 
 
-def unpack_parameters(data: bytes, basis: Basis, channels: int, sample_type: str) -> Parameters:
-    fields = Fields(data, "the image parameters")
-    if (model := fields.number()) not in MODELS:
-        raise NewerFileError(f"image model {model}")
-    if (flags := fields.number()) > sum(FLAGS):
-        raise NewerFileError(f"image flags {flags}")
-    unit_index = fields.number(0, LARGEST_UNIT)
-    axes = tuple(np.frombuffer(fields.take(9 if channels == 3 else 0), np.int8).tolist())
-    curves = tuple(fields.take(len(CURVE_KNOTS) if flags & CURVES else 0) for _ in range(channels))
-    span, no_data = unpack_range(fields, sample_type, bool(flags & NO_DATA))
-    offsets = flags & OFFSETS
-    if offsets and len(basis.members) > 1:
-        offsets = int.from_bytes(fields.take(_mask_bytes(basis)), "little")
-    tables = _unpack_tables(fields, basis, channels) if flags & TABLES else ()
-    if (filter_number := fields.number()) != FILTER:
-        raise NewerFileError(f"image filter {filter_number}")
-    return Parameters(
-        *(basis, channels, model, unit_index, axes, curves, offsets, bool(flags & ADAPTIVE_QP), span),
-        deblocking=fields.number(0, 255),
-        noise=fields.number(1, 255),
-        kernels=fields.rest(),
-        has_outliers=bool(flags & OUTLIERS),
-        no_data=no_data,
-        tables=tables,
-    )
-
-
 def unpack_range(fields: Fields, sample_type: str, declared: bool) -> tuple[tuple[float, float] | None, float | None]:
     """The range of a sample type that is mapped onto 0 … 255, and the no-data value if one is `declared`."""
     span = None if sample_type in PEAKS else (fields.real(), fields.real())
@@ -143,12 +117,3 @@ def unpack_range(fields: Fields, sample_type: str, declared: bool) -> tuple[tupl
 
 def _mask_bytes(basis: Basis) -> int:
     return -(-len(basis.members) // 8)
-
-
-def _unpack_tables(fields: Fields, basis: Basis, channels: int) -> tuple[StepTable, ...]:
-    if len(basis.sizes) > 1:
-        raise fields.damaged("have tables of steps for blocks of several sizes")
-    entries = np.frombuffer(inflate(fields.blob(), 2 * channels * basis.sizes[0] ** 2), "<u2")
-    if entries.max() > LARGEST_TABLE_ENTRY:
-        raise fields.damaged("have a step out of range")
-    return tuple(map(tuple, entries.reshape(channels, -1).tolist()))

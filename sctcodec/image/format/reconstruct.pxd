@@ -1,32 +1,36 @@
-cimport cython
 from libc.math cimport sqrtf
 from libc.stdint cimport int32_t
 
 from sctcodec.image.format.intra cimport IntraMode, Reference
-from sctcodec.image.format.tile cimport Block, Node, Tile
+from sctcodec.image.format.tile cimport Block, Node, Strip, Tile
 from sctcodec.image.format.transform cimport Shape
+from sctcodec.native.core cimport Job
+from sctcodec.native.host cimport Task
+
+cdef struct Reconstructor:
+    Tile* tile
+    float* samples  # planes that are laid out as the tile's
+    float* scratch
+    float* prediction
+    float* coefficients[2]  # of the first channel, and of a later one
+    float* residuals[2]
+    Reference references[3]
+    int32_t* bottoms  # how far each column of cells is decoded
+    int32_t* rights  # and each row
 
 
-@cython.final
-cdef class Reconstructor:
-    cdef Tile tile
+cdef class OwnedReconstructor(Task):
+    cdef Reconstructor* recon
     cdef readonly object planes
-    cdef float* samples
-    cdef float[:, ::1] work
-    cdef float* scratch
-    cdef float* coefficients[2]  # of the first channel, and of a later one
-    cdef float* residuals[2]
-    cdef float[:, ::1] room
-    cdef Reference references[3]
-    cdef int32_t[::1] bottoms, rights  # how far each column, and each row, of cells is decoded
-
-    cdef void open_block(self, Node node, bint with_edges) noexcept nogil
-    cdef const float* predict(self, const Shape* shape, int channel, IntraMode mode) noexcept nogil
-    cdef void dequantise(self, const Block* block, int channel, const int32_t* levels) noexcept nogil
-    cdef int reconstruct_block(self, const Block* block, const int32_t* levels) noexcept nogil
-    cdef void note_decoded(self, Node node) noexcept nogil
 
 
+cdef Reconstructor* new_reconstructor(Job* job, Tile* tile, float* samples) noexcept nogil
+cdef void open_references(Reconstructor* self, Node node, bint with_edges) noexcept nogil
+cdef const float* predict_block(Reconstructor* self, const Shape* shape, int channel, IntraMode mode) noexcept nogil
+cdef void dequantise(Reconstructor* self, const Block* block, int channel, const int32_t* levels) noexcept nogil
+cdef int reconstruct_block(Reconstructor* self, const Block* block, const int32_t* levels) noexcept nogil
+cdef void note_decoded(Reconstructor* self, Node node) noexcept nogil
+cdef void reconstruct_strip(Reconstructor* self, Strip strip) noexcept nogil
 cdef float step_of(int qp) noexcept nogil
 
 

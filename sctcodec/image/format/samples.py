@@ -9,7 +9,6 @@ from sctcodec.base.samples import is_missing, no_data_value
 from sctcodec.container.header import SAMPLE_TYPES
 from sctcodec.image.form import MOST_IMAGE_CHANNELS
 from sctcodec.image.format.parameters import MAPPED_PEAK, PEAKS
-from sctcodec.image.format.tile import planes_to_pixels
 
 WIDEST_BAND = 1.5  # times the range of 16-bit samples: white is never further from black
 
@@ -62,13 +61,3 @@ def from_coding_range(mapped: NDArray[np.floating], span: tuple[float, float], d
     share = mapped.astype(float) / MAPPED_PEAK
     values = np.clip(low / 2 + share * (high / 2 - low / 2), low / 2, high / 2) * 2
     return (values if dtype.kind == "f" else np.rint(values)).astype(dtype)
-
-
-def store_planes(planes: NDArray[np.float32], to_samples: NDArray[np.float32], span: Span, pixels: NDArray) -> None:
-    """Convert planes to pixels. The planes are overwritten."""
-    if span is None:
-        planes_to_pixels(planes, to_samples, PEAKS[pixels.dtype.name], pixels)
-    else:
-        mapped = np.empty(pixels.shape, np.float32)
-        planes_to_pixels(planes, to_samples, MAPPED_PEAK, mapped)
-        pixels[:] = from_coding_range(mapped, span, pixels.dtype)

@@ -2,7 +2,10 @@ from libc.stdint cimport int32_t, uint64_t, uint8_t
 
 from sctcodec.coding.simd.cpu cimport bit_length
 from sctcodec.image.format.intra cimport IntraMode
+from sctcodec.image.format.settings cimport Steps
 from sctcodec.image.format.transform cimport Shape
+from sctcodec.native.core cimport Basis, Job
+from sctcodec.native.host cimport Task
 
 cdef enum:
     MOST_SIZES = 7
@@ -39,31 +42,62 @@ cdef struct Block:
     float bits  # those that a reader measured, or that an encoder saved by this member
 
 
-# A cell is the smallest block, and a coding tree unit (CTU) the largest. `cell` and `ctu` are their sides.
-cdef class Shapes:
-    cdef Shape* table  # see `shape_of`
-    cdef uint64_t offered[MOST_SIZES][MOST_SIZES]  # a bit for each member that has the shape
-    cdef int sizes[MOST_SIZES]
-    cdef readonly int count, cell, ctu, members
-    cdef readonly bint complete  # every shape has a member
-    cdef list arrays
+cdef extern from "sctcodec/image/format/geometry.h" nogil:
+    ctypedef struct Shapes:
+        Shape* table
+        uint64_t offered[7][7]
+        int sizes[7]
+        int count, cell, ctu, members
+        bint complete
+
+    const Shapes* sct_shapes(Job* job, const Basis* basis, const Steps* steps, bint for_encoder)
+
+# Blocks may overhang the right and bottom edges, so a tile is padded to whole CTUs.
+cdef struct Tile:
+    const Shapes* shapes
+    int height, width, channels, padded_height, padded_width, stride
+    uint64_t offsets  # a bit for each member whose blocks have them
+    bint adaptive_qp, uses_intra
+    bint uses_ibc  # intra block copy is enabled
+    bint avx2
+    int32_t origin[3]
+    int block_count
+    Block* blocks
+    uint8_t* splits  # in the order of a depth-first walk
+    int32_t* levels  # block by block, channel by channel, in scan order
+
+# Whole rows of a tile's CTUs, as far as they are visible, and where their blocks and levels lie among the tile's.
+cdef struct Strip:
+    int top, bottom, first_block, block_end, first_level
+
+# The samples of each channel, `gap` apart. They have a border, and at least `rows` rows with it.
+cdef struct Planes:
+    float* corner  # of the border
+    int channels, rows
+    Py_ssize_t stride, gap
 
 
-cdef class Tile:
-    cdef readonly Shapes shapes
-    cdef readonly int height, width, channels, padded_height, padded_width, stride
-    cdef readonly uint64_t offsets  # a bit for each member whose blocks have them
-    cdef readonly bint adaptive_qp, uses_intra
-    cdef public bint uses_ibc  # intra block copy is enabled
-    cdef bint avx2
-    cdef public int32_t origin[3]
-    cdef int block_count
-    cdef Block[::1] blocks
-    cdef uint8_t[::1] splits  # in the order of a depth-first walk
-    cdef int32_t[::1] levels  # block by block, channel by channel, in scan order
+cdef class OwnedShapes(Task):
+    cdef const Shapes* shapes
 
 
-cdef inline const Shape* shape_of(Shapes shapes, Node node, int member) noexcept nogil:
+cdef class OwnedTile(Task):
+    cdef Tile* tile
+
+
+cdef Tile* new_tile(
+    Job* job, const Shapes* shapes, int height, int width, int channels, uint64_t offsets, bint adaptive_qp,
+    bint uses_intra,
+) noexcept nogil
+cdef void fill_border(Planes planes, int height, int width) noexcept nogil
+cdef Planes planes_of(float[:, :, ::1] array) noexcept
+
+
+cdef inline float* sample_at(Planes planes, int channel, int y, int x) noexcept nogil:
+    return planes.corner + channel * planes.gap + (BORDER + y) * planes.stride + BORDER + x
+
+
+cdef inline const Shape* shape_of(const Shapes* shapes, Node node, int member) noexcept nogil:
     return &shapes.table[(member * shapes.count + node.down) * shapes.count + node.across]
 
 
@@ -76,7 +110,7 @@ cdef inline int usual_member(uint64_t offered, uint64_t offsets) noexcept nogil:
     return first_member(offered & ~offsets or offered)
 
 
-cdef inline bint is_outside(Tile tile, Node node) noexcept nogil:
+cdef inline bint is_outside(const Tile* tile, Node node) noexcept nogil:
     return node.top >= tile.height or node.left >= tile.width
 
 
@@ -95,6 +129,6 @@ cdef inline int split_node(const int* sizes, Node node, int split, Node* childre
     return count
 
 
-cdef inline float* corner_of(Tile tile, float* planes, int channel, Node node) noexcept nogil:
+cdef inline float* corner_of(const Tile* tile, float* planes, int channel, Node node) noexcept nogil:
     """The node's first sample, in planes that are laid out as the tile's."""
     return planes + (channel * (tile.padded_height + 2 * BORDER) + node.top + BORDER) * tile.stride + node.left + BORDER

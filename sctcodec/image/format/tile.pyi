@@ -1,52 +1,34 @@
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.image.format.geometry import StepTable
-from sctcodec.transforms.basis import Basis
+from sctcodec.native.host import ReadBasis
 
 BLOCK: np.dtype
 PLANE_BORDER: int
 ORIGIN_SCALE: int
 MOST_BLOCK_SIZES: int
 
-class Strip(NamedTuple):
-    top: int
-    bottom: int
-    first_block: int
-    block_end: int
-    first_level: int
+class OwnedShapes:
+    def __init__(self, basis: ReadBasis, curves: Sequence[bytes], tables: Sequence[Sequence[int]]) -> None: ...
 
-def new_planes(channels: int, height: int, width: int) -> NDArray[np.float32]: ...
-
-class Shapes:
-    count: int
-    cell: int
-    ctu: int
-    members: int
-    complete: bool
-    def __init__(self, basis: Basis, steps: tuple[bytes | StepTable, ...]) -> None: ...
-
-class Tile:
-    shapes: Shapes
-    height: int
-    width: int
-    channels: int
-    padded_height: int
-    padded_width: int
-    origin: list[int]
-    uses_ibc: bool
+class OwnedTile:
+    size: tuple[int, int]
+    padded_size: tuple[int, int]
     def __init__(
-        self, shapes: Shapes, height: int, width: int, channels: int, offsets: int, adaptive_qp: bool, uses_intra: bool
+        self,
+        shapes: OwnedShapes,
+        height: int,
+        width: int,
+        channels: int,
+        offsets: int,
+        adaptive_qp: bool,
+        uses_intra: bool,
     ) -> None: ...
+    def set_origin(self, origin: list[int]) -> None: ...
     def new_planes(self) -> NDArray[np.float32]: ...
-    def whole(self) -> Strip: ...
     def block_table(self) -> NDArray[np.void]: ...
-    def level_table(self) -> NDArray[np.int32]: ...
 
 def pixels_to_planes(pixels: NDArray, matrix: NDArray[np.float32], planes: NDArray[np.float32]) -> None: ...
-def planes_to_pixels(
-    planes: NDArray[np.float32], matrix: NDArray[np.float32], peak: float, pixels: NDArray
-) -> None: ...
 def extend_edges(planes: NDArray[np.float32], height: int, width: int) -> None: ...

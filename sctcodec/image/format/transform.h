@@ -3,32 +3,6 @@
  * Work arrays are padded to whole groups across and to four rows down. The matrices are zero in that padding. */
 #ifdef SCT_IN_KERNELS
 
-SCT_OP void V(multiply_strip)(const float* a, long a_stride, const float* b, long b_stride, float* out, long out_stride,
-                              long depth, int vectors) {
-    floats sums[4][2] = {{{0}}};
-    for (long k = 0; k < depth; k++)
-        for (int i = 0; i < 4; i++)
-            for (int v = 0; v < vectors; v++) sums[i][v] += a[i * a_stride + k] * AT(b + k * b_stride + LANES * v);
-    for (int i = 0; i < 4; i++)
-        for (int v = 0; v < vectors; v++) AT(out + i * out_stride + LANES * v) = sums[i][v];
-}
-
-SCT_OP void V(product)(const float* a, int a_stride, const float* b, int b_stride, float* out, int out_stride, int rows,
-                       int depth, int columns) {
-    for (int y = 0; y < rows; y += 4, a += 4 * a_stride, out += 4 * out_stride) {
-        int x = 0;
-        for (; x + 2 * LANES - GROUP < columns; x += 2 * LANES)
-            V(multiply_strip)(a, a_stride, b + x, b_stride, out + x, out_stride, depth, 2);
-        if (x < columns) V(multiply_strip)(a, a_stride, b + x, b_stride, out + x, out_stride, depth, 1);
-    }
-}
-
-/* out = a b, where a is rows × depth. Rows are rounded up to a multiple of 4, and columns to one of GROUP. */
-SCT_KERNEL void V(multiply)(const float* a, int a_stride, const float* b, int b_stride, float* out, int out_stride,
-                            int rows, int depth, int columns) {
-    V(product)(a, a_stride, b, b_stride, out, out_stride, rows, depth, columns);
-}
-
 /* A non-separable transform: the sum of the padded `blocks`, each times one of the first rows × columns of
  * `weights`. */
 SCT_KERNEL void V(mix_blocks)(const Shape* shape, const float* weights, int rows, int columns, const float* blocks,
@@ -129,7 +103,7 @@ SCT_KERNEL float V(estimate)(const Shape* shape, int channel, const float* coeff
 #elif !defined(SCT_TRANSFORM_H)
 #define SCT_TRANSFORM_H
 
-#include "sctcodec/coding/simd/vector.h"
+#include "sctcodec/coding/product.h"
 
 #define EOB_CLASSES 16
 #define TAP_COUNT 6
@@ -145,8 +119,11 @@ typedef struct {
     int size, stride, rows;                   /* the last two are `size` rounded up to 8 and to 4 */
     const float *analysis, *analysis_transposed;  /* stride × stride */
     const float *synthesis, *synthesis_transposed;
-    const AngularTaps* angular;                        /* this and the rest: see `IntraTables` in geometry.py */
-    const float *pdpc_decay, *smooth_weight, *smooth_detail, *inverse_slopes, *pdpc_gain;
+    const AngularTaps* angular;               /* by slope and depth */
+    /* By depth: how the error at the other edge decays, an edge's weight in a smooth prediction, and its detail. */
+    const float *pdpc_decay, *smooth_weight, *smooth_detail;
+    /* By slope: for projecting the other edge onto this one's line, and how much of the error there is added back. */
+    const float *inverse_slopes, *pdpc_gain;
 } Side;
 
 typedef struct {
@@ -170,7 +147,6 @@ typedef struct {
 #define SCT_KERNELS "sctcodec/image/format/transform.h"
 #include "sctcodec/coding/simd/each_backend.h"
 
-#define multiply(...) SCT_CHOOSE(multiply, __VA_ARGS__)
 #define forward(...) SCT_CHOOSE(forward, __VA_ARGS__)
 #define inverse(...) SCT_CHOOSE(inverse, __VA_ARGS__)
 #define compose(...) SCT_CHOOSE(compose, __VA_ARGS__)

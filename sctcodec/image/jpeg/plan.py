@@ -1,4 +1,4 @@
-"""What a decoder is told about the images in a JPEG file, so that it need not read their markers."""
+"""What a decoder is told about the images in a JPEG file, so that it need not read their markers. plan.c reads it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,19 +6,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.container.fields import Fields, pack_blob, pack_numbers
+from sctcodec.container.fields import pack_blob, pack_numbers
 
-LONGEST_SIDE = 65535
 MOST_COMPONENTS = 4
 MOST_SAMPLING = 4
 MOST_SCANS = 256
 MOST_IMAGES = 256
-MOST_STRIPE_BLOCKS = 1 << 19
 MOST_BLOCK_BYTES = 256  # of all scans together, on average; white noise at the finest steps takes half
 LOWEST_BIT = 13  # that a progressive scan may stop at
 # The place in a block of each level of a scan.
 ZIGZAG = sorted(range(64), key=lambda at: (at // 8 + at % 8, at if (at // 8 + at % 8) % 2 else -at))
-UNZIGZAG = [ZIGZAG.index(place) for place in range(64)]
 
 
 class NotModelled(Exception):
@@ -174,38 +171,5 @@ def pack_outline(front: bytes, frames: list[Frame]) -> bytes:
     return b"".join(fields)
 
 
-def unpack_outline(fields: Fields) -> tuple[bytes, list[Frame]]:
-    front, frames = fields.blob(), [_unpack_frame(fields) for _ in range(fields.number(0, MOST_IMAGES))]
-    fields.end()
-    return front, frames
-
-
 def _reorder(steps: bytes, places: list[int]) -> bytes:
     return bytes(steps[place] for place in places)
-
-
-def _unpack_frame(fields: Fields) -> Frame:
-    height, width, stripe_rows = (fields.number(1, LONGEST_SIDE) for _ in range(3))
-    components = tuple(
-        Component(fields.number(1, MOST_SAMPLING), fields.number(1, MOST_SAMPLING), _reorder(fields.take(64), UNZIGZAG))
-        for _ in range(fields.number(1, MOST_COMPONENTS))
-    )
-    scans = tuple(_unpack_scan(fields, len(components)) for _ in range(fields.number(1, MOST_SCANS)))
-    frame = Frame(height, width, components, scans, stripe_rows)
-    fits = stripe_rows * frame.row_blocks <= MOST_STRIPE_BLOCKS and has_room_for_its_scans(frame)
-    if not fits or any(0 in each.steps for each in components):
-        raise fields.damaged("has a picture that cannot be")
-    return frame
-
-
-def _unpack_scan(fields: Fields, components: int) -> Scan:
-    first, last, refines, shift = fields.number(), fields.number(), bool(fields.number(0, 1)), fields.number()
-    interval, start, size = fields.number(0, 65535), fields.number(), fields.number()
-    members = tuple(
-        ScanComponent(fields.number(0, components - 1), fields.blob(), fields.blob())
-        for _ in range(fields.number(1, components))
-    )
-    scan = Scan(members, first, last, refines, shift, interval, start, size)
-    if not is_scan(scan):
-        raise fields.damaged("has a scan that cannot be")
-    return scan

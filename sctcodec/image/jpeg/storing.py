@@ -20,11 +20,11 @@ from sctcodec.image.form import ImageForm
 from sctcodec.image.jpeg import plan
 from sctcodec.image.jpeg.huffman import ScanReader
 from sctcodec.image.jpeg.markers import read_frame
-from sctcodec.image.jpeg.model import MODELS, load_model
+from sctcodec.image.jpeg.model import MODELS, dictionary_of
 from sctcodec.image.jpeg.parts import PLAIN_PARTS, Parameters, pack_bytes, pack_stripe
 from sctcodec.image.jpeg.plan import Frame, NotModelled, SideInfo
 from sctcodec.image.jpeg.restoring import Restorer
-from sctcodec.image.jpeg.syntax import write_levels
+from sctcodec.image.jpeg.syntax import Levels
 from sctcodec.media.image.jpeg_segments import SCAN, segments_in
 from sctcodec.methods import Method
 
@@ -77,7 +77,7 @@ class _Storer:
     ) -> None:
         self.jpeg, self.form, self.options, self.limits, self.room = jpeg, form, options, limits, room
         self.parameters = Parameters(MODELS[-1], stripped, len(jpeg), zlib.crc32(jpeg))
-        self.model = load_model(self.parameters.model)
+        self.dictionary = dictionary_of(self.parameters.model)
 
     def store(self) -> Stored:
         try:
@@ -106,11 +106,11 @@ class _Storer:
 
     def _find(self) -> list[_Image]:
         """The main image first; then thumbnails, previews and gain maps, wherever they lie."""
-        frames = [read_frame(self.jpeg, 0, self.model.dictionary)]
+        frames = [read_frame(self.jpeg, 0, self.dictionary)]
         pixels = frames[0].height * frames[0].width
         for match in islice(OPENING.finditer(self.jpeg, 1), plan.MOST_IMAGES - 1):
             with suppress(NotModelled):
-                frame = read_frame(self.jpeg, match.start(), self.model.dictionary)
+                frame = read_frame(self.jpeg, match.start(), self.dictionary)
                 if pixels + frame.height * frame.width <= self.limits.pixels:
                     frames.append(frame)
                     pixels += frame.height * frame.width
@@ -122,7 +122,7 @@ class _Storer:
             for plane, bits in zip(planes, image.frame.unsent_bits, strict=True):
                 if bits.any():
                     plane >>= bits
-            levels = write_levels(planes, image.frame.steps, self.model)
+            levels = Levels(planes, image.frame.steps, self.parameters.model).write()
             return image, pack_stripe(levels, pieces), sum(each.size for each in pieces)
 
         whole, taken, spent = images[0].frame.size, 1, 0
@@ -159,7 +159,7 @@ class _Storer:
             at = next((segment.end for segment in segments_in(self.jpeg) if segment.marker == SCAN), len(self.jpeg))
             rest.append(self.jpeg[:at])
         front, tail = (
-            pack_bytes(content, self.model.dictionary, self.limits)
+            pack_bytes(content, self.dictionary, self.limits)
             for content in (plan.pack_outline(b"".join(rest), frames), self.jpeg[at:])
         )
         stripes = [part for each in images for part in each.parts]

@@ -1,17 +1,11 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
+from numpy.typing import NDArray
 
-from sctcodec.image.jpeg.model import Model
-
-def write_levels(planes: list[np.ndarray], steps: list[bytes], model: Model) -> bytes: ...
-def read_levels(planes: list[np.ndarray], steps: list[bytes], model: Model, data: bytes) -> None: ...
-def sample_examples(
-    planes: list[np.ndarray],
-    steps: list[bytes],
-    model: Model,
-    chances: Sequence[float],
-    seed: int,
-    examples: np.ndarray,
-    counts: np.ndarray,
-) -> int: ...
+class Levels:
+    def __init__(
+        self, planes: Sequence[NDArray], steps: Sequence[bytes], model: int, tables: Mapping[str, NDArray] | None = None
+    ) -> None: ...
+    def write(self) -> bytes: ...
+    def read(self, data: bytes) -> None: ...
+    def sample_examples(self, chances: Sequence[float], seed: int, examples: NDArray, counts: NDArray) -> int: ...

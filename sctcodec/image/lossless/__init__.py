@@ -7,15 +7,15 @@ import sys
 
 import numpy as np
 
-from sctcodec.base.errors import NewerFileError
 from sctcodec.base.threads import ordered_map
-from sctcodec.coding.lossless.part import MODEL, pack_part, read_parameters, unpack_part
-from sctcodec.container.fields import Fields, pack_numbers
+from sctcodec.coding.lossless.part import MODEL, pack_part
+from sctcodec.container.fields import pack_numbers
 from sctcodec.container.header import Layer
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import ImageForm
+from sctcodec.image.lossless.layer import LosslessLayer
 from sctcodec.image.lossless.survey import survey
-from sctcodec.image.lossless.tiles import Mode, TileCoder
+from sctcodec.image.lossless.tiles import Mode, encode_planes
 from sctcodec.image.tile_decoder import TileDecoder
 from sctcodec.methods import Method
 
@@ -75,30 +75,7 @@ def encode_tile(pixels: np.ndarray, effort: int, budget: int = sys.maxsize) -> b
 class LosslessDecoder(TileDecoder):
     def __init__(self, reader: Reader, layer_index: int, form: ImageForm) -> None:
         super().__init__(reader, layer_index, form)
-        self.refit_shift = read_refit_shift(self.layer)
-
-    def decode_tile(self, part: bytes, tile: np.ndarray) -> None:
-        decode_tile(part, tile, self.refit_shift)
-
-
-def read_refit_shift(layer: Layer) -> int:
-    parameters = read_parameters(layer, LARGEST_TILE)
-    refit_shift = parameters.number(min(REFIT_SHIFTS), max(REFIT_SHIFTS))
-    parameters.end()
-    return refit_shift
-
-
-def decode_tile(data: bytes, pixels: np.ndarray, refit_shift: int) -> None:
-    """Fill a view of (height, width, channels)."""
-
-    def decode_planes(fields: Fields, planes: np.ndarray, tops: list[int]) -> None:
-        if (mode := fields.number()) > max(Mode):
-            raise NewerFileError(f"lossless tile mode {mode}")
-        if mode == Mode.SCREEN and not _fit_one_colour(tops):
-            raise fields.damaged("has colours too deep for its mode")
-        TileCoder(planes, tops, Mode(mode), refit_shift).decode(fields.rest())
-
-    unpack_part(data, pixels, pixels.dtype, decode_planes)
+        self.core = LosslessLayer(form, self.layer)
 
 
 def _tile_extent(pixels: np.ndarray) -> int:
@@ -129,14 +106,14 @@ def _modes(planes: np.ndarray, tops: list[int], effort: int) -> list[Mode]:
 def _screen_wins_trial(planes: np.ndarray, tops: list[int], rival: Mode) -> bool:
     """Code a few bands of rows both ways: a survey cannot tell a dithered ramp from the sky of a JPEG."""
     bands = planes.compress(np.arange(planes.shape[1]) % TRIAL_SPACING < TRIAL_ROWS, axis=1)
-    size = len(TileCoder(bands, tops, rival, min(REFIT_SHIFTS)).encode(sys.maxsize) or b"")
-    return TileCoder(bands, tops, Mode.SCREEN, min(REFIT_SHIFTS)).encode(int(TRIAL_MARGIN * size)) is not None
+    size = len(encode_planes(bands, tops, rival, min(REFIT_SHIFTS), sys.maxsize) or b"")
+    return encode_planes(bands, tops, Mode.SCREEN, min(REFIT_SHIFTS), int(TRIAL_MARGIN * size)) is not None
 
 
 def _encode_planes(planes: np.ndarray, tops: list[int], effort: int, budget: int) -> bytes:
     results = []
     for mode in _modes(planes, tops, effort):
-        if (data := TileCoder(planes, tops, mode, REFIT_SHIFTS[effort - 1]).encode(budget)) is not None:
+        if (data := encode_planes(planes, tops, mode, REFIT_SHIFTS[effort - 1], budget)) is not None:
             results.append(pack_numbers(mode) + data)
     if not results:
         raise _OverBudgetError

@@ -6,6 +6,7 @@ from sctcodec.coding.lossless.arithmetic cimport clamp
 from sctcodec.coding.lossless.residuals cimport Spread
 from sctcodec.coding.range_coder cimport CERTAIN, Coder, Counter, code_bit
 from sctcodec.coding.simd.cpu cimport bit_length
+from sctcodec.native.core cimport Job
 
 cdef enum:
     LARGEST_LOGIT = 4095
@@ -66,16 +67,13 @@ cdef struct Slot:
     uint16_t check
     int16_t nodes[15]
 
-
-cdef class LowBitsModel:
-    cdef uint32_t contexts[MOST_CONTEXTS]  # set by the caller before each sample
-    cdef int count, bits, table_bits
-    cdef const Tables* tables
-    cdef Slot* slots
-    cdef uint32_t weights[4][8][1 << MOST_CONTEXTS][1 + MOST_CONTEXTS]  # by channel, place and which contexts are known
-    cdef object storage
-
-    cdef int32_t code(self, Coder* coder, Spread* spread, int channel, int32_t value) noexcept nogil
+# Models the low `bits` bits, 4 or 8, in `count` contexts.
+cdef struct LowBitsModel:
+    uint32_t contexts[MOST_CONTEXTS]  # set by the caller before each sample
+    int count, bits, table_bits
+    const Tables* tables
+    Slot* slots
+    uint32_t weights[4][8][1 << MOST_CONTEXTS][1 + MOST_CONTEXTS]  # by channel, place and which contexts are known
 
 
 cdef enum:
@@ -90,27 +88,30 @@ cdef struct CacheEntry:
     uint16_t check
     uint8_t history  # two bits for each of the last four visits: 1 or 2 for the colour that came, 3 for another
 
+# The encoder puts a row's colours in rows[0] beforehand; the decoder finds them there afterwards.
+cdef struct ColourCache:
+    uint32_t* rows[ROWS]  # of whole colours: the current row, then those above it
+    uint32_t* accepted  # for each column, whether a candidate was right at its latest pixel
+    int recent_hits  # the same for the last eight pixels
+    int width, table_bits
+    const Tables* tables
+    CacheEntry* table
+    CacheEntry* entries[ORDERS]  # of the pixel at hand
+    int repeated  # whether each of the last two rows was a copy of the one above it
+    Counter repeats[4]
+    AdaptiveBit runs[8][6][2]
+    AdaptiveBit by_history[ORDERS][256][4][2]
+    AdaptiveBit by_shape[RANKS][4096]
+    AdaptiveBit by_votes[RANKS][729]
+    AdaptiveBit by_hash[65536]
+    uint32_t weights[RANKS][ORDERS + 1][4][CANDIDATE_INPUTS]
 
-cdef class ColourCache:
-    cdef uint32_t* rows[ROWS]  # of whole colours: the current row, then those above it
-    cdef uint32_t* accepted  # for each column, whether a candidate was right at its latest pixel
-    cdef int recent_hits  # the same for the last eight pixels
-    cdef int width, table_bits
-    cdef const Tables* tables
-    cdef CacheEntry* table
-    cdef CacheEntry* entries[ORDERS]  # of the pixel at hand
-    cdef object storage
-    cdef int repeated  # whether each of the last two rows was a copy of the one above it
-    cdef Counter repeats[4]
-    cdef AdaptiveBit runs[8][6][2]
-    cdef AdaptiveBit by_history[ORDERS][256][4][2]
-    cdef AdaptiveBit by_shape[RANKS][4096]
-    cdef AdaptiveBit by_votes[RANKS][729]
-    cdef AdaptiveBit by_hash[65536]
-    cdef uint32_t weights[RANKS][ORDERS + 1][4][CANDIDATE_INPUTS]
 
-    cdef void next_row(self) noexcept nogil
-    cdef bint code_repeat(self, Coder* coder) noexcept nogil
-    cdef int code_runs(self, Coder* coder, int x, bint* broken) noexcept nogil
-    cdef bint code_candidates(self, Coder* coder, int x, bint broken) noexcept nogil
-    cdef void update(self, uint32_t colour) noexcept nogil
+cdef LowBitsModel* new_low_bits(Job* job, int count, int bits, int pixels) noexcept nogil
+cdef int32_t code_low_bits(LowBitsModel* self, Coder* coder, Spread* spread, int channel, int32_t value) noexcept nogil
+cdef ColourCache* new_colour_cache(Job* job, int width, int pixels) noexcept nogil
+cdef void next_colour_row(ColourCache* self) noexcept nogil
+cdef bint code_repeat(ColourCache* self, Coder* coder) noexcept nogil
+cdef int code_runs(ColourCache* self, Coder* coder, int x, bint* broken) noexcept nogil
+cdef bint code_candidates(ColourCache* self, Coder* coder, int x, bint broken) noexcept nogil
+cdef void note_colour(ColourCache* self, uint32_t colour) noexcept nogil

@@ -9,15 +9,18 @@ gives it with what the same bit did before in hashed contexts.
 the candidates are the colours that followed the same surroundings before.
 """
 
-import numpy as np
-
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from sctcodec.coding.lossless.arithmetic cimport clamp
 from sctcodec.coding.lossless.residuals cimport code_high_bits, mass_below
 from sctcodec.coding.range_coder cimport code_adaptive, code_bit, code_raw
 from sctcodec.coding.simd.cpu cimport bit_length
+from sctcodec.native.core cimport sct_allocate
+
+
+cdef extern from *:
+    """SCT_AT_START(fill_tables);"""
 
 cdef enum:
     STEP = 1076653033  # 2^(1/256), in units of 2^-30
@@ -26,7 +29,7 @@ cdef enum:
 cdef Tables TABLES
 
 
-cdef void fill_tables() noexcept:
+cdef void fill_tables "fill_tables"() noexcept nogil:
     cdef uint64_t powers[257]
     cdef uint64_t odds
     cdef int i
@@ -47,14 +50,11 @@ cdef void fill_tables() noexcept:
         TABLES.squash[LARGEST_LOGIT + i] = CERTAIN - TABLES.squash[LARGEST_LOGIT - i]
 
 
-fill_tables()
-
-
 cdef enum:
     LEAST_MASS = 64  # added for each value, so that no bit is certain
 
 
-cdef inline Slot* find_slot(LowBitsModel model, uint32_t key) noexcept nogil:
+cdef inline Slot* find_slot(LowBitsModel* model, uint32_t key) noexcept nogil:
     cdef Slot* slot = model.slots + (key >> (32 - model.table_bits))
     if slot.check != <uint16_t>key:
         memset(slot, 0, sizeof(Slot))
@@ -67,53 +67,53 @@ cdef inline int16_t adapted(const Tables* tables, int node, int bit) noexcept no
     return node + 16 * (((4095 * bit - 2048 - (node >> 4)) * tables.rate[seen] + 16384) >> 15) + (seen < 15)
 
 
-cdef class LowBitsModel:
-    """Models the low `bits` bits, 4 or 8, in `count` contexts."""
+cdef LowBitsModel* new_low_bits(Job* job, int count, int bits, int pixels) noexcept nogil:
+    cdef LowBitsModel* self = <LowBitsModel*>sct_allocate(job, 1, sizeof(LowBitsModel))
+    cdef int i
+    if not self:
+        return NULL
+    self.count, self.bits, self.tables = count, bits, &TABLES
+    self.table_bits = clamp(bit_length(pixels) - 3, 8, 18)
+    self.slots = <Slot*>sct_allocate(job, 1 << self.table_bits, sizeof(Slot))
+    for i in range(<int>sizeof(self.weights) // 4):
+        (<uint32_t*>self.weights)[i] = UNIT_WEIGHT // 2 if i % (1 + MOST_CONTEXTS) else UNIT_WEIGHT
+    return self
 
-    def __init__(self, int count, int bits, int pixels):
-        cdef uint8_t[::1] storage
-        cdef int i
-        self.count, self.bits, self.tables = count, bits, &TABLES
-        self.table_bits = clamp(bit_length(pixels) - 3, 8, 18)
-        storage = self.storage = np.zeros(sizeof(Slot) * ((1 << self.table_bits) + 1), np.uint8)
-        self.slots = <Slot*>(&storage[0] + (-<size_t>&storage[0] & 31))  # each within one cache line
-        for i in range(<int>sizeof(self.weights) // 4):
-            (<uint32_t*>self.weights)[i] = UNIT_WEIGHT // 2 if i % (1 + MOST_CONTEXTS) else UNIT_WEIGHT
 
-    cdef int32_t code(self, Coder* coder, Spread* spread, int channel, int32_t value) noexcept nogil:
-        cdef Slot* slots[MOST_CONTEXTS]
-        cdef int32_t inputs[1 + MOST_CONTEXTS]
-        cdef const Tables* tables = self.tables
-        cdef uint32_t result = code_high_bits(coder, spread, self.bits, value) << self.bits
-        cdef int64_t low = mass_below(spread, result)
-        cdef int64_t high = mass_below(spread, result + (1 << self.bits))
-        cdef int64_t middle, least
-        cdef int place, k, bit, known
-        cdef int node = 0
-        for place in range(self.bits - 1, -1, -1):
-            if place & 3 == 3:
-                node = 0
-                for k in range(self.count):
-                    slots[k] = find_slot(
-                        self, hash_context(self.contexts[k], result << 7 | place << 4 | channel << 2 | k)
-                    )
-            bit = 0
-            if result + (1 << place) <= spread.top:
-                middle, least = mass_below(spread, result + (1 << place)), LEAST_MASS << place
-                inputs[0] = logarithm(tables, high - middle + least) - logarithm(tables, middle - low + least)
-                known = 0
-                for k in range(self.count):
-                    inputs[1 + k] = tables.stretch[2048 + (slots[k].nodes[node] >> 4)]
-                    known = 2 * known + (slots[k].nodes[node] & 15 != 0)
-                bit = code_mixed(
-                    coder, tables, inputs, self.weights[channel][place][known], 1 + self.count, value >> place & 1
+cdef int32_t code_low_bits(LowBitsModel* self, Coder* coder, Spread* spread, int channel, int32_t value) noexcept nogil:
+    cdef Slot* slots[MOST_CONTEXTS]
+    cdef int32_t inputs[1 + MOST_CONTEXTS]
+    cdef const Tables* tables = self.tables
+    cdef uint32_t result = code_high_bits(coder, spread, self.bits, value) << self.bits
+    cdef int64_t low = mass_below(spread, result)
+    cdef int64_t high = mass_below(spread, result + (1 << self.bits))
+    cdef int64_t middle, least
+    cdef int place, k, bit, known
+    cdef int node = 0
+    for place in range(self.bits - 1, -1, -1):
+        if place & 3 == 3:
+            node = 0
+            for k in range(self.count):
+                slots[k] = find_slot(
+                    self, hash_context(self.contexts[k], result << 7 | place << 4 | channel << 2 | k)
                 )
-                for k in range(self.count):
-                    slots[k].nodes[node] = adapted(tables, slots[k].nodes[node], bit)
-                low, high = middle if bit else low, high if bit else middle
-            result |= bit << place
-            node = 2 * node + 1 + bit
-        return result
+        bit = 0
+        if result + (1 << place) <= spread.top:
+            middle, least = mass_below(spread, result + (1 << place)), LEAST_MASS << place
+            inputs[0] = logarithm(tables, high - middle + least) - logarithm(tables, middle - low + least)
+            known = 0
+            for k in range(self.count):
+                inputs[1 + k] = tables.stretch[2048 + (slots[k].nodes[node] >> 4)]
+                known = 2 * known + (slots[k].nodes[node] & 15 != 0)
+            bit = code_mixed(
+                coder, tables, inputs, self.weights[channel][place][known], 1 + self.count, value >> place & 1
+            )
+            for k in range(self.count):
+                slots[k].nodes[node] = adapted(tables, slots[k].nodes[node], bit)
+            low, high = middle if bit else low, high if bit else middle
+        result |= bit << place
+        node = 2 * node + 1 + bit
+    return result
 
 
 cdef enum:
@@ -130,7 +130,7 @@ cdef inline uint32_t hash_three(uint32_t context, uint32_t first, uint32_t secon
     return hash_context(context, first * 0x85EBCA6Bu + second * 0xC2B2AE35u + third * 0x27D4EB2Fu)
 
 
-cdef inline int longest_run(ColourCache model, int x) noexcept nogil:
+cdef inline int longest_run(ColourCache* model, int x) noexcept nogil:
     """How long a run from x may be: 0 unless this row has been flat, and the two above it stay so."""
     cdef uint32_t* here = model.rows[0] + x
     cdef uint32_t* above = model.rows[1] + x - CLEARANCE
@@ -149,7 +149,7 @@ cdef inline int longest_run(ColourCache model, int x) noexcept nogil:
     return limit - 2 * CLEARANCE if limit - 2 * CLEARANCE >= SHORTEST_RUN else 0
 
 
-cdef inline int look_up(ColourCache model, int x) noexcept nogil:
+cdef inline int look_up(ColourCache* model, int x) noexcept nogil:
     """Find the entry for each of a pixel's contexts, and return the first order that has been seen before."""
     cdef uint32_t* here = model.rows[0] + x
     cdef uint32_t* above = model.rows[1] + x
@@ -177,7 +177,7 @@ cdef inline int look_up(ColourCache model, int x) noexcept nogil:
 
 
 cdef inline bint code_candidate(
-    ColourCache model, Coder* coder, int x, uint32_t colour, int rank, int first, int* refused
+    ColourCache* model, Coder* coder, int x, uint32_t colour, int rank, int first, int* refused
 ) noexcept nogil:
     """Whether the pixel has this colour. `refused` marks the orders whose latest colour has been turned down."""
     cdef uint32_t* here = model.rows[0] + x
@@ -218,109 +218,113 @@ cdef inline bint code_candidate(
     return bit
 
 
-cdef class ColourCache:
-    """The encoder puts a row's colours in rows[0] beforehand; the decoder finds them there afterwards."""
+cdef ColourCache* new_colour_cache(Job* job, int width, int pixels) noexcept nogil:
+    cdef int stride = width + 2 * MARGIN, i
+    cdef ColourCache* self = <ColourCache*>sct_allocate(job, 1, sizeof(ColourCache))
+    cdef uint32_t* rows = <uint32_t*>sct_allocate(job, (ROWS + 1) * stride, sizeof(uint32_t))
+    if job.error:
+        return NULL
+    self.width, self.tables = width, &TABLES
+    self.table_bits = clamp(bit_length(pixels) - 3, 8, 19)
+    for i in range(ROWS):
+        self.rows[i] = rows + i * stride + MARGIN
+    self.accepted = rows + ROWS * stride
+    self.table = <CacheEntry*>sct_allocate(job, 1 << self.table_bits, sizeof(CacheEntry))
+    for i in range(<int>sizeof(self.weights) // 4):
+        (<uint32_t*>self.weights)[i] = FIRST_WEIGHT
+    return self
 
-    def __init__(self, int width, int pixels):
-        cdef int stride = width + 2 * MARGIN
-        cdef uint32_t[::1] storage
-        cdef int i
-        self.width, self.tables = width, &TABLES
-        self.table_bits = clamp(bit_length(pixels) - 3, 8, 19)
-        storage = self.storage = np.zeros((ROWS + 1) * stride + (sizeof(CacheEntry) // 4 << self.table_bits), np.uint32)
-        for i in range(ROWS):
-            self.rows[i] = &storage[i * stride + MARGIN]
-        self.accepted = &storage[ROWS * stride]
-        self.table = <CacheEntry*>&storage[(ROWS + 1) * stride]
-        for i in range(<int>sizeof(self.weights) // 4):
-            (<uint32_t*>self.weights)[i] = FIRST_WEIGHT
 
-    cdef void next_row(self) noexcept nogil:
-        cdef uint32_t* oldest = self.rows[ROWS - 1]
-        cdef int i
-        for i in range(ROWS - 1, 0, -1):
-            self.rows[i] = self.rows[i - 1]
-        self.rows[0] = oldest
-        for i in range(MARGIN):
-            self.rows[0][-1 - i] = self.rows[1][0]
-            self.rows[1][self.width + i] = self.rows[1][self.width - 1]
+cdef void next_colour_row(ColourCache* self) noexcept nogil:
+    cdef uint32_t* oldest = self.rows[ROWS - 1]
+    cdef int i
+    for i in range(ROWS - 1, 0, -1):
+        self.rows[i] = self.rows[i - 1]
+    self.rows[0] = oldest
+    for i in range(MARGIN):
+        self.rows[0][-1 - i] = self.rows[1][0]
+        self.rows[1][self.width + i] = self.rows[1][self.width - 1]
 
-    cdef bint code_repeat(self, Coder* coder) noexcept nogil:
-        """Whether the row is a copy of the one above."""
-        cdef bint same = coder.writing and memcmp(self.rows[0], self.rows[1], 4 * self.width) == 0
-        same = code_adaptive(coder, &self.repeats[self.repeated], same)
-        self.repeated = (2 * self.repeated + same) & 3
-        if same:
-            memcpy(self.rows[0], self.rows[1], 4 * self.width)
-        return same
 
-    cdef int code_runs(self, Coder* coder, int x, bint* broken) noexcept nogil:
-        """Repeat the last colour while the surroundings allow. Returns the next column, and whether it differs."""
-        cdef uint32_t* row = self.rows[0]
-        cdef uint32_t colour = row[x - 1]
-        cdef AdaptiveBit* estimate
-        cdef int run_count = 0
-        cdef int reach = longest_run(self, x)
-        cdef int length, whole, i
-        while reach:
-            length = 0
-            while coder.writing and length < reach and row[x + length] == colour:
-                length += 1
-            estimate = &self.runs[min(run_count, 7)][bit_length(reach) - 1][colour == self.rows[1][x]]
-            whole = code_bit(coder, max(32768 + estimate.bias, 1), length == reach)
-            adapt(self.tables, estimate, whole)
-            length = reach if whole else min(<int>code_raw(coder, bit_length(reach - 1), length), reach - 1)
-            for i in range(x, x + length):
-                row[i] = colour
-            x += length
-            if not whole:
+cdef bint code_repeat(ColourCache* self, Coder* coder) noexcept nogil:
+    """Whether the row is a copy of the one above."""
+    cdef bint same = coder.writing and memcmp(self.rows[0], self.rows[1], 4 * self.width) == 0
+    same = code_adaptive(coder, &self.repeats[self.repeated], same)
+    self.repeated = (2 * self.repeated + same) & 3
+    if same:
+        memcpy(self.rows[0], self.rows[1], 4 * self.width)
+    return same
+
+
+cdef int code_runs(ColourCache* self, Coder* coder, int x, bint* broken) noexcept nogil:
+    """Repeat the last colour while the surroundings allow. Returns the next column, and whether it differs."""
+    cdef uint32_t* row = self.rows[0]
+    cdef uint32_t colour = row[x - 1]
+    cdef AdaptiveBit* estimate
+    cdef int run_count = 0
+    cdef int reach = longest_run(self, x)
+    cdef int length, whole, i
+    while reach:
+        length = 0
+        while coder.writing and length < reach and row[x + length] == colour:
+            length += 1
+        estimate = &self.runs[min(run_count, 7)][bit_length(reach) - 1][colour == self.rows[1][x]]
+        whole = code_bit(coder, max(32768 + estimate.bias, 1), length == reach)
+        adapt(self.tables, estimate, whole)
+        length = reach if whole else min(<int>code_raw(coder, bit_length(reach - 1), length), reach - 1)
+        for i in range(x, x + length):
+            row[i] = colour
+        x += length
+        if not whole:
+            break
+        run_count += 1
+        reach = longest_run(self, x)
+    broken[0] = reach != 0
+    return x
+
+
+cdef bint code_candidates(ColourCache* self, Coder* coder, int x, bint broken) noexcept nogil:
+    """Whether the pixel is one of the remembered colours, or its west or north neighbour's."""
+    cdef uint32_t tried[MOST_CANDIDATES]
+    cdef uint32_t colour
+    cdef int first = look_up(self, x)
+    cdef int count = broken  # the colour of a broken run counts as refused
+    cdef int refused = 0
+    cdef int i, k
+    cdef bint found = False
+    tried[0] = self.rows[0][x - 1]
+    for i in range(2 * ORDERS + 2):
+        if i >= 2 * ORDERS:
+            colour = self.rows[1][x] if i & 1 else self.rows[0][x - 1]
+        elif self.entries[i >> 1].history:
+            colour = self.entries[i >> 1].colours[i & 1]
+        else:
+            continue
+        for k in range(count):
+            if tried[k] == colour:
                 break
-            run_count += 1
-            reach = longest_run(self, x)
-        broken[0] = reach != 0
-        return x
+        else:
+            found = code_candidate(self, coder, x, colour, min(count, RANKS - 1), first, &refused)
+            tried[count] = colour
+            count += 1
+            if found:
+                self.rows[0][x] = colour
+            if found or count >= (MOST_CANDIDATES if self.recent_hits else FEWEST_CANDIDATES):
+                break
+    self.recent_hits = (2 * self.recent_hits + found) & 255
+    self.accepted[x] = found
+    return found
 
-    cdef bint code_candidates(self, Coder* coder, int x, bint broken) noexcept nogil:
-        """Whether the pixel is one of the remembered colours, or its west or north neighbour's."""
-        cdef uint32_t tried[MOST_CANDIDATES]
-        cdef uint32_t colour
-        cdef int first = look_up(self, x)
-        cdef int count = broken  # the colour of a broken run counts as refused
-        cdef int refused = 0
-        cdef int i, k
-        cdef bint found = False
-        tried[0] = self.rows[0][x - 1]
-        for i in range(2 * ORDERS + 2):
-            if i >= 2 * ORDERS:
-                colour = self.rows[1][x] if i & 1 else self.rows[0][x - 1]
-            elif self.entries[i >> 1].history:
-                colour = self.entries[i >> 1].colours[i & 1]
-            else:
-                continue
-            for k in range(count):
-                if tried[k] == colour:
-                    break
-            else:
-                found = code_candidate(self, coder, x, colour, min(count, RANKS - 1), first, &refused)
-                tried[count] = colour
-                count += 1
-                if found:
-                    self.rows[0][x] = colour
-                if found or count >= (MOST_CANDIDATES if self.recent_hits else FEWEST_CANDIDATES):
-                    break
-        self.recent_hits = (2 * self.recent_hits + found) & 255
-        self.accepted[x] = found
-        return found
 
-    cdef void update(self, uint32_t colour) noexcept nogil:
-        """Enter the pixel's colour in the entries that `code_candidates` looked up."""
-        cdef CacheEntry* entry
-        cdef int order, outcome
-        for order in range(ORDERS):
-            entry = self.entries[order]
-            outcome = 1 if colour == entry.colours[0] else 2 if colour == entry.colours[1] else 3
-            if entry.history == 0:
-                entry.colours[0], outcome = colour, 3
-            if outcome > 1:
-                entry.colours[0], entry.colours[1] = colour, entry.colours[0]
-            entry.history = entry.history << 2 | outcome
+cdef void note_colour(ColourCache* self, uint32_t colour) noexcept nogil:
+    """Enter the pixel's colour in the entries that `code_candidates` looked up."""
+    cdef CacheEntry* entry
+    cdef int order, outcome
+    for order in range(ORDERS):
+        entry = self.entries[order]
+        outcome = 1 if colour == entry.colours[0] else 2 if colour == entry.colours[1] else 3
+        if entry.history == 0:
+            entry.colours[0], outcome = colour, 3
+        if outcome > 1:
+            entry.colours[0], entry.colours[1] = colour, entry.colours[0]
+        entry.history = entry.history << 2 | outcome

@@ -10,7 +10,6 @@ from sctcodec.coding.plain.weights import unpack_weights
 from sctcodec.container.fields import Fields
 from sctcodec.container.reader import Reader
 from sctcodec.image.form import ImageForm
-from sctcodec.image.format.outliers import restore_outliers
 from sctcodec.image.format.parameters import check_work
 from sctcodec.image.plain.parameters import Parameters, unpack_layer
 from sctcodec.image.tile_decoder import LossyTileDecoder
@@ -32,17 +31,17 @@ class PlainDecoder(LossyTileDecoder):
         self.has_outliers, self.no_data = self.parameters.has_outliers, self.parameters.no_data
 
     def decode_tile(self, part: bytes, tile: NDArray) -> None:
-        (outliers, stream), (height, width, _) = self.split(part), tile.shape
+        stream, (height, width, _) = self.split(part)[1], tile.shape
         parsed = self.parse(stream, height, width)
         planes = decode_planes(self.parameters, parsed)
         tile[:] = self.parameters.to_pixels(planes[:, :height, :width], self.form.sample_type, tile.dtype)
-        restore_outliers(outliers, self.no_data, tile)
+        self.restore_outliers(part, tile)
 
-    def measure(self, stream: bytes, height: int, width: int) -> NDArray[np.float64]:
+    def measure(self, part: bytes, height: int, width: int) -> NDArray[np.float64]:
         counts, size = self.parameters.grid(height, width).members.shape, self.parameters.size
         tops, lefts = size * np.indices(counts).reshape(2, -1)
         sides, bits = np.full(len(tops), size), np.zeros(len(tops))
-        members = self.parse(stream, height, width, bits).grid.members.ravel()
+        members = self.parse(self.split(part)[1], height, width, bits).grid.members.ravel()
         return np.column_stack([tops, lefts, sides, sides, members, bits])
 
     def parse(self, stream: bytes, height: int, width: int, bits: NDArray | None = None) -> ParsedTile:

@@ -7,7 +7,7 @@ from sctcodec.image.format.tile cimport Node, Tile
 
 @cython.final
 cdef class BlockMatcher:
-    cdef Tile tile
+    cdef Tile* tile
     cdef uint64_t[:, ::1] sums  # of each sample's digest times a power for its row and one for its column
     cdef uint64_t[:, ::1] inverses  # of those powers
     cdef int32_t[:, :, ::1] earlier  # for each size of window and place: the last place before that looks the same

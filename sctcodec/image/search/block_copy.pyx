@@ -9,7 +9,7 @@ cimport cython
 from libc.stdint cimport uint32_t
 
 from sctcodec.image.format.intra cimport BLOCK_COPY, DC
-from sctcodec.image.format.tile cimport BORDER
+from sctcodec.image.format.tile cimport BORDER, OwnedTile
 
 cdef enum:
     WINDOW = 4  # and twice that
@@ -38,9 +38,9 @@ def is_repetitive(plane):
     return len(np.unique(digests)) < (1 - tuning.REPEATED_SHARE) * len(digests)
 
 
-def make_matcher(Tile tile, planes):
+def make_matcher(OwnedTile tile, planes):
     """A `BlockMatcher`, or None if too little of the tile repeats for intra block copy to pay."""
-    if not _is_often_flat(planes[0, BORDER : BORDER + tile.height : 8, BORDER : BORDER + tile.width]):
+    if not _is_often_flat(planes[0, BORDER : BORDER + tile.size[0] : 8, BORDER : BORDER + tile.size[1]]):
         return None
     matcher = BlockMatcher(tile, planes)
     return matcher if matcher.repeats >= tuning.LEAST_REPEATS else None
@@ -53,7 +53,8 @@ def _powers(bases, count):
 
 @cython.final
 cdef class BlockMatcher:
-    def __init__(self, Tile tile, const float[:, :, ::1] source):
+    def __init__(self, OwnedTile owned, const float[:, :, ::1] source):
+        cdef Tile* tile = owned.tile
         cdef int height = tile.height, width = tile.width, y, x, channel
         cdef const uint64_t[:, ::1] powers = _powers(BASES, max(height, width))
         cdef int32_t[:, ::1] latest = np.full((2, 1 << BUCKET_BITS), -1, np.int32)

@@ -57,7 +57,7 @@ cdef struct Estimate:
 
 @cython.final
 cdef class Estimator:
-    cdef Tile tile
+    cdef Tile* tile
     cdef float* source
     cdef float* guide
     cdef Node root

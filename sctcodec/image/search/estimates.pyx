@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, fabsf
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from sctcodec.image.format.reconstruct cimport Reconstructor
+from sctcodec.image.format.reconstruct cimport OwnedReconstructor, Reconstructor
 from sctcodec.image.format.tile cimport BORDER, corner_of, first_member, shape_of
 from sctcodec.image.format.transform cimport Shape, Side, estimate, forward, multiply, neighbour_mean
 
@@ -42,7 +42,8 @@ cdef class Estimator:
     wherever it has the shape.
     """
 
-    def __init__(self, Reconstructor recon, float[:, :, ::1] source, precision, int channels):
+    def __init__(self, OwnedReconstructor owned, float[:, :, ::1] source, precision, int channels):
+        cdef Reconstructor* recon = owned.recon
         self.tile, self.source, self.guide, self.channels = recon.tile, &source[0, 0, 0], recon.samples, channels
         cdef int count = self.tile.shapes.count, ctu = self.tile.shapes.ctu, cell = self.tile.shapes.cell
         self.cost_model = CostModel(self.tile.avx2, tuning.ESTIMATE_GAIN, tuning.ESTIMATE_POOLED, tuning.OFFSET_COST)

@@ -26,9 +26,9 @@ cdef struct Shortlist:
 
 @cython.final
 cdef class ModeSearch:
-    cdef Tile tile
-    cdef SyntaxCoder syntax
-    cdef Reconstructor recon
+    cdef Tile* tile
+    cdef SyntaxCoder* syntax
+    cdef Reconstructor* recon
     cdef Quantiser quantiser
     cdef BlockMatcher matcher
     cdef int primary, angular_stride, modes, rdo_candidates, trial_channels

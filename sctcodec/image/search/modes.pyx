@@ -20,8 +20,10 @@ from sctcodec.image.format.intra cimport ANGULAR, BLOCK_COPY, DC, SMOOTH, direct
 from sctcodec.image.format.modes cimport (
     RECENT_VECTORS, BlockVectors, code_block_vector, code_member, member_context, weigh_directions,
 )
-from sctcodec.image.format.reconstruct cimport step_of
-from sctcodec.image.format.syntax cimport IS_ANGULAR, IS_COPY, IS_SMOOTH, Cursor
+from sctcodec.image.format.reconstruct cimport open_references, predict_block, reconstruct_block, step_of
+from sctcodec.image.format.syntax cimport (
+    IS_ANGULAR, IS_COPY, IS_SMOOTH, Cursor, OwnedSyntax, code_block, cover, open_block,
+)
 from sctcodec.image.format.tile cimport LARGEST_QP, QP_PER_OCTAVE, corner_of, first_member, shape_of, usual_member
 
 cdef enum:
@@ -62,9 +64,9 @@ cdef class ModeSearch:
     """In a trial encode, a candidate's rate comes from the real entropy coder; otherwise from a table."""
 
     def __init__(
-        self, SyntaxCoder syntax, Quantiser quantiser, BlockMatcher matcher, int primary, effort, bint tallies
+        self, OwnedSyntax owned, Quantiser quantiser, BlockMatcher matcher, int primary, effort, bint tallies
     ):
-        self.tile, self.syntax, self.recon = syntax.tile, syntax, quantiser.recon
+        self.tile, self.syntax, self.recon = owned.syntax.tile, owned.syntax, quantiser.recon
         self.quantiser, self.matcher, self.primary, self.tallies = quantiser, matcher, primary, tallies
         self.angular_stride, self.modes = effort.angular_stride, effort.modes
         self.rdo_candidates, self.level_cost = effort.rdo_candidates, effort.level_cost
@@ -81,7 +83,7 @@ cdef class ModeSearch:
         free(self.bit_counter.data)
 
     cdef void set_mode_bits(self) noexcept nogil:
-        self.syntax.open_block(self.blank.node)
+        open_block(self.syntax, self.blank.node)
         cdef int copy = (
             probability(&self.syntax.bins, MODES, IS_COPY, self.syntax.features) if self.tile.uses_ibc else 0
         )
@@ -120,7 +122,7 @@ cdef class ModeSearch:
         cdef float cost = self.mode_bits(mode)
         if self.ranked.count and cost >= self.ranked.items[0].cost:
             return INFINITY
-        cost += self.quantiser.estimate_cost(&self.blank, self.recon.predict(self.shape, 0, mode))
+        cost += self.quantiser.estimate_cost(&self.blank, predict_block(self.recon, self.shape, 0, mode))
         insert(&self.ranked, self.modes, candidate_of(mode, self.blank.member, cost))
         return cost
 
@@ -208,7 +210,9 @@ cdef class ModeSearch:
             candidate.cost += self.member_bits(candidate.mode, candidate.member)
             insert(candidates, self.rdo_candidates, candidate)
             if left:
-                prediction, bits = self.recon.predict(self.shape, 0, candidate.mode), self.mode_bits(candidate.mode)
+                prediction, bits = predict_block(
+                    self.recon, self.shape, 0, candidate.mode
+                ), self.mode_bits(candidate.mode)
             while left:
                 trial.member, left = first_member(left), left & left - 1
                 candidate.member = trial.member
@@ -233,7 +237,7 @@ cdef class ModeSearch:
         cdef Cursor place = self.syntax.cursor
         cdef double start = bits_spent(&self.syntax.bins.coder)
         self.place(trial)
-        self.syntax.code_block(trial.block.node)
+        code_block(self.syntax, trial.block.node)
         self.syntax.cursor = place
         return cost + (bits_spent(&self.syntax.bins.coder) - start) + self.level_cost * trial.count
 
@@ -254,7 +258,7 @@ cdef class ModeSearch:
         self.blank.node, self.blank.member = node, self.primary if offered >> self.primary & 1 else usual
         self.blank.qp = min(max(lrintf(-0.5 * QP_PER_OCTAVE * log2f(precision)), 0), LARGEST_QP)
         self.shape = shape_of(self.tile.shapes, node, 0)
-        self.recon.open_block(node, True)
+        open_references(self.recon, node, True)
         if not candidates.count:
             self.set_mode_bits()
             self.shortlist(hint, &candidates)
@@ -279,10 +283,10 @@ cdef class ModeSearch:
         known.count = min(known.count, kept)
         if self.tallies:
             self.quantiser.tally(best)
-        self.recon.reconstruct_block(&best.block, best.levels)
+        reconstruct_block(self.recon, &best.block, best.levels)
         self.place(best)
         cdef double start = bits_spent(&self.syntax.bins.coder)
-        self.syntax.cover(node, self.syntax.code_block(node))
+        cover(self.syntax, node, code_block(self.syntax, node))
         least = best.error * step_of(self.blank.qp) ** 2 * precision / self.quantiser.rd_lambda
         return least + (bits_spent(&self.syntax.bins.coder) - start) + self.level_cost * best.count
 

@@ -1,14 +1,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sctcodec.image.format.model import Model
-from sctcodec.image.format.tile import Tile
+from sctcodec.image.format.tile import OwnedTile
 from sctcodec.image.search.block_copy import BlockMatcher
 from sctcodec.image.search.tuning import Effort, Tune
 
 def code_tile(
-    tile: Tile,
-    model: Model,
+    tile: OwnedTile,
+    model: int,
     source: NDArray[np.float32],
     precision: NDArray[np.float32] | None,
     matcher: BlockMatcher | None,

@@ -20,11 +20,13 @@ from sctcodec.image.format.intra cimport (
     ANGULAR, BLOCK_COPY, DC, DIRECTIONS, SMOOTH, IntraMode, Reference, direction_stride, gather_reference,
     open_reference, predict, reference_room,
 )
-from sctcodec.image.format.reconstruct cimport Reconstructor
-from sctcodec.image.format.syntax cimport Cursor, SyntaxCoder
+from sctcodec.image.format.reconstruct cimport OwnedReconstructor, Reconstructor, note_decoded
+from sctcodec.image.format.syntax cimport (
+    Cursor, OwnedSyntax, SyntaxCoder, code_node, code_split, code_start, open_ctu, set_trial,
+)
 from sctcodec.image.format.tile cimport (
-    BINARY_HORZ, BINARY_VERT, NO_SPLIT, SPLIT_KINDS, TERNARY_VERT, Block, Node, Tile, corner_of, first_member,
-    is_outside, shape_of, split_node,
+    BINARY_HORZ, BINARY_VERT, NO_SPLIT, SPLIT_KINDS, TERNARY_VERT, Block, Node, OwnedTile, Tile, corner_of,
+    first_member, is_outside, shape_of, split_node,
 )
 from sctcodec.image.format.transform cimport Shape, forward
 from sctcodec.image.search.block_copy cimport BlockMatcher
@@ -44,7 +46,7 @@ cdef struct NodePlan:
 cdef class Partitioner:
     """Plans a CTU on estimated costs. `matcher` is None if the tile has no intra block copy."""
 
-    cdef Tile tile
+    cdef Tile* tile
     cdef Estimator estimator
     cdef BlockMatcher matcher
     cdef uint8_t[::1] plans
@@ -253,9 +255,9 @@ cdef inline void save_or_restore(Snapshot* snapshot, void* state, size_t size) n
 
 @cython.final
 cdef class _PartitionSearch:
-    cdef Tile tile
-    cdef SyntaxCoder syntax
-    cdef Reconstructor recon
+    cdef Tile* tile
+    cdef SyntaxCoder* syntax
+    cdef Reconstructor* recon
     cdef Partitioner partitioner
     cdef Estimator estimator
     cdef ModeSearch mode_search
@@ -314,7 +316,7 @@ cdef class _PartitionSearch:
         cdef Outcome outcome
         cdef int i
         self.tile.splits[self.syntax.cursor.splits] = split
-        self.syntax.code_split(node, lineage)
+        code_split(self.syntax, node, lineage)
         cdef float cost = bits_spent(&self.syntax.bins.coder) - start, left = plan.costs[split]
         if split == NO_SPLIT:
             return cost + self.mode_search.code_block(
@@ -332,7 +334,7 @@ cdef class _PartitionSearch:
     cdef Outcome code_node(self, Node node, Lineage lineage, uint8_t* snapshot) noexcept nogil:
         """Code the node with its best split. In a trial encode, that is found by trying each close one."""
         if is_outside(self.tile, node):
-            return Outcome(0, self.syntax.code_node(node, lineage))
+            return Outcome(0, code_node(self.syntax, node, lineage))
         cdef Record* record = <Record*>&self.records[0] + self.estimator.index_of(node)
         cdef const NodePlan* plan = self.partitioner.plan(node)
         cdef int splits[SPLIT_KINDS]
@@ -372,12 +374,12 @@ cdef class _PartitionSearch:
             self.code_node(root, lineage, NULL)
             return
         memset(&self.records[0], 0, self.records.shape[0])
-        self.syntax.set_trial(True)
+        set_trial(self.syntax, True)
         self.code_node(root, lineage, self.snapshot_edges(root, snapshot, False))
-        self.syntax.set_trial(False)
+        set_trial(self.syntax, False)
         self.snapshot_edges(root, snapshot, True)
-        self.syntax.code_node(root, lineage)
-        self.recon.note_decoded(root)
+        code_node(self.syntax, root, lineage)
+        note_decoded(self.recon, root)
 
 
 cdef int closest_splits(const float* costs, float margin, int* splits) noexcept nogil:
@@ -393,31 +395,32 @@ cdef int closest_splits(const float* costs, float margin, int* splits) noexcept 
     return count
 
 
-def code_tile(Tile tile, model, source, precision, matcher, effort, tune, counts=None):
+def code_tile(OwnedTile owned, model, source, precision, matcher, effort, tune, counts=None):
     """Fill in the tile. Returns its bytes, and the planes that the decoder will reconstruct.
 
     `precision` is 1 / step² for each cell, or None. `counts`, if given, gets a histogram of the levels.
     """
     cdef _PartitionSearch search = _PartitionSearch()
+    cdef OwnedSyntax syntax = OwnedSyntax(owned, model)
+    cdef OwnedReconstructor recon = OwnedReconstructor(owned)
+    cdef Tile* tile = owned.tile
     cdef int ctu = tile.shapes.ctu, cells = (ctu // tile.shapes.cell) ** 2, row, column
     tile.uses_ibc = matcher is not None
-    search.tile, search.syntax, search.recon = tile, SyntaxCoder(tile, model), Reconstructor(tile)
-    search.estimator = Estimator(search.recon, source, precision, min(effort.search_channels, tile.channels))
+    search.tile, search.syntax, search.recon = tile, syntax.syntax, recon.recon
+    search.estimator = Estimator(recon, source, precision, min(effort.search_channels, tile.channels))
     search.partitioner = Partitioner(search.estimator, matcher, effort)
-    quantiser = Quantiser(search.recon, source, effort, tune)
-    search.mode_search = ModeSearch(
-        search.syntax, quantiser, matcher, search.estimator.primary, effort, counts is not None
-    )
+    quantiser = Quantiser(recon, source, effort, tune)
+    search.mode_search = ModeSearch(syntax, quantiser, matcher, search.estimator.primary, effort, counts is not None)
     search.margin, search.kept = effort.split_rdo
     search.early_exit_scale = tuning.EARLY_EXIT_SCALE
     search.records = np.zeros(search.estimator.nodes * sizeof(Record), np.uint8)
     # Each node on the way down has at most half the cells of the one before.
     search.snapshots = np.empty((3 * search.snapshot_size(cells) + 8192) if search.margin else 1, np.uint8)
     with nogil:
-        search.syntax.code_start()
+        code_start(search.syntax)
         for row in range(tile.padded_height // ctu):
             for column in range(tile.padded_width // ctu):
-                search.code_ctu(search.syntax.open_ctu(row, column))
+                search.code_ctu(open_ctu(search.syntax, row, column))
     if counts is not None:
         counts += quantiser.counts
-    return search.syntax.finish(), search.recon.planes
+    return syntax.finish(), recon.planes

@@ -9,7 +9,7 @@ from sctcodec.image.search.estimates import local_activity
 # Fitted to SSIMULACRA 2 on the training photographs. That metric hardly sees the finest octave, so the top of the
 # luma curve is flatter than it would like, to keep texture.
 CHANNEL_STEPS = (1, 1.4, 1.5)
-LUMA_CURVE = (0, 9, 19, 33, 46, 54)  # see CURVE_KNOTS in geometry.py
+LUMA_CURVE = (0, 9, 19, 33, 46, 54)  # see `sct_step` in format/parameters.c
 CHROMA_CURVE = (0, 20, 36, 60, 93, 132)
 TRANSPARENT_STEP = 0.29  # finer steps are for editing, not for the eye, so the curves flatten
 # The step grows as (1 + activity / floor)^power, and likewise with brightness. Floors are in 8-bit levels.

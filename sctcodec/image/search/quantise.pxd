@@ -18,8 +18,8 @@ cdef struct Trial:
 
 @cython.final
 cdef class Quantiser:
-    cdef Tile tile
-    cdef Reconstructor recon
+    cdef Tile* tile
+    cdef Reconstructor* recon
     cdef float* source
     cdef CostModel cost_model
     cdef float[:, ::1] work

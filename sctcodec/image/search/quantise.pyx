@@ -12,7 +12,9 @@ cimport cython
 from libc.math cimport fabsf, log2f, lrintf
 
 from sctcodec.coding.trellis cimport TRELLIS_COSTED, trellis_next, trellis_search, trellis_value
-from sctcodec.image.format.reconstruct cimport centroid, offset_of, step_of
+from sctcodec.image.format.reconstruct cimport (
+    OwnedReconstructor, centroid, dequantise, offset_of, predict_block, step_of,
+)
 from sctcodec.image.format.tile cimport LARGEST_SLOPE, SLOPES_PER_UNIT, corner_of, shape_of
 from sctcodec.image.format.transform cimport EOB_CLASSES, forward
 from sctcodec.image.search.estimates cimport estimate_best, estimate_under, fit_slope, offset_saving
@@ -32,7 +34,8 @@ cdef extern from "sctcodec/image/search/kernels.h" nogil:
 cdef class Quantiser:
     """Works on the reconstructor's open block. `counts` is a histogram of levels, shaped as `tuning.level_bits`."""
 
-    def __init__(self, Reconstructor recon, float[:, :, ::1] source, effort, tune):
+    def __init__(self, OwnedReconstructor owned, float[:, :, ::1] source, effort, tune):
+        cdef Reconstructor* recon = owned.recon
         cdef int room = (recon.tile.shapes.ctu + 16) ** 2
         self.tile, self.recon, self.source = recon.tile, recon, &source[0, 0, 0]
         self.cost_model = CostModel(self.tile.avx2, tuning.ESTIMATE_GAIN, tuning.ESTIMATE_POOLED, tuning.OFFSET_COST)
@@ -134,7 +137,7 @@ cdef class Quantiser:
         cdef float energy, largest
         cdef int channel
         for channel in range(trial.channels, channels):
-            prediction = self.recon.predict(shape, channel, block.mode)
+            prediction = predict_block(self.recon, shape, channel, block.mode)
             coefficients = self.transform(block, channel, 0, prediction)
             if self.tile.offsets >> block.member & 1:
                 block.offset[channel] = self.choose_offset(block, channel, coefficients)
@@ -143,7 +146,7 @@ cdef class Quantiser:
                 trial.bits += 4 + 1.5 * log2f(fabsf(<float>block.offset[channel]))
             if channel and block.eob[0]:
                 if channel == max(trial.channels, 1):
-                    self.recon.dequantise(block, 0, trial.levels)
+                    dequantise(self.recon, block, 0, trial.levels)
                 block.slope[channel] = self.choose_slope(block, channel, coefficients)
                 trial.bits += (block.slope[channel] != 0) * self.slope_cost / 2
             largest = to_units(

@@ -7,8 +7,9 @@ from functools import lru_cache
 
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields
+from sctcodec.native.host import ReadBasis
 from sctcodec.transforms.stored.banks import BankBasis
-from sctcodec.transforms.stored.base import Basis
+from sctcodec.transforms.stored.base import Basis, Matrices
 from sctcodec.transforms.stored.composite import CompositeBasis, WindowBasis
 from sctcodec.transforms.stored.groups import ExtensionBasis, GroupBasis, PlanarGroupBasis
 from sctcodec.transforms.stored.matrices import IntegerBasis, NamedBasis, PlaneBasis, TableBasis
@@ -31,6 +32,17 @@ KINDS: dict[int, type[Basis]] = {
     CompositeBasis.KIND: CompositeBasis,
     BankBasis.KIND: BankBasis,
 }
+
+
+@lru_cache(maxsize=CACHED_BASES)
+def read_basis(stored: bytes | Basis, largest: int) -> ReadBasis:
+    """A basis for the decoding core, which asks this side only for the matrices of a plugin."""
+
+    def plugin(size: int) -> Matrices:
+        named = stored if isinstance(stored, Basis) else unpack_basis(stored, largest)
+        return named.analysis(size), named.synthesis(size)
+
+    return ReadBasis(stored.pack() if isinstance(stored, Basis) else stored, largest, plugin)
 
 
 def unpack_basis(data: bytes, largest: int) -> Basis:

@@ -1,5 +1,3 @@
-from functools import partial
-
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
@@ -21,13 +19,10 @@ def image_bytes():
     def measure(pixels, effort=5):
         pixels = np.atleast_3d(pixels)
         layer, parts = image.encode_layer(pixels, effort, 1)
-        form, decode = (
-            ImageForm(*pixels.shape, pixels.dtype.name),
-            partial(image.decode_tile, refit_shift=image.read_refit_shift(layer)),
-        )
-        restored = np.zeros_like(pixels)
+        form = ImageForm(*pixels.shape, pixels.dtype.name)
+        restored = np.zeros(pixels.shape, pixels.dtype)
         for index, part in enumerate(parts):
-            decode(part, restored[form.tile(layer.extent, index)])
+            image.LosslessLayer(form, layer).decode(index, part, restored[form.tile(layer.extent, index)])
         assert same_bits(restored, pixels)
         return sum(map(len, parts))
 
@@ -40,9 +35,12 @@ def audio_bytes():
 
     def measure(samples, effort=5):
         form = AudioForm(len(samples), 44100, samples.shape[1], samples.dtype.name)
-        layer = audio.make_layer(form, effort)
-        part = audio.encode_segment(samples, layer)
-        assert same_bits(audio.segment_decoder(layer, form)(part, len(samples)), samples)
+        layer, restored = (
+            audio.LosslessLayer(form, audio.make_layer(form, effort)),
+            np.zeros(samples.shape, samples.dtype),
+        )
+        layer.decode(0, part := audio.encode_segment(layer, samples), restored)
+        assert same_bits(restored, samples)
         return len(part)
 
     return measure

@@ -9,6 +9,7 @@ from sctcodec.audio import lossless as audio
 from sctcodec.audio.form import AudioForm
 from sctcodec.base.errors import DamagedFileError, NewerFileError
 from sctcodec.image import lossless as image
+from sctcodec.image.form import ImageForm
 
 
 def image_case(pixels, effort=5):
@@ -16,7 +17,7 @@ def image_case(pixels, effort=5):
 
     def decode(part, layer=layer):
         restored = np.empty_like(pixels)
-        image.decode_tile(part, restored, image.read_refit_shift(layer))
+        image.LosslessLayer(ImageForm(*pixels.shape, pixels.dtype.name), layer).decode(0, part, restored)
         return restored
 
     return pixels, layer, part, decode
@@ -27,9 +28,10 @@ def audio_case(samples, effort=5):
     layer = audio.make_layer(form, effort)
 
     def decode(part, layer=layer):
-        return audio.segment_decoder(layer, form)(part, len(samples))
+        audio.LosslessLayer(form, layer).decode(0, part, restored := np.empty(samples.shape, samples.dtype))
+        return restored
 
-    return samples, layer, audio.encode_segment(samples, layer), decode
+    return samples, layer, audio.encode_segment(audio.LosslessLayer(form, layer), samples), decode
 
 
 CASES = {

@@ -8,8 +8,7 @@ import pytest
 
 from sctcodec.coding.tables import read_tables
 from sctcodec.image.jpeg import storing
-from sctcodec.image.jpeg.model import load_model
-from sctcodec.image.jpeg.syntax import write_levels
+from sctcodec.image.jpeg.syntax import Levels
 
 FILES = {
     "baseline": lambda saved: saved((30, 40)),
@@ -43,7 +42,7 @@ def test_the_page_reads_extreme_levels(reference):
     random, shapes = np.random.default_rng(0), [(2, 4), (1, 4), (1, 3)]
     planes = [random.choice(np.array([-32768, -300, -1, 0, 8, 32767], np.int16), (*shape, 64)) for shape in shapes]
     steps = random.choice(np.array([1, 2, 255], np.uint8), (3, 8, 8))
-    data = write_levels(planes, [each.tobytes() for each in steps], load_model(1))
+    data = Levels(planes, [each.tobytes() for each in steps], 1).write()
     tables = {name: table.astype(int) for name, table in read_tables("sctcodec.image.jpeg", "model1").items()}
     read = reference.jpeg.read_levels(data, shapes, steps.astype(int), tables)
     assert all(np.array_equal(ours.reshape(theirs.shape), theirs) for ours, theirs in zip(planes, read, strict=True))

@@ -13,8 +13,7 @@ from PIL import Image, ImageOps
 from sctcodec import decode_image, info
 from sctcodec.base.errors import InputError
 from sctcodec.image.jpeg import storing
-from sctcodec.image.jpeg.model import load_model
-from sctcodec.image.jpeg.syntax import read_levels, write_levels
+from sctcodec.image.jpeg.syntax import Levels
 from sctcodec.media.image.jpeg_segments import LINES, SCAN, Segment, segments_in
 
 LAYOUTS = [
@@ -140,12 +139,12 @@ def test_threads_and_the_portable_path_give_the_same_bytes(saved, store, monkeyp
 
 
 def test_any_levels_come_back():
-    random, model = np.random.default_rng(0), load_model(1)
+    random = np.random.default_rng(0)
     extremes = np.array([-32768, -32767, -1024, -1, 0, 0, 1, 1023, 32767], np.int16)
     planes = [random.choice(extremes, (*shape, 64)) for shape in ((4, 6), (2, 3), (2, 6), (4, 6))]
     steps = [bytes([step] * 64) for step in (255, 1, 17, 255)]
     back = [np.zeros_like(plane) for plane in planes]
-    read_levels(back, steps, model, write_levels(planes, steps, model))
+    Levels(back, steps, 1).read(Levels(planes, steps, 1).write())
     assert all(map(np.array_equal, back, planes))
 
 

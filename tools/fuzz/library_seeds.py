@@ -1,0 +1,76 @@
+"""Writes the first corpus of tools/fuzz/library.c: python -m tools.fuzz.library_seeds FOLDER."""
+
+import io
+import subprocess
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from PIL import Image
+
+from sctcodec import encode_audio, encode_image
+from sctcodec.container.chunks import METADATA, ORIGINAL, PATCH
+from sctcodec.container.fields import pack_numbers
+from sctcodec.container.header import pack_header
+from sctcodec.container.reader import Reader
+from tools.fuzz.files import container_seeds, taken_apart
+from tools.fuzz.seeds import make_files, register_plugins
+from tools.fuzz.target import SEPARATOR
+
+LONGEST = 1500
+
+
+def archives() -> Iterator[bytes]:
+    ramp = np.add.outer(np.arange(24), np.arange(24)).astype(np.uint8)
+    with tempfile.TemporaryDirectory() as name:
+        sources = Path(name, "sources")
+        sources.mkdir()
+        for mode, suffix in (("RGB", "bmp"), ("P", "bmp"), ("L", "pgm"), ("1", "bmp"), ("RGBA", "tga"), ("F", "tif")):
+            Image.fromarray(ramp).convert("RGB").convert(mode, dither=0).save(sources / f"{mode}.{suffix}")
+        for subtype in ("PCM_U8", "PCM_24", "FLOAT"):
+            soundfile.write(sources / f"{subtype}.wav", np.resize(ramp[0] / 64, (400, 2)), 8000, subtype)
+        command = [sys.executable, "-m", "sctcodec", "encode", "--archive", sources, "-o", f"{name}/archive/"]
+        subprocess.run(command, check=True, capture_output=True)
+        yield from (path.read_bytes() for path in Path(name, "archive").rglob("*.sctc"))
+
+
+def later_transforms() -> Iterator[bytes]:
+    for spec in ("even", "odd", "extension:17:4", "haar", "hadamard"):
+        yield encode_image(np.eye(8, dtype=np.uint8) * 200, transform=spec, block_size=None if ":" in spec else 8)
+    for spec, size in (
+        ("extension:601:-1", None),
+        ("dft", 65),
+        ("dct2", 128),
+        ("dst4", 70),
+        ("dct7", 67),
+        ("even", 66),
+    ):
+        yield encode_audio(np.sin(np.arange(150.0)) / 2, 8000, transform=spec, block_size=size)
+
+
+def inputs(file: bytes) -> Iterator[tuple[str, bytes]]:
+    if found := taken_apart(file):
+        header, parts, _ = found
+        reader = Reader(io.BytesIO(file))
+        extras = [kind + payload for kind in (ORIGINAL, PATCH, METADATA) for payload in reader.extras(kind)]
+        yield "file", SEPARATOR.join([pack_numbers(len(extras)) + pack_header(header), *extras, *parts])
+        yield from (("container", seed) for seed in container_seeds(file))
+        yield from (("basis", layer.basis) for layer in header.layers if layer.basis)
+
+
+def main(folder: Path) -> None:
+    register_plugins()
+    frozen = (path.read_bytes() for path in Path(__file__).parents[2].glob("tests/frozen/**/*.sctc"))
+    for file in (*make_files(), *archives(), *later_transforms(), *frozen):
+        for target, data in inputs(file):
+            if len(data) <= LONGEST:
+                (folder / target).mkdir(parents=True, exist_ok=True)
+                (folder / target / f"{zlib.crc32(data):08x}").write_bytes(data)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
