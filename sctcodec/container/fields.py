@@ -5,7 +5,6 @@ import struct
 import zlib
 
 from sctcodec.base.errors import DamagedFileError
-from sctcodec.native.host import inflate as inflate
 
 LONGEST_NUMBER = 9
 

@@ -15,7 +15,7 @@ from scipy.linalg import hadamard
 from scipy.signal import windows
 
 from sctcodec import SctError, SupercharacterTheory, Transform, check_transform, get_transform, register
-from sctcodec.container.fields import pack_blob, pack_numbers
+from sctcodec.container.fields import deflate, pack_blob, pack_numbers
 from sctcodec.transforms import make_choice, make_pair, save_transform, split_specs
 from sctcodec.transforms.basis import block_sizes, make_basis, unpack_basis
 from sctcodec.transforms.matrices import condition_number, unit_rows
@@ -282,12 +282,10 @@ def test_the_examples_are_what_they_say(examples):
         assert_allclose(spectrum, np.diag(spectrum.diagonal()), atol=1e-12)
 
 
-def test_an_oversized_choice_in_a_file_is_refused_before_any_matrix_is_inverted(monkeypatch):
-    skewed = Transform.from_basis("p", lambda *_: np.eye(64) + np.eye(64, k=1) / 3, [8])
-    parts = [pack_blob(make_basis(skewed, [8]).pack())] * 3
-    data = pack_numbers(5, 8, 0, 3, 3, 0) + b"".join(parts) + pack_numbers(0, 0, 1, 0, 2, 0)
-    monkeypatch.setattr("sctcodec.transforms.stored.base.MOST_COMPLEXITY", 2 * 64**2)
-    monkeypatch.setattr(np.linalg, "inv", None)
+def test_an_oversized_choice_in_a_file_is_refused_before_any_matrix_is_inverted():
+    """Five planes of 32×32 are the limit. These are zeros, so inverting one would find it singular."""
+    plane = pack_numbers(6, 32, 0) + pack_blob(b"p") + pack_numbers(1, 0, 0, 0) + pack_blob(deflate(bytes(2 << 20)))
+    data = pack_numbers(5, 32, 0, 6, 6, 0) + pack_blob(plane) * 6 + b"".join(pack_numbers(n, 0) for n in range(6))
     with pytest.raises(SctError, match="'p' is over the limit"):
         unpack_basis(data, 1024)
 

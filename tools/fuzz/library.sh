@@ -26,5 +26,5 @@ fi
 
 export FUZZ_TARGET=$target UBSAN_OPTIONS=print_stacktrace=1
 export ASAN_OPTIONS=allocator_may_return_null=1:malloc_context_size=0:quarantine_size_mb=2:allocator_release_to_os_interval_ms=-1
-exec "$fuzzer" -runs="$inputs" -max_len=1500 -timeout=60 -artifact_prefix="$scratch/" -verbosity=0 -print_final_stats=1 \
+exec "$fuzzer" -runs="$inputs" -max_len=1500 -timeout=60 -artifact_prefix="$scratch/" -verbosity=0 -print_funcs=0 -print_final_stats=1 \
     "$@" "$scratch/corpus/$target"

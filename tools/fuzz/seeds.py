@@ -24,7 +24,8 @@ from sctcodec.media import AudioContent, ImageContent, write_media
 from sctcodec.media.audio import catalogue as sounds
 from sctcodec.media.image import catalogue as images
 from sctcodec.methods import Method
-from sctcodec.transforms.stored import BUILT_INS, LONGEST_STORED_MATRIX
+from sctcodec.transforms.stored.matrices import LONGEST_STORED_MATRIX
+from sctcodec.transforms.stored.numbered import BUILT_INS
 
 # Real, complex and two-dimensional groups, then a stored matrix and a plugin that is too long to store.
 OTHER_TRANSFORMS = ("gamma:17:4", "gamma:7:2", "gamma:4:[[0,1],[1,0]]", "fuzz-stored", "fuzz-named")

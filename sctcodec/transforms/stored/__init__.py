@@ -1,23 +1,25 @@
 """The ways in which a file holds its transform, and reading them. docs/format/basis.md describes each kind.
 
+native/basis.c parses and checks them. The codecs take that as it is, and everything else as a `Basis`.
+
 Decoders import this and not `Transform`, and so load no plugin that the file does not need.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
-from sctcodec.base.errors import NewerFileError
-from sctcodec.container.fields import Fields
 from sctcodec.native.host import ReadBasis
 from sctcodec.transforms.stored.banks import BankBasis
-from sctcodec.transforms.stored.base import Basis, Matrices
-from sctcodec.transforms.stored.composite import CompositeBasis, WindowBasis
+from sctcodec.transforms.stored.base import CACHED_BASES, Basis, Matrices, read_packed
+from sctcodec.transforms.stored.composite import ChoiceBasis, PairBasis, WindowBasis
 from sctcodec.transforms.stored.groups import ExtensionBasis, GroupBasis, PlanarGroupBasis
 from sctcodec.transforms.stored.matrices import IntegerBasis, NamedBasis, PlaneBasis, TableBasis
 from sctcodec.transforms.stored.numbered import BuiltInBasis
 
-CACHED_BASES = 8
-# The class that reads each kind, by its number in a file.
-KINDS: dict[int, type[Basis]] = {
+__all__ = ["CACHED_BASES", "read_basis", "unpack_basis"]
+
+# The class of each kind of part, by its number in a file.
+KINDS: dict[int, Any] = {
     BuiltInBasis.KIND: BuiltInBasis,
     BuiltInBasis.LABELLED_KIND: BuiltInBasis,
     GroupBasis.KIND: GroupBasis,
@@ -29,20 +31,22 @@ KINDS: dict[int, type[Basis]] = {
     NamedBasis.SIGNED_KIND: NamedBasis,
     PlaneBasis.KIND: PlaneBasis,
     WindowBasis.KIND: WindowBasis,
-    CompositeBasis.KIND: CompositeBasis,
     BankBasis.KIND: BankBasis,
 }
 
 
-@lru_cache(maxsize=CACHED_BASES)
 def read_basis(stored: bytes | Basis, largest: int) -> ReadBasis:
     """A basis for the decoding core, which asks this side only for the matrices of a plugin."""
+    packed = stored.pack() if isinstance(stored, Basis) else stored
+    read = read_packed(packed, largest)
+    if packed[0] not in (NamedBasis.KIND, NamedBasis.SIGNED_KIND):
+        return read
 
     def plugin(size: int) -> Matrices:
         named = stored if isinstance(stored, Basis) else unpack_basis(stored, largest)
         return named.analysis(size), named.synthesis(size)
 
-    return ReadBasis(stored.pack() if isinstance(stored, Basis) else stored, largest, plugin)
+    return ReadBasis(packed, largest, plugin)
 
 
 def unpack_basis(data: bytes, largest: int) -> Basis:
@@ -52,26 +56,13 @@ def unpack_basis(data: bytes, largest: int) -> Basis:
 
 @lru_cache(maxsize=CACHED_BASES)
 def _unpack_basis(data: bytes, largest: int) -> Basis:
-    parts: list[tuple[Basis, Fields]] = []
-
-    def read(data: bytes, allowed: tuple[type[Basis], ...]) -> Basis:
-        fields = Fields(data, "the stored basis")
-        if (kind := fields.number()) not in KINDS:
-            raise NewerFileError(f"basis kind {kind}")
-        if not issubclass(KINDS[kind], allowed):
-            raise fields.damaged(f"has a part of kind {kind} where none can be")
-        smallest = fields.number(1, largest)
-        multiples = 2 * fields.number() + 1
-        sizes = tuple(smallest << bit for bit in range(multiples.bit_length()) if multiples >> bit & 1)
-        if sizes[-1] > largest:
-            raise fields.damaged(f"has blocks of {sizes[-1]}, over the limit of {largest}")
-        basis = KINDS[kind].unpack_body(kind, fields, sizes, read)
-        fields.end()
-        parts.append((basis, fields))
-        return basis
-
-    whole = read(data, (Basis,))
-    for part, fields in parts:
-        if not part.is_usable():
-            raise fields.damaged("has a matrix that is singular or ill-conditioned")
-    return whole
+    read = read_packed(data, largest)
+    parts: list[Basis] = []
+    for place, part in enumerate(read.parts):
+        part.earlier, part.matrices = parts, partial(read.matrices, place)
+        parts.append(KINDS[part.kind].of_part(part))
+    members = [
+        parts[down] if across is None else PairBasis(name, parts[down], parts[across])
+        for name, down, across in read.members
+    ]
+    return ChoiceBasis(read.name, members) if len(members) > 1 else members[0]

@@ -1,6 +1,6 @@
 """A filter bank, which a file holds as integer taps, and the limits on one."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from sctcodec.base.errors import LimitError
 from sctcodec.container.fields import Fields, pack_numbers
 from sctcodec.theory.filter_banks import Border, FilterBank, along_last
 from sctcodec.transforms.matrices import unit_rows
-from sctcodec.transforms.stored.base import Basis, PartReader, pack_name, unpack_name
+from sctcodec.transforms.stored.base import Basis, pack_name
 from sctcodec.transforms.stored.tables import LARGEST_ENTRY, fold_sign, integer_rows, unfold_sign
 
 MOST_BANDS, MOST_TAPS, MOST_BANK_TAPS = 256, 1024, 1 << 17  # filters; taps of one; taps of all
@@ -67,8 +67,10 @@ class BankBasis(Basis):
         return pack_name(self.name) + head + odd + pack_numbers(*map(fold_sign, stored.ravel().tolist()))
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        name, bands, levels, reach = unpack_name(fields), fields.number(2), fields.number(1), fields.number()
+    def of_part(cls, part: Any) -> Self:
+        """The decoding core takes no filter bank, so it leaves all but the name to be read here."""
+        fields, name, sizes = Fields(part.body, "the stored basis"), part.name, part.sizes
+        bands, levels, reach = fields.number(2), fields.number(1), fields.number()
         check_bank_limits(name, bands, length := bands + 2 * reach, levels)
         border = Border(fields.number(0, Border.WHOLE_SAMPLE if bands == 2 else Border.HALF_SAMPLE))
         if sizes != (bands**levels,):
@@ -87,7 +89,10 @@ class BankBasis(Basis):
             taps[:, 1, reach + 2 :] = taps[:, 1, 1 : reach + 1][:, ::-1]
         if (taps[0] * taps[-1]).sum(axis=1).min() <= 0:
             raise fields.damaged("has an analysis filter that does not see its own synthesis filter")
-        return cls(name, taps, border, levels)
+        fields.end()
+        if not (basis := cls(name, taps, border, levels)).is_usable():
+            raise fields.damaged("has a matrix that is singular or ill-conditioned")
+        return basis
 
     def is_usable(self) -> bool:
         # Twice what a plugin may have, so that rounding never carries an accepted bank over the line.

@@ -1,21 +1,22 @@
 """What encoder and decoder both compute with: a transform at the sizes that one file uses."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
 from sctcodec.base.errors import LimitError, UsageError
-from sctcodec.container.fields import Fields, pack_blob, pack_numbers
+from sctcodec.container.fields import pack_blob, pack_numbers
+from sctcodec.native.host import ReadBasis
 from sctcodec.theory.arrays import read_only
-from sctcodec.transforms.matrices import is_orthogonal, is_valid_name, unit_rows
+from sctcodec.transforms.matrices import is_orthogonal, unit_rows
 
 MOST_COMPLEXITY = 5 << 20  # five bases of 32×32, or 64 with 4×4, 8×8 and 16×16
+CACHED_BASES = 8
 LARGEST_DENSE_AREA = 64  # up to which one product with a whole block is faster than two with its rows and columns
 
 type Matrices = tuple[np.ndarray, np.ndarray]  # analysis and synthesis
-type PartReader = Callable[[bytes, tuple[type["Basis"], ...]], "Basis"]  # unpacks a basis that must be of these classes
 
 
 class Basis(ABC):
@@ -23,6 +24,7 @@ class Basis(ABC):
 
     Columns of `synthesis` have unit length, so an error in a coefficient costs the same under every basis.
     A choice computes nothing itself, and a member has either `down` and `across` or only `plane`.
+    A kind that can be a part has `of_part`, which makes it from one of `ReadBasis.parts`.
     """
 
     KIND: int  # its number in a file
@@ -60,15 +62,6 @@ class Basis(ABC):
 
     @abstractmethod
     def _pack_body(self) -> bytes: ...
-
-    @classmethod
-    @abstractmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Basis:
-        """Read what `_pack_body` wrote. `kind` matters only to a class that has two numbers."""
-
-    def is_usable(self) -> bool:
-        """The slow checks of an untrusted basis, which wait until the whole of it is known to be within the limits."""
-        return True
 
     def _rows(self, size: int) -> np.ndarray:
         """The analysis rows in their order, at any scale."""
@@ -181,14 +174,9 @@ def pack_name(name: str) -> bytes:
     return pack_blob(name.encode())
 
 
-def unpack_name(fields: Fields, *, optional: bool = False) -> str:
-    try:
-        name = fields.blob().decode()
-    except UnicodeDecodeError:
-        raise fields.damaged("has a name that is not UTF-8") from None
-    if not is_valid_name(name) and (name or not optional):
-        raise fields.damaged("has a name that no transform can have")
-    return name
+@lru_cache(maxsize=CACHED_BASES)
+def read_packed(data: bytes, largest: int) -> ReadBasis:
+    return ReadBasis(data, largest)
 
 
 def check_complexity(name: str, complexity: int) -> None:

@@ -78,15 +78,6 @@ def arrange_2d(matrix: np.ndarray, height: int, width: int) -> Arrangement:
 def to_cosines(rows: np.ndarray, height: int, width: int) -> np.ndarray:
     """Each row-major function as its 2-D DCT-II."""
     down, across = (_reference("dct2", side).analysis(side) for side in (height, width))
-    return _both_axes(down, rows, across)
-
-
-def from_cosines(rows: np.ndarray, height: int, width: int) -> np.ndarray:
-    down, across = (_reference("dct2", side).analysis(side).T for side in (height, width))
-    return _both_axes(down, rows, across)
-
-
-def _both_axes(down: np.ndarray, rows: np.ndarray, across: np.ndarray) -> np.ndarray:
     along = (rows.reshape(-1, len(across)) @ across.T).reshape(len(rows), len(down), len(across))
     return (down @ along).reshape(rows.shape)
 

@@ -4,21 +4,17 @@ A file holds a pair or a choice as a list of distinct parts, and the members tha
 """
 
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from sctcodec.base.errors import DamagedFileError, LimitError
-from sctcodec.container.fields import Fields, pack_blob, pack_numbers
+from sctcodec.base.errors import DamagedFileError
+from sctcodec.container.fields import pack_blob, pack_numbers
 from sctcodec.theory.arrays import read_only
-from sctcodec.transforms.matrices import MOST_MEMBERS, is_valid_name
-from sctcodec.transforms.stored.base import Basis, Matrices, PartReader, check_complexity, pack_name, unpack_name
-from sctcodec.transforms.stored.groups import GroupBasis
-from sctcodec.transforms.stored.matrices import IntegerBasis, NonSeparableBasis, TableBasis
-from sctcodec.transforms.stored.numbered import BuiltInBasis
-from sctcodec.transforms.stored.tables import fold_sign, pack_run, rounded, unfold_sign, unpack_run
+from sctcodec.transforms.matrices import is_valid_name
+from sctcodec.transforms.stored.base import Basis, Matrices, pack_name
+from sctcodec.transforms.stored.tables import fold_sign, pack_run, rounded
 
-KINDS_1D = (BuiltInBasis, GroupBasis, IntegerBasis, TableBasis)  # what a core or an axis of a pair may be
 ANGLE_UNIT = 2.0**-17  # of a window's angles, in radians
 ANGLE_TOLERANCE = 3e-5
 MOST_TERMS = 24
@@ -63,19 +59,9 @@ class WindowBasis(Basis):
         return pack_name(self.name) + pack_blob(self._core.pack()) + head + pack_run(numbers)
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        name, core = unpack_name(fields), read_part(fields.blob(), KINDS_1D)
-        if core.lapped or core.sizes != sizes:
-            raise fields.damaged("has a core that is lapped, or of other sizes")
-        odd, longest = bool(fields.number(0, 1)), fields.number(1, LONGEST_REACH)
-        reaches = [longest >> halvings for halvings in range(fields.number(1, longest.bit_length()))]
-        run, curves = unpack_run(fields), {}
-        for reach in reaches:
-            terms = run.number(0, MOST_TERMS + 1)
-            values = [unfold_sign(run.number(0, LARGEST_NUMBER)) for _ in range(terms - 1 if terms else reach)]
-            curves[reach] = [TERMS if terms else DIFFERENCES, *values]
-        run.end()
-        return cls(name, core, odd, curves)
+    def of_part(cls, part: Any) -> Self:
+        curves = {reach: [TERMS if smooth else DIFFERENCES, *each] for reach, (smooth, each) in part.curves.items()}
+        return cls(part.name, part.earlier[part.core], part.odd, curves)
 
     def window(self, length: int) -> np.ndarray:
         if (curve := self._curves.get(length // 2)) is None:
@@ -145,34 +131,6 @@ class CompositeBasis(Basis):
                 listed += pack_numbers(places.setdefault(member.pack(), len(places)), 0)
         name = pack_name(self.label) if len(self.members) > 1 else b""
         return pack_numbers(len(self.members), len(places)) + name + b"".join(map(pack_blob, places)) + listed
-
-    @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Basis:
-        if (count := fields.number(1)) > MOST_MEMBERS:
-            raise LimitError(f"a stored choice of {count:,} members is over the limit of {MOST_MEMBERS}")
-        part_count = fields.number(1, 2 * count)
-        label = unpack_name(fields, optional=True) if count > 1 else ""
-        parts: list[Basis] = []
-        for _ in range(part_count):
-            parts.append(read_part(fields.blob(), (*KINDS_1D, NonSeparableBasis, WindowBasis)))
-            check_complexity(label or parts[0].name, sum(part.complexity for part in parts))
-        members = [_unpack_member(fields, parts) for _ in range(count)]
-        basis = ChoiceBasis(label, members) if count > 1 else members[0]
-        if not isinstance(basis, CompositeBasis) or basis.sizes != sizes:
-            raise fields.damaged("has members that do not make up its sizes")
-        if len({member.lapped for member in members}) > 1:
-            raise fields.damaged("has members that are lapped and members that are not")
-        return basis
-
-
-def _unpack_member(fields: Fields, parts: list[Basis]) -> Basis:
-    first, second = parts[fields.number(0, len(parts) - 1)], fields.number(0, len(parts))
-    if not second:
-        return first
-    across = parts[second - 1]
-    if first.sizes != across.sizes or any(part.lapped or part.is_planar for part in (first, across)):
-        raise fields.damaged("has a pair whose parts do not fit")
-    return PairBasis(unpack_name(fields, optional=True), first, across)
 
 
 class PairBasis(CompositeBasis):

@@ -1,21 +1,21 @@
 """The transforms of a group Γ, which a file holds as its generators."""
 
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from sctcodec.base.errors import LimitError, UsageError
-from sctcodec.container.fields import Fields, pack_numbers
+from sctcodec.base.errors import LimitError
+from sctcodec.container.fields import pack_numbers
 from sctcodec.theory import SupercharacterTheory
 from sctcodec.theory.arrays import batches
 from sctcodec.theory.groups import MOST_DIMENSIONS
 from sctcodec.theory.planar import planar_matrix
 from sctcodec.transforms.matrices import frequency_order, is_valid_name, real_form
-from sctcodec.transforms.stored.base import Basis, Matrices, PartReader, frozen, pack_name, unordered, unpack_name
+from sctcodec.transforms.stored.base import Basis, Matrices, frozen, pack_name, unordered
 from sctcodec.transforms.stored.canonical import arrange_2d
-from sctcodec.transforms.stored.matrices import NonSeparableBasis, check_shape
-from sctcodec.transforms.stored.tables import pack_orders, pack_signs, unpack_orders, unpack_signs
+from sctcodec.transforms.stored.matrices import NonSeparableBasis
+from sctcodec.transforms.stored.tables import pack_orders, pack_signs, unpack_signs
 
 MOST_STORED_POINTS = 1 << 16  # n^d of a stored Γ
 MOST_STORED_GENERATORS = 16  # each one that is needed at least doubles Γ
@@ -57,11 +57,9 @@ class GroupBasis(Basis):
         return pack_name(self._label) + _pack_group(self._theory) + pack_orders([self._order])
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        label, theory = unpack_name(fields, optional=True), _unpack_group(fields)
-        if sizes != (theory.size,):
-            raise fields.damaged(f"has a group whose {theory.size} orbits are not its block length")
-        return cls(label, theory, unpack_orders(fields, sizes)[0])
+    def of_part(cls, part: Any) -> Self:
+        theory = SupercharacterTheory(part.n, part.generators, d=part.d)
+        return cls(_label(part.name, format_gamma(theory, cls.FAMILY)), theory, part.orders)
 
     def _rows(self, size: int) -> np.ndarray:
         return real_form(self._theory.unitary)[self._order]
@@ -131,13 +129,10 @@ class PlanarGroupBasis(NonSeparableBasis):
         return pack_name(self._label) + _pack_group(self._theory) + rows
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        check_shape(sizes[-1], sizes[-1])
-        label, theory = unpack_name(fields, optional=True), _unpack_group(fields)
-        if theory.d != 2 or sizes != (theory.n,):
-            raise fields.damaged("has a planar group that does not act on its block")
-        (signs,) = unpack_signs(fields, (theory.n**2,))
-        return cls(label, theory, unpack_orders(fields, (theory.n**2,))[0], signs)
+    def of_part(cls, part: Any) -> Self:
+        theory = SupercharacterTheory(part.n, part.generators, d=part.d)
+        (signs,) = unpack_signs(part.signs, (theory.n**2,))
+        return cls(_label(part.name, format_gamma(theory, "planar")), theory, part.orders, signs)
 
     def _plane(self, height: int, width: int) -> Matrices:
         rows = planar_matrix(self._theory)[self._order] * self._signs[:, None]
@@ -163,16 +158,6 @@ def _group_complexity(theory: SupercharacterTheory) -> int:
 
 def _pack_group(theory: SupercharacterTheory) -> bytes:
     return pack_numbers(theory.n, theory.d, len(theory.generators), *theory.generators.ravel())
-
-
-def _unpack_group(fields: Fields) -> SupercharacterTheory:
-    n, d, count = fields.number(1), fields.number(1), fields.number()
-    _check_stored_group(n, d, count)
-    generators = np.array([fields.number(0, n - 1) for _ in range(count * d * d)], np.int64).reshape(count, d, d)
-    try:
-        return SupercharacterTheory(n, generators, d=d)
-    except UsageError as error:
-        raise fields.damaged(f"has an unusable group: {error}") from None
 
 
 def _check_stored_group(n: int, d: int, generators: int) -> None:

@@ -5,29 +5,25 @@ A file holds them as integers. Long 1-D matrices may only be named, and then dec
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from functools import partial
 from importlib import import_module
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from sctcodec.base.errors import InputError, LimitError
-from sctcodec.container.fields import Fields, pack_floats, pack_numbers
+from sctcodec.container.fields import pack_floats, pack_numbers
 from sctcodec.transforms.matrices import (
     MOST_BLOCK_SAMPLES,
-    MOST_SHAPES,
-    WORST_CONDITION,
     Shape,
-    condition_number,
     unit_rows,
 )
 from sctcodec.transforms.stored.base import (
     Basis,
     Matrices,
-    PartReader,
-    check_complexity,
     frozen,
     pack_name,
-    unpack_name,
+    read_packed,
 )
 from sctcodec.transforms.stored.canonical import arrange_1d, arrange_2d, copied_built_in
 from sctcodec.transforms.stored.numbered import BuiltInBasis
@@ -38,8 +34,6 @@ from sctcodec.transforms.stored.tables import (
     pack_matrices,
     pack_orders,
     pack_signs,
-    unpack_matrices,
-    unpack_orders,
     unpack_signs,
 )
 
@@ -62,14 +56,8 @@ class IntegerBasis(Basis):
         return pack_name(self.name) + pack_matrices([m.astype(np.int64) for m in self._matrices])
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        if sizes[-1] > LONGEST_STORED_MATRIX:
-            raise LimitError(f"a stored matrix of size {sizes[-1]} is over the limit of {LONGEST_STORED_MATRIX}")
-        name, matrices = unpack_name(fields), unpack_matrices(fields, sizes)
-        # Twice what a plugin may have, so that rounding never carries an accepted matrix over the line.
-        if max(map(condition_number, matrices)) > 2 * WORST_CONDITION:
-            raise fields.damaged("has a matrix that is singular or ill-conditioned")
-        return cls(name, matrices)
+    def of_part(cls, part: Any) -> Self:
+        return cls(part.name, [entries.astype(np.float64) for *_, entries in part.tables])
 
     def _rows(self, size: int) -> np.ndarray:
         return self._matrices[self.sizes.index(size)]
@@ -93,17 +81,19 @@ class TableBasis(Basis):
         return pack_name(self.name) + b"".join(table.packed for table in self._tables)
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        check_shape(1, sizes[-1])
-        return cls(unpack_name(fields), [IntegerTable.unpack(fields, 1, size) for size in sizes])
-
-    def is_usable(self) -> bool:
-        return all(table.is_usable() for table in self._tables)
+    def of_part(cls, part: Any) -> Self:
+        return cls(part.name, [IntegerTable(*table, part.matrices) for table in part.tables])
 
     def _pair(self, size: int) -> Matrices:
         if size not in self._pairs:
-            self._pairs[size] = frozen(*self._tables[self.sizes.index(size)].matrices())
+            self._pairs[size] = frozen(*_table_matrices(self, self._tables[self.sizes.index(size)]))
         return self._pairs[size]
+
+
+def _table_matrices(basis: Basis, table: IntegerTable) -> Matrices:
+    """As a decoder works them out."""
+    solve = table.solve or partial(read_packed(basis.pack(), MOST_BLOCK_SAMPLES).matrices, 0)
+    return solve(table.height, table.width)
 
 
 class NamedBasis(Basis):
@@ -129,10 +119,9 @@ class NamedBasis(Basis):
         return pack_name(self.name) + pack_floats(*self._fingerprints) + signs + pack_orders(self._orders)
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        name, fingerprints = unpack_name(fields), [fields.real() for _ in sizes]
-        signs = unpack_signs(fields, sizes) if kind == cls.SIGNED_KIND else None
-        return cls(name, fingerprints, unpack_orders(fields, sizes), signs)
+    def of_part(cls, part: Any) -> Self:
+        signs = unpack_signs(part.signs, part.sizes) if part.kind == cls.SIGNED_KIND else None
+        return cls(part.name, part.fingerprints, np.split(part.orders, np.cumsum(part.sizes)[:-1]), signs)
 
     def _registered_matrix(self, size: int) -> np.ndarray:
         # The one case in which decoding needs the plugins, whose module is built on this one.
@@ -184,13 +173,6 @@ def _fingerprint(matrix: np.ndarray) -> float:
     return float(np.sin(squares + 1) @ unit_rows(matrix) @ np.cos(squares))
 
 
-def check_shape(height: int, width: int) -> None:
-    if height * width > MOST_BLOCK_SAMPLES:
-        raise LimitError(
-            f"a stored basis for blocks of {height}×{width} is over the limit of {MOST_BLOCK_SAMPLES} samples"
-        )
-
-
 class NonSeparableBasis(Basis):
     """Has only `plane`, at the shapes that it supports."""
 
@@ -237,22 +219,11 @@ class PlaneBasis(NonSeparableBasis):
         return pack_name(self.name) + pack_numbers(len(self.shapes), *places) + b"".join(t.packed for t in self._tables)
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        name, count = unpack_name(fields), fields.number(1, MOST_SHAPES)
-        sides = [sizes[fields.number(0, len(sizes) - 1)] for _ in range(2 * count)]
-        shapes = list(zip(sides[::2], sides[1::2], strict=True))
-        if shapes != sorted(set(shapes)) or set(sides) != set(sizes):
-            raise fields.damaged("has shapes that are out of order, or sizes that none of them uses")
-        for shape in shapes:
-            check_shape(*shape)
-        check_complexity(name, shapes_complexity(shapes))
-        return cls(name, [IntegerTable.unpack(fields, *shape) for shape in shapes])
-
-    def is_usable(self) -> bool:
-        return all(table.is_usable() for table in self._tables)
+    def of_part(cls, part: Any) -> Self:
+        return cls(part.name, [IntegerTable(*table, part.matrices) for table in part.tables])
 
     def _plane(self, height: int, width: int) -> Matrices:
-        return self._tables[self.shapes.index((height, width))].matrices()
+        return _table_matrices(self, self._tables[self.shapes.index((height, width))])
 
 
 def shapes_complexity(shapes: Iterable[Shape]) -> int:

@@ -1,17 +1,16 @@
 """The built-in transforms, which a file holds as a number."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from sctcodec.base.errors import NewerFileError
-from sctcodec.container.fields import Fields, pack_numbers
+from sctcodec.container.fields import pack_numbers
 from sctcodec.theory import SupercharacterTheory
 from sctcodec.theory.dyadic import haar_matrix, walsh_matrix
 from sctcodec.theory.trigonometric import TYPES, TrigonometricType
 from sctcodec.transforms.matrices import real_form
-from sctcodec.transforms.stored.base import Basis, PartReader, pack_name, unordered, unpack_name
+from sctcodec.transforms.stored.base import Basis, pack_name, unordered
 
 BUILT_INS = ("dft", *(f"{family}{number}" for family in ("dct", "dst") for number in range(1, 9)), "mdct", "mdst")
 NUMBERED = (*BUILT_INS, "hadamard", "haar", "even", "odd")  # a built-in is stored as its position here
@@ -62,9 +61,8 @@ class BuiltInBasis(Basis):
         return (pack_name(self._label) if self._label else b"") + pack_numbers(NUMBERED.index(self.built_in))
 
     @classmethod
-    def unpack_body(cls, kind: int, fields: Fields, sizes: tuple[int, ...], read_part: PartReader) -> Self:
-        label = unpack_name(fields) if kind == cls.LABELLED_KIND else ""
-        return cls(_unpack_number(fields, sizes), sizes, label)
+    def of_part(cls, part: Any) -> Self:
+        return cls(NUMBERED[part.built_in], part.sizes, part.name if part.kind == cls.LABELLED_KIND else "")
 
     def _rows(self, size: int) -> np.ndarray:
         if self._kind:
@@ -95,15 +93,6 @@ def _even_scales(size: int, like: np.ndarray) -> np.ndarray:
     weights = even_weights(size)
     lengths = np.sqrt(0.5 + np.square(weights) / (2 * size - 2))
     return np.array([weights, lengths], np.result_type(like, np.float32))
-
-
-def _unpack_number(fields: Fields, sizes: tuple[int, ...]) -> str:
-    if (number := fields.number()) >= len(NUMBERED):
-        raise NewerFileError(f"built-in transform {number}")
-    name = NUMBERED[number]
-    if not all(size in built_in_sizes(name) for size in sizes):
-        raise fields.damaged(f"has a size that {name} lacks")
-    return name
 
 
 def _fourier_order(size: int) -> np.ndarray:

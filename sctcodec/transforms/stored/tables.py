@@ -1,23 +1,24 @@
 """How a stored basis codes matrices, row orders and signs as integers.
 
 Short matrices are runs of varints. Larger ones are an `IntegerTable`, in the smallest of three forms.
+native/basis.c reads them.
 """
 
 import zlib
+from collections.abc import Callable
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from sctcodec.container.fields import Fields, deflate, inflate, pack_blob, pack_numbers
-from sctcodec.transforms.matrices import WORST_CONDITION, condition_number, unit_rows
-from sctcodec.transforms.stored.base import Matrices, balanced
-from sctcodec.transforms.stored.canonical import from_cosines, to_cosines
+from sctcodec.container.fields import deflate, pack_blob, pack_numbers
+from sctcodec.transforms.matrices import condition_number, unit_rows
+from sctcodec.transforms.stored.base import Matrices
+from sctcodec.transforms.stored.canonical import to_cosines
 
 LARGEST_ENTRY = 8191  # two bytes with its sign; rounding to it leaks about -85 dB between rows
 LARGEST_EXACT_PEAK = 1024
 EXACT_TOLERANCE = 1e-5
-MOST_PACKED_BYTES = 1 << 16
 PLAIN, EVEN, ODD = 0, 1, 2
 NEW_VALUE = 0
 
@@ -67,11 +68,6 @@ def pack_run(numbers: list[int]) -> bytes:
     return pack_numbers(2 * len(plain) + (len(deflated) < len(plain))) + min(plain, deflated, key=len)
 
 
-def unpack_run(fields: Fields) -> Fields:
-    length, deflated = divmod(fields.number(0, 2 * MOST_PACKED_BYTES + 1), 2)
-    return Fields(inflate(fields.rest(), length) if deflated else fields.take(length), "the stored basis")
-
-
 def pack_matrices(matrices: list[np.ndarray]) -> bytes:
     """Real bases are mostly mirror images and repeated magnitudes, so each of those is stored once."""
     numbers: list[int] = []
@@ -90,44 +86,10 @@ def pack_matrices(matrices: list[np.ndarray]) -> bytes:
     return pack_run(numbers)
 
 
-def unpack_matrices(fields: Fields, sizes: tuple[int, ...]) -> list[np.ndarray]:
-    run = unpack_run(fields)
-    magnitudes: list[int] = []
-    matrices = [np.array([_unpack_row(run, size, magnitudes) for _ in range(size)], np.float64) for size in sizes]
-    run.end()
-    return matrices
-
-
-def _unpack_row(run: Fields, length: int, magnitudes: list[int]) -> list[int]:
-    if (symmetry := run.number(PLAIN, PLAIN if length % 2 else ODD)) != PLAIN:
-        half = _unpack_row(run, length // 2, magnitudes)
-        return half + [value if symmetry == EVEN else -value for value in reversed(half)]
-    row = []
-    for _ in range(length):
-        if (number := run.number(0, 2 * len(magnitudes))) == NEW_VALUE:
-            row.append(unfold_sign(run.number(0, 2 * LARGEST_ENTRY)))
-            magnitudes.append(abs(row[-1]))
-        else:
-            place, negative = divmod(number - 1, 2)
-            row.append(-magnitudes[place] if negative else magnitudes[place])
-    return row
-
-
 def pack_orders(orders: list[np.ndarray]) -> bytes:
     """Each entry less the one two places back, which repeats in regular orders, even in 0, 1, -1, 2, -2, …"""
     steps = (order - np.pad(order, (2, 0))[:-2] for order in orders)
     return pack_run([fold_sign(step) for run in steps for step in run.tolist()])
-
-
-def unpack_orders(fields: Fields, sizes: tuple[int, ...]) -> list[np.ndarray]:
-    run = unpack_run(fields)
-    orders = [np.array([unfold_sign(run.number(0, 2 * size)) for _ in range(size)]) for size in sizes]
-    run.end()
-    for order in orders:
-        order[::2], order[1::2] = np.cumsum(order[::2]), np.cumsum(order[1::2])
-        if not np.array_equal(np.sort(order), np.arange(len(order))):
-            raise fields.damaged("has an order of rows that is not a permutation")
-    return orders
 
 
 def pack_signs(signs: list[np.ndarray]) -> bytes:
@@ -135,8 +97,8 @@ def pack_signs(signs: list[np.ndarray]) -> bytes:
     return b"".join(np.packbits(run < 0, bitorder="little").tobytes() for run in signs)
 
 
-def unpack_signs(fields: Fields, sizes: tuple[int, ...]) -> list[np.ndarray]:
-    runs = [np.frombuffer(fields.take(-(-size // 8)), np.uint8) for size in sizes]
+def unpack_signs(data: bytes, sizes: tuple[int, ...]) -> list[np.ndarray]:
+    runs = np.split(np.frombuffer(data, np.uint8), np.cumsum([-(-size // 8) for size in sizes])[:-1])
     return [1.0 - 2 * np.unpackbits(run, bitorder="little")[:size] for run, size in zip(runs, sizes, strict=True)]
 
 
@@ -146,46 +108,27 @@ class IntegerTable:
     Most bases in use are sparse or peaked under the DCT, and rounding there keeps a flat block in one coefficient.
     """
 
-    def __init__(self, height: int, width: int, form: int, entries: np.ndarray, packed: bytes) -> None:
-        self.height, self.width, self.packed = height, width, packed
+    def __init__(
+        self,
+        height: int,
+        width: int,
+        form: int,
+        entries: np.ndarray,
+        solve: Callable[[int, int], Matrices] | None = None,
+    ) -> None:
+        """One that was read from a file comes with `solve`, which gives the matrices of a shape."""
+        self.height, self.width, self.solve = height, width, solve
         self._form, self._entries = form, entries.astype(np.int16)
 
     @classmethod
     def of(cls, rows: np.ndarray, height: int, width: int) -> Self:
         """The form that takes the fewest bytes."""
-        tables = _tables(unit_rows(rows), height, width)
-        packed = {form: pack_numbers(form) + pack_blob(_pack_entries(tables[form], form)) for form in tables}
-        form = min(packed, key=lambda form: len(packed[form]))
-        return cls(height, width, form, tables[form], packed[form])
-
-    @classmethod
-    def unpack(cls, fields: Fields, height: int, width: int) -> Self:
-        form, data = fields.number(SAMPLES, REFLECTIONS), fields.blob()
-        entries = _unpack_entries(data, height * width, form)
-        return cls(height, width, form, entries, pack_numbers(form) + pack_blob(data))
+        tables = (cls(height, width, *each) for each in _tables(unit_rows(rows), height, width).items())
+        return min(tables, key=lambda table: len(table.packed))
 
     @cached_property
-    def _balanced(self) -> Matrices | None:
-        return None if self._form == REFLECTIONS else balanced(self._entries.astype(np.float64))
-
-    def is_usable(self) -> bool:
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                # A lower bound of the condition number, which is too slow to find at these sizes.
-                return bool(self._entries.any(axis=1).all()) and bool(
-                    not self._balanced or np.linalg.norm(self._balanced[0], axis=1).max() <= 2 * WORST_CONDITION
-                )
-        except np.linalg.LinAlgError, FloatingPointError:
-            return False
-
-    def matrices(self) -> Matrices:
-        if self._balanced is None:
-            analysis = from_cosines(from_triangle(self._entries.astype(np.float64)), self.height, self.width)
-            return analysis, analysis.T
-        analysis, synthesis = self._balanced
-        if self._form == SAMPLES:
-            return analysis, synthesis
-        return from_cosines(analysis, self.height, self.width), from_cosines(synthesis.T, self.height, self.width).T
+    def packed(self) -> bytes:
+        return pack_numbers(self._form) + pack_blob(_pack_entries(self._entries.astype(np.int64), self._form))
 
 
 def _tables(rows: np.ndarray, height: int, width: int) -> dict[int, np.ndarray]:
@@ -219,15 +162,6 @@ def _pack_entries(entries: np.ndarray, form: int) -> bytes:
     return min(deflate(plain), runs.compress(plain) + runs.flush(), key=len)
 
 
-def _unpack_entries(data: bytes, size: int, form: int) -> np.ndarray:
-    places = _diagonal_scan(size, form)
-    low, high = np.frombuffer(inflate(data, 2 * len(places[0])), np.uint8).astype(np.int32).reshape(2, -1)
-    folded = low | high << 8
-    entries = np.zeros((size, size), np.int32)
-    entries[places] = (folded >> 1) ^ -(folded & 1)
-    return entries
-
-
 def is_nearly_orthogonal(rows: np.ndarray) -> bool:
     return bool(np.abs(rows @ rows.T - np.eye(len(rows))).max() < ORTHOGONAL_ENOUGH)
 
@@ -248,13 +182,6 @@ def to_triangle(rows: np.ndarray, scale: float) -> np.ndarray:
         part, normal = rest[k + 1 :, columns], np.pad(normal, (k, 0))[columns]
         rest[k + 1 :, columns] = part - np.outer(part @ normal, 2 * normal)
     return triangle
-
-
-def from_triangle(triangle: np.ndarray) -> np.ndarray:
-    """The product of all the reflections at once, in the compact WY form."""
-    normals, identity = _normals(triangle), np.eye(len(triangle))
-    coupling = np.tril(normals @ normals.T, -1) + identity / 2
-    return -_signs(triangle)[:, None] * (identity - normals.T @ np.linalg.solve(coupling, normals))
 
 
 def _signs(triangle: np.ndarray) -> np.ndarray:
