@@ -52,12 +52,16 @@ void sct_store_samples(View row, int channel, const double* values) {
 }
 
 /* A signed sample differs from its key in the sign bit, and a negative float in every bit. */
-#define STORE_KEYS(Key)                                                                             \
-    for (int x = 0; x < row.width; x++) {                                                           \
-        Key key = keys[x], sign = row.type < SCT_INT8 ? 0 : (Key)1 << (8 * sizeof key - 1);         \
-        Key pattern = sizeof key >= 4 && row.type >= SCT_FLOAT32 && key < sign ? ~key : key ^ sign; \
-        memcpy(sct_pixel(row, 0, x) + channel * sizeof key, &pattern, sizeof key);                  \
-        for (size_t i = 0; i < sizeof key; i++) bytes[x * sizeof key + i] = key >> 8 * i;           \
+#define STORE_KEYS(Key)                                                                                                \
+    {                                                                                                                  \
+        Key own[SCT_MOST_KEYS], sign = row.type < SCT_INT8 ? 0 : (Key)1 << (8 * sizeof(Key) - 1);                      \
+        int count = row.width, is_float = sizeof(Key) >= 4 && row.type >= SCT_FLOAT32;                                 \
+        for (int x = 0; x < count; x++) own[x] = keys[x];                                                              \
+        for (int x = 0; x < count; x++)                                                                                \
+            for (size_t i = 0; i < sizeof(Key); i++) bytes[x * sizeof(Key) + i] = own[x] >> 8 * i;                     \
+        for (int x = 0; x < count; x++) own[x] ^= is_float && own[x] < sign ? (Key) - 1 : sign;                        \
+        uint8_t* at = row.data + channel * sizeof(Key);                                                                \
+        _Pragma("GCC unroll 8") for (int x = 0; x < count; x++) memcpy(at + x * row.pixel_step, own + x, sizeof(Key)); \
     }
 
 uint32_t sct_store_keys(View row, int channel, const uint64_t* keys, uint32_t crc) {

@@ -225,3 +225,23 @@ def test_threads_may_each_have_a_file(library):
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(lambda data: File(library, data).samples().tobytes(), files))
     assert found == [by_the_package(data).tobytes() for data in files]
+
+
+@builds
+def test_simd128_gives_the_bits_of_plain_c(tmp_path):
+    pytest.importorskip("ziglang")
+    if not shutil.which("node"):
+        pytest.skip("node is not installed")
+    harness = ["-O2", "-ffp-contract=off", f"-I{ROOT}", ROOT / "tests/coding/kernels.c", "-lm", "-o"]
+    subprocess.run(["cc", "-DSCT_PLAIN", *harness, tmp_path / "plain"], check=True)
+    zig = [sys.executable, "-m", "ziglang", "cc", "-target", "wasm32-wasi", "-msimd128"]
+    subprocess.run([*zig, *harness, tmp_path / "kernels.wasm"], check=True)
+    script = """const wasi = new (require("node:wasi").WASI)({version: "preview1", args: ["kernels"]});
+        const module = new WebAssembly.Module(require("node:fs").readFileSync("kernels.wasm"));
+        wasi.start(new WebAssembly.Instance(module, wasi.getImportObject()));"""
+    plain, found = (
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True).stdout.splitlines()
+        for command in (["./plain"], ["node", "-e", script])
+    )
+    assert len(plain) > 200
+    assert found == plain

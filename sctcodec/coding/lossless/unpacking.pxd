@@ -8,7 +8,7 @@ from sctcodec.coding.range_coder cimport start_reading
 from sctcodec.native.core cimport (
     SCT_ANY, SCT_FLOAT32, SCT_MOST_KEYS, Allocation, Bytes, Fields, Job, StoredLayer, View, sct_allocate, sct_blob,
     sct_crop, sct_damaged, sct_fail_newer, sct_fields, sct_free_since, sct_little_endian, sct_no_more, sct_number,
-    sct_sample_bytes, sct_store_keys, sct_take,
+    sct_reserve, sct_sample_bytes, sct_store_keys, sct_take,
 )
 
 cdef enum:
@@ -34,7 +34,7 @@ cdef struct Mapping:
     int plane  # -1 if it is constant
     int top, shift, divisor, exponent, zeros
     uint64_t low, step
-    uint64_t* levels
+    uint64_t* levels  # as keys
     Bytes remainders, errors
 
 
@@ -77,8 +77,10 @@ cdef inline void _read_mapping(Fields* fields, int64_t kind, int type, Mapping* 
     if kind == LEVELS:
         _start_remainders(&gaps, sct_blob(fields))
         own.levels = <uint64_t*>sct_allocate(fields.job, own.top + 1, sizeof(uint64_t))
+        if own.levels:
+            own.levels[0] = own.low
         for i in range(own.top if own.levels else 0):
-            own.levels[i + 1] = own.levels[i] + _next_remainder(&gaps, 0) + 1
+            own.levels[i + 1] = own.levels[i] + (_next_remainder(&gaps, 0) + 1) * own.step
     else:
         own.shift = sct_number(fields, 0, max(8 * size - PLANE_BITS, 0))
         own.remainders = sct_blob(fields) if own.shift else sct_take(fields, 0)
@@ -110,13 +112,16 @@ cdef inline uint32_t _restore_channel(
                 stored.data += count * size
             elif own.levels and plane:
                 for i in range(count):
-                    keys[i] = own.levels[min(plane[i], own.top)] * own.step + own.low
+                    keys[i] = own.levels[min(plane[i], own.top)]
             elif own.shift or not plane:
                 for i in range(count):
                     keys[i] = (
                         <uint64_t>plane[i] << own.shift if plane else 0
                     ) + _next_remainder(&remainders, own.shift)
                     keys[i] = keys[i] * own.step + own.low
+            elif own.step == 1:
+                for i in range(count):
+                    keys[i] = <uint32_t>plane[i] + own.low
             else:
                 for i in range(count):
                     keys[i] = plane[i] * own.step + own.low
@@ -150,8 +155,9 @@ cdef inline void unpack_part(Job* job, Bytes part, View out, DecodePlanes decode
         mappings[channel].plane = planes.count if mappings[channel].top else -1
         planes.tops[planes.count] = mappings[channel].top
         planes.count += mappings[channel].top > 0
-    planes.samples = <int32_t*>sct_allocate(job, planes.count * area, sizeof(int32_t))
+    planes.samples = <int32_t*>sct_reserve(job, planes.count * area, sizeof(int32_t))
     if planes.count and not job.error:
+        memset(planes.samples, 0, planes.count * area * sizeof(int32_t))
         decode(&fields, planes, settings)
     if not is_coded:
         stored = sct_take(&fields, out.channels * area * sct_sample_bytes(out.type))

@@ -5,10 +5,12 @@ above it and to its left. That window's result stops short of its right and bott
 over.
 """
 
+from functools import lru_cache
+
 from sctcodec.image.format.tile import BLOCK
 
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from sctcodec.coding.range_coder cimport start_reading
 from sctcodec.image.format.filters cimport (
@@ -54,6 +56,8 @@ cdef struct Window:
 
 
 cdef void open_layer "sct_open_full_image"(Job* job, Decoder* decoder) noexcept nogil:
+    """`decoder.state` may be that of an earlier layer with this basis, whose tables are then used if they fit."""
+    cdef const Layer* earlier = <const Layer*>decoder.state
     cdef const Basis* basis = sct_basis_of(job, decoder, LARGEST_BLOCK)
     cdef Layer* layer = <Layer*>sct_allocate(job, 1, sizeof(Layer))
     if job.error or not sct_check_blocks(job, &decoder.layer, &basis.sizes, basis.lapped):
@@ -66,11 +70,20 @@ cdef void open_layer "sct_open_full_image"(Job* job, Decoder* decoder) noexcept 
         sct_fail(job, SCT_DAMAGED, "damaged: the image asks more of model 1 than it has")
     if job.error:
         return
-    load_model(job, own.model, &layer.model)
     read_kernels(own.kernels, own.steps.channels, layer.kernels)
-    layer.shapes = sct_shapes(job, basis, &own.steps, False)
+    if earlier and has_same_tables(&earlier.parameters, own):
+        layer.shapes, layer.model = earlier.shapes, earlier.model
+    else:
+        layer.shapes = sct_shapes(job, basis, &own.steps, False)
+        load_model(job, own.model, &layer.model)
     decoder.state, decoder.decode, decoder.finish = layer, decode_tile, finish
     decoder.start_joining, decoder.join = start_joining, join
+
+
+cdef bint has_same_tables(const Parameters* first, const Parameters* second) noexcept nogil:
+    if first.model != second.model or first.steps.channels != second.steps.channels:
+        return False
+    return not (first.steps.tables or second.steps.tables or memcmp(&first.steps.curves, &second.steps.curves, 3 * 6))
 
 
 cdef inline int cells_in(int length, int side) noexcept nogil:
@@ -217,10 +230,24 @@ cdef void finish(Job* job, const Decoder* decoder, void* given, View whole) noex
         sct_store_planes(own, rows + window.left, 0, planes.stride, sct_crop(out, y, 0, 1, out.width))
 
 
+@lru_cache(maxsize=4)
+def _last_tables(basis):
+    return [None]
+
+
 cdef class FullLayer(OpenLayer):
+    """The tables take longer to make than a thumbnail does to decode, so the last ones are kept for the next file."""
+
     def __init__(self, form, layer, limits, basis):
         super().__init__(limits)
+        cdef FullLayer earlier = _last_tables(basis)[0]
+        if earlier is not None:
+            self.decoder.state = earlier.decoder.state
         self.open(open_layer, form, layer, basis)
+        if earlier is not None and (<Layer*>earlier.decoder.state).shapes == (<Layer*>self.decoder.state).shapes:
+            self.kept.append(earlier)
+        else:
+            _last_tables(basis)[0] = self
 
     @property
     def strip_rows(self):
