@@ -77,6 +77,7 @@ def sources_of(module: Path) -> list[Path]:
 
 # The C that several modules share. Each links what it needs of it.
 SHARED_C = sorted(Path("sctcodec").rglob("*.c"))
+SHARED_C_FLAGS = [*FLAGS, "-fno-strict-aliasing", "-fvisibility=hidden"]
 
 
 def with_glue_marked(code: str) -> str:
@@ -108,6 +109,7 @@ class Build(build_ext):
         tools += f" {version('Cython')} {DIRECTIVES} {sys.version}{''.join(CYTHON_FLAGS)}"
         CACHE.mkdir(parents=True, exist_ok=True)
         modules = {module.name: self.cache_entry(module.name, module.depends, tools) for module in self.extensions}
+        tools += f" {SHARED_C_FLAGS}"
         shared = {str(path): self.cache_entry(path.stem, sources_of(path), tools) for path in SHARED_C}
         # The longest go first, so that no core is left with one at the end.
         stale = [
@@ -169,7 +171,7 @@ class Build(build_ext):
             runs.append([f"--generate-shared={SHARED.replace('.', '/')}.c"])
         cython = [sys.executable, "-c", CYTHON, "-3", "-X", DIRECTIVES, *CYTHON_FLAGS]
         processes = [subprocess.Popen([*cython, *run], cwd=folder) for run in runs]
-        if {process.wait() for process in processes} != {0}:
+        if {process.wait() for process in processes} - {0}:
             sys.exit("sctcodec: Cython failed")
         pool = ThreadPoolExecutor(cores)
         try:
@@ -183,7 +185,7 @@ class Build(build_ext):
 
     def compile(self, name: str, folder: Path, entry: Path) -> None:
         if name.endswith(".c"):
-            code, flags = folder / name, [*FLAGS, "-fno-strict-aliasing", "-fvisibility=hidden"]
+            code, flags = folder / name, SHARED_C_FLAGS
         else:
             code, flags = folder / f"{name.replace('.', '/')}.c", [*FLAGS, "-O1"] if name == SHARED else FLAGS
             code.write_text(with_glue_marked(code.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,6 +1,8 @@
 /* The matrices and windows of a stored basis, in double precision. */
 #include "sctcodec/native/basis.h"
 
+#include "sctcodec/coding/simd/cpu.h"
+
 /* Twice what a plugin may have, so that rounding never carries an accepted matrix over the line. */
 #define WORST_CONDITION 400
 #define ANGLE_UNIT 0x1p-17
@@ -10,6 +12,35 @@ static double* new_matrix(Job* job, int size) { return sct_allocate(job, (int64_
 
 static void add_scaled(double* restrict out, const double* restrict row, double factor, int count) {
     for (int i = 0; i < count; i++) out[i] += factor * row[i];
+}
+
+/* out += Σ factors[k] · (row k), for up to PANEL rows. Four at a time spares most loads and stores of `out`. */
+SCT_INLINE void add_rows(double* restrict out, const double* restrict rows, const double* factors, int count,
+                         int size) {
+    for (; count >= 4; count -= 4, factors += 4, rows += 4 * size) {
+        double a = factors[0], b = factors[1], c = factors[2], d = factors[3];
+        for (int i = 0; i < size; i++)
+            out[i] += (a * rows[i] + b * rows[size + i]) + (c * rows[2 * size + i] + d * rows[3 * size + i]);
+    }
+    for (int k = 0; k < count; k++) add_scaled(out, rows + k * size, factors[k], size);
+}
+
+/* Reflects `count` rows of a panel in the mirror with this unit normal. */
+SCT_INLINE void reflect_panel(double* restrict panel, const double* restrict normal, int count) {
+    typedef double Doubles __attribute__((vector_size(32), aligned(8), may_alias));
+    Doubles sums[PANEL / 4] = {{0}}, *rows = (Doubles*)panel;
+    for (int i = 0; i < count; i++)
+        for (int v = 0; v < PANEL / 4; v++) sums[v] += normal[i] * rows[i * PANEL / 4 + v];
+    for (int i = 0; i < count; i++)
+        for (int v = 0; v < PANEL / 4; v++) rows[i * PANEL / 4 + v] -= 2 * normal[i] * sums[v];
+}
+
+/* Those two take m³ steps for a table, so they have a copy for AVX2. It gives the same bits. */
+SCT_AVX2 static void add_rows_avx2(double* out, const double* rows, const double* factors, int count, int size) {
+    add_rows(out, rows, factors, count, size);
+}
+SCT_AVX2 static void reflect_panel_avx2(double* panel, const double* normal, int count) {
+    reflect_panel(panel, normal, count);
 }
 
 static double dot(const double* first, const double* second, int count) {
@@ -203,9 +234,9 @@ static int invert(Job* job, double* matrix, int size) {
         for (int i = 0; i < size; i++) {
             double factors[PANEL], *row = matrix + i * size;
             if (first <= i && i < first + count) continue;
-            for (int k = 0; k < count; k++) factors[k] = row[pivots[first + k]], row[pivots[first + k]] = 0;
-            for (int k = 0; k < count; k++)
-                if (factors[k]) add_scaled(row, matrix + (first + k) * size, -factors[k], size);
+            for (int k = 0; k < count; k++) factors[k] = -row[pivots[first + k]], row[pivots[first + k]] = 0;
+            if (job->host->avx2) add_rows_avx2(row, matrix + first * size, factors, count, size);
+            else add_rows(row, matrix + first * size, factors, count, size);
         }
     }
     for (int k = 0; k < size; k++)
@@ -240,8 +271,8 @@ static void from_cosines(double* rows, int height, int width, const double* down
 }
 
 /* Applies the reflections, whose unit normals `normals` becomes, to the DCT of a block. */
-static void reflect(double* normals, double* rows, int height, int width, const double* down, const double* across,
-                    double* panel) {
+static void reflect(int avx2, double* normals, double* rows, int height, int width, const double* down,
+                    const double* across, double* panel) {
     int size = height * width;
     for (int k = 0; k < size; k++) {
         normals[k * size + k] += normals[k * size + k] < 0 ? -1 : 1;
@@ -254,9 +285,8 @@ static void reflect(double* normals, double* rows, int height, int width, const 
         }
         for (int k = 0; k < size; k++) {
             const double* normal = normals + k * size;
-            double sums[PANEL] = {0};
-            for (int i = k; i < size; i++) add_scaled(sums, panel + i * PANEL, normal[i], PANEL);
-            for (int i = k; i < size; i++) add_scaled(panel + i * PANEL, sums, -2 * normal[i], PANEL);
+            if (avx2) reflect_panel_avx2(panel + k * PANEL, normal + k, size - k);
+            else reflect_panel(panel + k * PANEL, normal + k, size - k);
             add_scaled(rows + k * size + first, panel + k * PANEL, normal[k] < 0 ? 1 : -1,
                        SCT_MIN(PANEL, size - first));
         }
@@ -274,7 +304,7 @@ static int solve_table(Job* job, const Table* table, int kind, double* rows, dou
     for (int i = 0; i < size * size; i++) entries[i] = table->entries[i];
     for (int k = 0; k < size; k++)
         if (!make_unit(entries + k * size, size)) return 0;
-    if (is_reflected) reflect(entries, rows, height, width, down, across, work);
+    if (is_reflected) reflect(job->host->avx2, entries, rows, height, width, down, across, work);
     memcpy(functions, rows, sizeof(double) * size * size);
     if (is_reflected) return 1;
     if (!is_orthogonal(rows, size, work)) {

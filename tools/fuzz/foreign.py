@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -57,8 +58,12 @@ TABLE_NAMES = ("a.npz", "a.npy", "a_2x2.csv")
 
 @cache
 def _scratch() -> tuple[int, Path]:
-    """A file in memory, since the readers want a path."""
-    descriptor = os.memfd_create("input")
+    """A file in memory, since the readers want a path. Some builds of Python can only make one on disk."""
+    if hasattr(os, "memfd_create"):
+        descriptor = os.memfd_create("input")
+    else:
+        descriptor, name = tempfile.mkstemp()
+        Path(name).unlink()
     return descriptor, Path(f"/proc/self/fd/{descriptor}")
 
 

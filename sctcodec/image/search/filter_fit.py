@@ -15,7 +15,7 @@ SHARPEN[:2, 0], SHARPEN[0, 5], SHARPEN[1, 6] = -1, 1, 1
 
 
 def fit_kernels(grams: NDArray[np.float64], tune: Tune) -> bytes:
-    """The coded kernels for the Gram matrices of `AlgebraFilter.gather`; empty if no filter is worth its bits.
+    """The coded kernels for the Gram matrices of `TileFilters.gather`; empty if no filter is worth its bits.
 
     Least squares leaves fine texture fainter than it was, so the first channel is sharpened, by no more than the
     quantiser took. If it took next to nothing, the input has probably been through this filter already. The filter is
