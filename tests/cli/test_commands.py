@@ -124,11 +124,12 @@ def test_medium_is_known_by_content(ok, picture_file, sound_file, name, coded):
         assert sctcodec.info(coded)["medium"] == medium
 
 
-@pytest.mark.parametrize("name", ["<script>.png", "=1+1.png", "[red]x.png", "$x$.png", "{0} %s.png"])
-def test_names_stay_text(ok, picture_file, name):
-    picture_file.rename(name)
-    assert ok("encode", name, "-e", 1).out.startswith(f"{name} -> ")
-    assert json.loads(ok("encode", name, "-f", "--json", "-e", 1).out)[0]["source"] == name
+def test_names_stay_text(ok, picture_file):
+    names = ["<script>.png", "=1+1.png", "[red]x.png", "$x$.png", "{0} %s.png"]
+    for name in names:
+        shutil.copy(picture_file, name)
+    assert [line.partition(" -> ")[0] for line in ok("encode", *names, "-e", 1).out.splitlines()[:-1]] == names
+    assert [record["source"] for record in json.loads(ok("encode", *names, "-f", "--json", "-e", 1).out)] == names
 
 
 def test_control_characters_in_a_name_are_escaped(cli):

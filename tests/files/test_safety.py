@@ -83,10 +83,10 @@ def test_default_of_decode_never_lands_on_the_original(ok, picture_file, options
 @pytest.mark.parametrize("target", ["old.sctc", "old.wav", "old.flac", "old.png"])
 def test_full_disk_leaves_the_old_file(process, ok, picture_file, sound_file, target):
     resource = pytest.importorskip("resource")
-    ok("encode", "a.png", "s.wav", "-e", 1)
+    ok("encode", "a.png", "s.wav", "--lossless", "-e", 1)  # the lossy audio codec is slow to import
     Path(target).write_text("old")
     before = contents()
-    command = {"old.sctc": ["encode", "s.wav", "-e", 1], "old.png": ["decode", "a.sctc"]}.get(
+    command = {"old.sctc": ["encode", "s.wav", "--lossless"], "old.png": ["decode", "a.sctc"]}.get(
         target, ["decode", "s.sctc"]
     )
     limit = resource.RLIMIT_FSIZE, (500, 500)
