@@ -52,6 +52,7 @@ ABOUT_SAMPLES = re.compile(r"(?:incorrect|missing|invalid) \w*(?:Strip|Tile|Byte
 LIBTIFF_WARNING = re.compile("Bad code word|Premature EO[FL]|Line length mismatch|Corrupt JPEG data|Not enough data")
 LOG_NOISE = re.compile(r"<[^<>]*> *| @ .*")  # tifffile opens a message with the page, and ends it with indices
 STACK_TAGS = (33628, 33629, 33630, 33631, 50838, 50839)  # MetaMorph's and ImageJ's, with a value for each slice
+JPEG_XR_SPAN = (0xBCC0, 0xBCC1)  # the tags with the offset and the length of the coded image
 MOST_SAMPLES = 64  # for each pixel, with spot inks and masks
 SMALLEST_GAP = 1024  # fewer unreferenced bytes are an editor's old directory, unless they could hold the whole image
 BUFFER_BYTES = 1 << 24
@@ -114,6 +115,8 @@ def _read_page(file: BinaryIO, request: Request) -> ImageContent:
             page.nodata = float(inventory.metadata[NO_DATA])
         if page.compression == COMPRESSION.JPEG:
             _check_jpeg(page, file)
+        elif page.compression in (COMPRESSION.JPEGXR, COMPRESSION.JPEGXR_NDPI):
+            _check_jpeg_xr(page, file)
         if slices > 1:
             page.dataoffsets = tuple(start + frame * page.nbytes for start in page.dataoffsets)
             if page.dataoffsets[0] + page.nbytes > tiff.filehandle.size:
@@ -289,6 +292,16 @@ def _check_jpeg(page: tifffile.TiffPage, file: BinaryIO) -> None:
             raise InputError("the TIFF file is damaged: a strip or tile is far larger than the picture")
         if size and not fault and (fault := fault_in(stream)):
             _warn_of_damage(fault)
+
+
+def _check_jpeg_xr(page: tifffile.TiffPage, file: BinaryIO) -> None:
+    """Its decoder fills in a short stream without a word. Each has a TIFF directory that gives its true length."""
+    for start, size in zip(page.dataoffsets, page.databytecounts, strict=False):
+        file.seek(start)
+        structure = read_structure(b"II*\0" + file.read(size)[4:])
+        if sum(int(tag.numbers[0]) for code in JPEG_XR_SPAN if (tag := structure.tag(code))) > size:
+            _warn_of_damage("truncated strip or tile")
+            return
 
 
 def _read_samples(page: tifffile.TiffPage, file: BinaryIO) -> np.ndarray:

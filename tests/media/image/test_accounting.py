@@ -315,3 +315,23 @@ def test_metamorph_stack(here, noise, rows):
     for frame, plane in enumerate(planes):
         image = read_media("in.stk", frame=frame)
         assert image.accounted and np.array_equal(image.pixels, plane)
+
+
+@pytest.mark.parametrize(
+    ("compression", "bits", "options"),
+    [
+        *((name, 8, {}) for name in ("lzw", "jpeg", "jpegxr")),
+        ("jpeg", 12, {"bitspersample": 12}),
+        *(("jpeg", bits, {"bitspersample": bits, "lossless": True}) for bits in (8, 12, 16)),
+    ],
+)
+def test_a_short_tile_is_noticed_where_the_decoder_fills_it_in(here, noise, compression, bits, options):
+    samples = noise(1, bits, (16, 32))[..., 0]
+    tifffile.imwrite(
+        "in.tif", samples, tile=(16, 16), compression=compression, compressionargs=options, bitspersample=bits
+    )
+    assert vouched_for(Path("in.tif").read_bytes())
+    with tifffile.TiffFile("in.tif", mode="r+b") as tiff:
+        first, second = tiff.pages[0].databytecounts
+        tiff.pages[0].tags["TileByteCounts"].overwrite((first - 40, second))
+    assert not vouched_for(Path("in.tif").read_bytes())
