@@ -56,14 +56,16 @@ join(*children)
 HOLDING = """
 import tempfile
 from sctcodec.cli import messages
-from sctcodec.container.reader import Reader
+from sctcodec.container import reader as reading
 from sctcodec.media import temporary
 
-reader = Reader(sctcodec.encode_image(__import__("numpy").zeros((2, 2), "uint8"), lossless=True))
+reader_lock = reading.ForkSafeLock()
+reading.ForkSafeLock = lambda: reader_lock  # a Reader does not expose its lock
+reader = reading.Reader(sctcodec.encode_image(__import__("numpy").zeros((2, 2), "uint8"), lossless=True))
 held, finish = threading.Event(), threading.Event()
 
 def hold():
-    with temporary._lock, messages._screen, reader._lock, tempfile._once_lock:
+    with temporary._lock, messages._screen, reader_lock, tempfile._once_lock:
         held.set()
         finish.wait()
 
