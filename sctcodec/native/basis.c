@@ -23,11 +23,13 @@ static const char* const BUILT_INS[SCT_BUILT_INS] = {
 static Part* read_part(Job* job, Basis* basis, Bytes stored, int largest, int kinds);
 
 void sct_check_complexity(Job* job, const char* name, int64_t complexity) {
-    if (complexity > MOST_COMPLEXITY)
-        sct_fail(job, SCT_OVER_LIMIT,
-                 "transform '%.200s' is over the limit for a file, which is the work of %s matrix "
-                 "entries: use fewer members or smaller blocks",
-                 name, sct_digits(MOST_COMPLEXITY).text);
+    if (complexity <= MOST_COMPLEXITY) return;
+    int shown = SCT_MIN(strlen(name), 4 * LONGEST_NAME); /* a choice's may be longer than a message */
+    while ((name[shown] & 0xC0) == 0x80) shown--;
+    sct_fail(job, SCT_OVER_LIMIT,
+             "transform '%.*s' is over the limit for a file, which is the work of %s matrix entries: use fewer "
+             "members or smaller blocks",
+             shown, name, sct_digits(MOST_COMPLEXITY).text);
 }
 
 int sct_supports(const Member* member, int height, int width) {

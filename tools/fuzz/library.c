@@ -134,7 +134,8 @@ static int64_t work_of(sctcdec* file) {
 }
 
 static int read_all(sctcdec* file, uint32_t draw) {
-    const sctcdec_info* info = &file->info;
+    const sctcdec_info* info = sctcdec_describe(file);
+    for (uint32_t i = 0; i < info->metadata_count; i++) sctcdec_metadata(file, sctcdec_metadata_name(file, i), NULL);
     uint64_t start = draw & 1 ? (draw >> 8) % (info->frames + 1) : 0,
              count = info->height * info->width + info->frames - start;
     size_t size = count * info->channels * info->sample_bytes, written = 0;

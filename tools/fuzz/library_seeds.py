@@ -12,7 +12,7 @@ import numpy as np
 import soundfile
 from PIL import Image
 
-from sctcodec import encode_audio, encode_image
+from sctcodec import Transform, encode_audio, encode_image
 from sctcodec.container.chunks import METADATA, ORIGINAL, PATCH
 from sctcodec.container.fields import pack_numbers
 from sctcodec.container.header import pack_header
@@ -52,6 +52,15 @@ def later_transforms() -> Iterator[bytes]:
         yield encode_audio(np.sin(np.arange(150.0)) / 2, 8000, transform=spec, block_size=size)
 
 
+def skewed_tables() -> Iterator[bytes]:
+    """Those that a decoder must invert, stored as samples and as cosines."""
+    for skew in (1, 2**-0.5):
+        rows = Transform.from_basis("skewed", lambda h, w, skew=skew: np.eye(h * w) + skew * np.eye(h * w, k=1), [2, 4])
+        yield encode_image(np.eye(8, dtype=np.uint8) * 200, transform=rows)
+    line = Transform.from_matrix("skewed", lambda size: np.eye(size) + np.eye(size, k=1) / 2, [4, 20])
+    yield encode_audio(np.sin(np.arange(60.0)) / 2, 8000, transform=line, block_size=20)
+
+
 def inputs(file: bytes) -> Iterator[tuple[str, bytes]]:
     if found := taken_apart(file):
         header, parts, _ = found
@@ -65,7 +74,7 @@ def inputs(file: bytes) -> Iterator[tuple[str, bytes]]:
 def main(folder: Path) -> None:
     register_plugins()
     frozen = (path.read_bytes() for path in Path(__file__).parents[2].glob("tests/frozen/**/*.sctc"))
-    for file in (*make_files(), *archives(), *later_transforms(), *frozen):
+    for file in (*make_files(), *archives(), *later_transforms(), *skewed_tables(), *frozen):
         for target, data in inputs(file):
             if len(data) <= LONGEST:
                 (folder / target).mkdir(parents=True, exist_ok=True)

@@ -122,7 +122,7 @@ def _lossy_images(random: np.random.Generator) -> Iterator[Seed]:
         yield coded((6, 7), transform=transform, block_size=3 + index % 6)
     for transform, pipeline in product(("dct2", *OTHER_TRANSFORMS, *IMAGE_TRANSFORMS), ("full", "plain")):
         yield coded((9, 6, 3), transform=transform, pipeline=pipeline)
-    for pipeline in ("full", "plain"):
+    for pipeline in ("full", "plain", "algebra"):
         yield coded((5, 6, 3), steps=np.arange(1, 17).reshape(4, 4), pipeline=pipeline)
         yield coded((5, 6, 2), "int16", alpha_quality=50, block_size=4, pipeline=pipeline)
         extreme = _signal(random, (24, 24), "float32")
@@ -214,7 +214,8 @@ def _lossy_sounds(random: np.random.Generator) -> Iterator[Seed]:
     for transform, pipeline in product((*OTHER_TRANSFORMS, *SOUND_TRANSFORMS), ("full", "plain")):
         size = {"block_size": 16} if "+" in transform or transform == "fuzz-window" else {}
         yield coded(_signal(random, (60, 2), "int16"), transform=transform, pipeline=pipeline, **size)
-    yield _repeated(coded(_signal(random, (32,), "float32"), block_size=16, pipeline="plain"), 32, frames=96)
+    for pipeline in ("plain", "algebra"):
+        yield _repeated(coded(_signal(random, (32,), "float32"), block_size=16, pipeline=pipeline), 32, frames=96)
     for size in (1, 2, 3, 5, 129):
         yield coded(_signal(random, (20,), "float32"), block_size=size)
     wave = _signal(random, (64, 3), "int16")
