@@ -90,7 +90,7 @@ cdef class OpenLayout(Task):
         cdef Task task = Task()
         cdef int64_t count = samples.size
         canvas = np.zeros(count * self.layout.step if self.layout.step else len(self.span), np.uint8)
-        cdef const void* values = task.keep(np.require(samples, requirements="CA")).data
+        cdef const void* values = task.keep(np.require(samples, requirements=["C", "A"])).data
         cdef uint8_t* out = <uint8_t*>task.keep(canvas).data
         with nogil:
             sct_draw(&task.job, &self.layout, values, count, out)
