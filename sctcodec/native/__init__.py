@@ -1,4 +1,5 @@
-"""The parts of decoding that all methods share, in C that needs no Python: see "The decoding core" in the architecture.
+"""The parts of decoding that all methods share, in C that needs no Python.
 
-`host` is how the package calls them. The standalone library in standalone/ calls the same code.
+Each method adds an opener that fills in a `Decoder` (decoder.h), in Cython without objects. The package calls those
+through `host`, and adds threads and salvage. The library in standalone/ is built from the same sources.
 """

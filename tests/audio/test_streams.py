@@ -137,3 +137,11 @@ def test_mangled_parts_give_finite_samples_or_an_error(band, options):
         except DamagedFileError:
             refused += 1
     assert 0 < refused < 150
+
+
+def test_a_newer_model_is_named_even_if_its_basis_is_beyond_us():
+    reader = Reader(encode_audio(np.zeros(99), 8000))
+    layer = replace(reader.header.layers[0], parameters=b"\x09", basis=bytes([0, 1, 255, 127, 17]))
+    data = b"".join(write_pieces(replace(reader.header, layers=(layer,)), [reader.part(0, 0)]))
+    with pytest.raises(NewerFileError, match="audio model 9"):
+        decode_audio(data)

@@ -1,7 +1,6 @@
 """The standalone library, through ctypes, against the frozen files and against the package."""
 
 import ctypes as c
-import io
 import json
 import re
 import shutil
@@ -17,6 +16,7 @@ from PIL import Image
 from sctcodec import Limits, SctError, Transform, decode_audio, decode_image, encode_audio, encode_image, info
 from sctcodec.container.header import SAMPLE_TYPES
 from sctcodec.container.reader import Reader
+from sctcodec.image.jpeg.restoring import Restorer
 from sctcodec.methods import Method
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -129,8 +129,7 @@ def test_a_frozen_file_decodes_or_is_refused_by_name(library, name):
     if file.info.method == b"jpeg":
         jpeg = file.original()
         assert len(jpeg) == file.info.original_size
-        with Image.open(io.BytesIO(jpeg)) as image:
-            assert sorted(image.size) == sorted(expected.shape[:2])
+        assert jpeg == Restorer(Reader(data)).restore(1)
     elif name.endswith("named") or summary["pipeline"] in ("plain", "algebra"):
         cause = f"{summary['pipeline']} pipeline" if summary["pipeline"] != "full" else "plugin transform 'frozen"
         with pytest.raises(Failure, match=f"{REFUSED}, .*{cause}"):

@@ -119,6 +119,7 @@ static inline void mix(const float* row, ptrdiff_t gap, const float* axis, int c
     }
 }
 
+/* Rounds `values` into `count` pixels from `first` on. */
 #define STORE_AS(Type)                                                                   \
     {                                                                                    \
         Type lines[3][BATCH], *at = (Type*)first;                                        \
@@ -130,27 +131,29 @@ static inline void mix(const float* row, ptrdiff_t gap, const float* axis, int c
             at[0] = lines[0][x], at[1] = lines[1][x], at[2] = lines[2][x];               \
     }
 
+/* From 0 … MAPPED_PEAK back to the samples' own range. Its ends are halved, so that no difference overflows. */
+static void store_mapped(const Parameters* own, const float* values, View row, int channel) {
+    double samples[BATCH], low = own->low / 2, high = own->high / 2;
+    for (int x = 0; x < row.width; x++) {
+        double half = low + (double)values[x] / MAPPED_PEAK * (high - low);
+        samples[x] = 2 * SCT_MIN(SCT_MAX(half, low), high);
+    }
+    sct_store_samples(row, channel, samples);
+}
+
 void sct_store_planes(const Parameters* own, const float* planes, ptrdiff_t stride, ptrdiff_t gap, View out) {
     float values[3][BATCH], peak = out.type == SCT_UINT16 ? UINT16_MAX : MAPPED_PEAK;
-    double low = own->low / 2, high = own->high / 2; /* halved, so that no difference overflows */
     for (int y = 0; y < out.height; y++)
         for (int start = 0; start < out.width; start += BATCH) {
             int count = SCT_MIN(BATCH, out.width - start);
+            const float* row = planes + y * stride + start;
             uint8_t* first = sct_pixel(out, y, start);
-            if (out.channels == 1) mix(planes + y * stride + start, gap, own->to_samples, 1, peak, values[0], count);
-            else
-                for (int c = 0; c < 3; c++)
-                    mix(planes + y * stride + start, gap, own->to_samples + 3 * c, 3, peak, values[c], count);
+            for (int c = 0; c < out.channels; c++) {
+                if (out.channels == 1) mix(row, gap, own->to_samples, 1, peak, values[c], count);
+                else mix(row, gap, own->to_samples + 3 * c, 3, peak, values[c], count);
+                if (own->is_mapped) store_mapped(own, values[c], sct_crop(out, y, start, 1, count), c);
+            }
             if (out.type == SCT_UINT8) STORE_AS(uint8_t)
-            else if (out.type == SCT_UINT16) STORE_AS(uint16_t)
-            else
-                for (int c = 0; c < out.channels; c++) {
-                    double samples[BATCH];
-                    for (int x = 0; x < count; x++) {
-                        double half = low + (double)values[c][x] / MAPPED_PEAK * (high - low);
-                        samples[x] = 2 * SCT_MIN(SCT_MAX(half, low), high);
-                    }
-                    sct_store_samples(sct_crop(out, y, start, 1, count), c, samples);
-                }
+            if (out.type == SCT_UINT16) STORE_AS(uint16_t)
         }
 }

@@ -82,7 +82,7 @@ class TableBasis(Basis):
 
     @classmethod
     def of_part(cls, part: Any) -> Self:
-        return cls(part.name, [IntegerTable(*table, part.matrices) for table in part.tables])
+        return cls(part.name, [IntegerTable(*table, solve=part.matrices) for table in part.tables])
 
     def _pair(self, size: int) -> Matrices:
         if size not in self._pairs:
@@ -220,7 +220,7 @@ class PlaneBasis(NonSeparableBasis):
 
     @classmethod
     def of_part(cls, part: Any) -> Self:
-        return cls(part.name, [IntegerTable(*table, part.matrices) for table in part.tables])
+        return cls(part.name, [IntegerTable(*table, solve=part.matrices) for table in part.tables])
 
     def _plane(self, height: int, width: int) -> Matrices:
         return _table_matrices(self, self._tables[self.shapes.index((height, width))])

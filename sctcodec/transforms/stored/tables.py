@@ -114,6 +114,7 @@ class IntegerTable:
         width: int,
         form: int,
         entries: np.ndarray,
+        *,
         solve: Callable[[int, int], Matrices] | None = None,
     ) -> None:
         """One that was read from a file comes with `solve`, which gives the matrices of a shape."""
