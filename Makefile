@@ -12,7 +12,7 @@ listed = $(BIN)/python -c 'import tomllib; t = tomllib.load(open("pyproject.toml
 # pip is spared compiling whole libraries, so Python must be free to keep the bytecode of what it does import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-extended lint clean
+.PHONY: demo test test-extended lint standalone clean
 
 demo: $(VENV)/built
 	@$(BIN)/python tools/demo.py build/demo
@@ -28,6 +28,10 @@ lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The decoders that need no Python: see docs/standalone.md.
+standalone:
+	@$(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,--jobs $(shell getconf _NPROCESSORS_ONLN)) -f standalone/Makefile
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -29,6 +29,7 @@ NAMES = (
     "filters",
     "files",
     "startup",
+    "standalone",
     "png",
     "plot",
 )
