@@ -2,6 +2,7 @@
 
 import io
 import shutil
+import struct
 import threading
 from contextlib import suppress
 from functools import partial
@@ -51,6 +52,8 @@ def folder(built, tmp_path_factory):
     pitches = np.repeat(200 + 100 * np.arange(MINUTES), 60 * RATE)
     tones = (9000 * np.sin(2 * np.pi * pitches * np.arange(len(pitches)) / RATE)).astype(np.int16)
     noise = np.random.default_rng(1).integers(-200, 200, len(tones), np.int16)
+    Image.new("RGB", (9, 9), RED).save(cover := io.BytesIO(), "JPEG", quality=95)
+    covers = struct.pack(">2I10sI2s16xI", 3, 10, b"image/jpeg", 2, b"ab", cover.tell()) + cover.getvalue()
     files = {
         "plain": (plain := image_file(halves(RED, BLUE))),
         "turned": image_file(halves(RED, BLUE), exif=exif_with(6), icc=swapped_profile()),
@@ -59,7 +62,7 @@ def folder(built, tmp_path_factory):
         "cmyk": image_file(halves((0, 255, 255, 0), (0, 0, 0, 0)), Colour.CMYK),
         "cut": plain[:-9],
         "long": encode_audio(tones + noise, RATE, effort=1),
-        "tagged": sound_file(tones[: 3 * RATE], RATE, tags=f"title={MARKUP}\0<b>=a=b\0".encode()),
+        "tagged": sound_file(tones[: 3 * RATE], RATE, covers=covers, tags=f"title={MARKUP}\0<b>=a=b\0".encode()),
     }
     for name, data in files.items():
         (folder / f"{name}.sctc").write_bytes(data)
@@ -209,6 +212,12 @@ def test_any_sound_plays_to_its_end(site, browser, folder, rate, channels, dtype
     browser.wait_for("a.ended")
 
 
+def test_a_sound_plays_without_media_source_extensions(site, browser):
+    site('<script>delete window.MediaSource</script><audio id="a" src="tagged.sctc" autoplay></audio>')
+    browser.wait_for("a.currentTime > 0")
+    assert browser.evaluate("pitch(a)") == pytest.approx(200, abs=10)
+
+
 def test_a_page_of_many_files(site, browser):
     site('<audio src="tagged.sctc"></audio><img src="plain.sctc">' * 200)
     browser.wait_for(
@@ -282,5 +291,6 @@ def test_the_viewer_plays_and_keeps_names_and_tags_as_text(viewer, browser, fold
     assert "<b>" in browser.texts("dt") and "a=b" in browser.texts("dd")
     assert browser.evaluate("document.images.length") == 0
     assert soundfile.info(viewer.save("wav")).frames == 3 * RATE
+    check_colours(browser, "#cover", RED, RED)
     viewer.drop(FROZEN["audio-plain"])
     browser.wait_for("message.textContent.includes('plain pipeline')")
