@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # A file's tests stay in one process, so that its reports, browser and cluster are made once. Sorted by their
 # number of tests, the longest files would come last.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
-COMPILED := $(shell find sctcodec -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+COMPILED := $(shell find sctcodec -name '*.pyx' -o -name '*.pxd' -o -name '*.h' -o -name '*.c')
 # Prints the requirements that an expression picks from pyproject.toml, whose tables are in `t`.
 listed = $(BIN)/python -c 'import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); print(*$(1), sep="\n")'
 

@@ -1,8 +1,6 @@
 # `make standalone` runs this from the root. It builds the front ends on the library of library.mk.
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
-# At -O3, or with tables for unwinding, sctcdec would pass 1 MB.
-CFLAGS ?= -O2 -ftree-vectorize -fno-asynchronous-unwind-tables
 include standalone/library.mk
 
 runs = $(shell $(1) > /dev/null 2>&1 && echo yes)

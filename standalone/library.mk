@@ -22,6 +22,8 @@ WASM_CC = $(TOOLS_PYTHON) -m ziglang cc -target wasm32-wasi -msimd128
 WASM_AR = $(TOOLS_PYTHON) -m ziglang ar
 # As in setup.py: multiply-adds are never fused, so that every build gives the same bits.
 LIBRARY_FLAGS := -I. -O3 -g0 -ffp-contract=off -fno-math-errno -fno-strict-aliasing -fwrapv -ffunction-sections -fdata-sections
+# For the native library. At -O3, or with tables for unwinding, sctcdec would pass 1 MB.
+CFLAGS ?= -O2 -ftree-vectorize -fno-asynchronous-unwind-tables
 
 SHARED_SOURCES := $(shell find sctcodec -name '*.c') standalone/sctcdec.c
 LIBRARY_HEADERS := $(shell find sctcodec -name '*.h') $(addprefix standalone/,sctcdec.h library.h sha256.h)

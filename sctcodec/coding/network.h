@@ -8,7 +8,12 @@ SCT_OP void V(dense)(int width, int outputs, const int8_t* weights, const int16_
                      const uint8_t* inputs, ints* sums) {
     Dots dots[WIDTH / LANES];
     memset(dots, 0, sizeof dots);
-    _Pragma("GCC unroll 8") for (int g = 0; g < width / 4; g++)
+#ifdef __wasm__
+    _Pragma("GCC unroll 2") /* unrolled whole, decoding takes half as long again in V8 */
+#else
+    _Pragma("GCC unroll 8")
+#endif
+    for (int g = 0; g < width / 4; g++)
         _Pragma("GCC unroll 8") for (int v = 0; v < outputs / LANES; v++) {
             int at = 4 * (outputs * g + LANES * v);
             dots[v] = add_dots(dots[v], inputs + 4 * g, weights + at, wide + at);

@@ -45,6 +45,7 @@ OPENINGS = {
     "aiff-caf-au": rb"FORM|caff|\.snd|dns\.",
     "flac": rb"fLaC",
     "ogg": rb"OggS",
+    "matroska": rb"\x1a\x45\xdf\xa3",
     "mp4": rb"....(ftyp(M4|iso|mp4|qt)|moov|mdat|wide)",
     "mpeg": rb"ID3|\xff[\xe0-\xff]",
 }
