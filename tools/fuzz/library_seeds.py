@@ -17,8 +17,9 @@ from sctcodec.container.chunks import METADATA, ORIGINAL, PATCH
 from sctcodec.container.fields import pack_numbers
 from sctcodec.container.header import pack_header
 from sctcodec.container.reader import Reader
+from tests.standalone.material import cmyk_profile
 from tools.fuzz.files import container_seeds, taken_apart
-from tools.fuzz.seeds import make_files, register_plugins
+from tools.fuzz.seeds import image_metadata, make_files, register_plugins, sound_metadata
 from tools.fuzz.target import SEPARATOR
 
 LONGEST = 1500
@@ -71,8 +72,23 @@ def inputs(file: bytes) -> Iterator[tuple[str, bytes]]:
         yield from (("basis", layer.basis) for layer in header.layers if layer.basis)
 
 
+def converter_inputs() -> Iterator[bytes]:
+    """As tools/fuzz/converters.c takes them: medium, type, colour, channels, two lengths and the format."""
+    shown = image_metadata() | {"extra-samples": b"0 2 0", "white": b"1023", "xmp": b'tiff:Orientation="3"'}
+    cases = [((0, 0, 1, 0, 1, 1, 1), {"icc": cmyk_profile(kind)}) for kind in ("mft1", "mft2", "mAB ")]
+    cases += [((0, n, n // 7, n, 2, 3, n), dict([entry])) for n, entry in enumerate(shown.items())]
+    cases += [((0, n, 0, n, 2, 3, 1), dict([entry])) for n, entry in enumerate(shown.items())]
+    cases += [((1, n, 0, 1, 4, 12, 2), sound_metadata() | {"source": b"rf64"}) for n in range(6)]
+    for form, metadata in cases:
+        entries = (name.encode() + b"=" + value for name, value in metadata.items())
+        yield SEPARATOR.join([bytes([*form, *range(0, 256, 9)]), *entries])
+
+
 def main(folder: Path) -> None:
     register_plugins()
+    (folder / "converters").mkdir(parents=True)
+    for number, data in enumerate(converter_inputs()):
+        (folder / "converters" / str(number)).write_bytes(data)
     frozen = (path.read_bytes() for path in Path(__file__).parents[2].glob("tests/frozen/**/*.sctc"))
     for file in (*make_files(), *archives(), *later_transforms(), *skewed_tables(), *frozen):
         for target, data in inputs(file):

@@ -62,9 +62,9 @@ def make_files() -> list[bytes]:
     random = np.random.default_rng(0)
     with collect_warnings():
         seeds = _with_metadata(
-            [*_lossy_images(random), *_exact_images(random), *_fast_images(random)], _image_metadata()
+            [*_lossy_images(random), *_exact_images(random), *_fast_images(random)], image_metadata()
         )
-        seeds += _with_metadata([*_lossy_sounds(random), *_exact_sounds(random)], _sound_metadata())
+        seeds += _with_metadata([*_lossy_sounds(random), *_exact_sounds(random)], sound_metadata())
         seeds += [older for seed in seeds for older in _under_older_models(seed)]
         ours = [b"".join(write_pieces(seed.header, seed.parts, seed.metadata)) for seed in seeds]
         return [*ours, *jpeg_files(), *map(_stored, jpeg_files()), *_other_formats(random), *_arrays(), *TABLES, CURVES]
@@ -245,9 +245,9 @@ def _exact_sounds(random: np.random.Generator) -> Iterator[Seed]:
 def _other_formats(random: np.random.Generator) -> Iterator[bytes]:
     """What our own writers make. The tests build stranger files, which `tools/fuzz.sh seed` gathers."""
     wave = _signal(random, (40, 2), "int16")
-    sound = AudioContent(AudioForm(40, RATE, 2, "int16"), lambda: iter([wave]), _sound_metadata())
+    sound = AudioContent(AudioForm(40, RATE, 2, "int16"), lambda: iter([wave]), sound_metadata())
     pictures = (
-        ImageContent(_signal(random, (3, 4, 3)), _image_metadata()),
+        ImageContent(_signal(random, (3, 4, 3)), image_metadata()),
         ImageContent(_signal(random, (2, 2), "uint16")),
     )
     for media, extension in (*product(pictures, images.FORMATS), *product([sound], sounds.FORMATS)):
@@ -264,7 +264,7 @@ def _arrays() -> Iterator[bytes]:
     yield file.getvalue()
 
 
-def _image_metadata() -> dict[str, bytes]:
+def image_metadata() -> dict[str, bytes]:
     def png_chunk(kind: bytes, body: bytes) -> bytes:
         PngImagePlugin.putchunk(file := io.BytesIO(), kind, body)
         return file.getvalue()
@@ -285,7 +285,7 @@ def _image_metadata() -> dict[str, bytes]:
     }
 
 
-def _sound_metadata() -> dict[str, bytes]:
+def sound_metadata() -> dict[str, bytes]:
     return {
         "tags": b"title=one\0artist=two\0tracknumber=3\0",
         "covers": struct.pack(">II9sI4II3s", 3, 9, b"image/png", 0, 1, 1, 24, 0, 3, b"PNG"),
