@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any
 from unittest.mock import patch
 
+import av
 import numpy as np
 from PIL import Image, ImageCms, PngImagePlugin
 
@@ -254,6 +255,12 @@ def _other_formats(random: np.random.Generator) -> Iterator[bytes]:
         write_media(media, file := io.BytesIO(), format=extension)
         yield file.getvalue()
     yield struct.pack(">4sH6xHIIHH14x", b"8BPS", 1, 1, 2, 3, 8, 1) + bytes(6)
+    with av.open(file := io.BytesIO(), "w", "matroska") as container:  # which we read and do not write
+        stream = container.add_stream("pcm_s16le", RATE, layout="stereo")
+        frame = av.AudioFrame.from_ndarray(wave.reshape(1, -1), "s16", "stereo")
+        frame.rate = RATE
+        container.mux([*stream.encode(frame), *stream.encode()])
+    yield file.getvalue()
 
 
 def _arrays() -> Iterator[bytes]:
