@@ -33,4 +33,4 @@ cdef Form form_of(form) except *
 
 
 cdef inline bytes copy_of(Bytes data):
-    return data.data[: data.size]
+    return data.data[: data.size] if data.size else b""  # an empty one may have no pointer
