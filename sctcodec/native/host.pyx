@@ -252,7 +252,8 @@ cdef class ReadBasis(Task):
             sizes = tuple([size for size in part.sizes.at[: part.sizes.count]])
             own = SimpleNamespace(kind=part.kind, name=part.name.decode(), sizes=sizes, built_in=part.built_in)
             own.odd, own.signs, own.body, own.tables = part.odd, copy_of(part.signs), copy_of(part.body), []
-            for table in part.tables[: part.table_count]:
+            for index in range(part.table_count):  # without tables, there is no pointer to slice
+                table = part.tables[index]
                 size = table.height * table.width
                 own.tables.append((table.height, table.width, table.form, array_of(table.entries, (size, size), "i2")))
             if part.orders:
@@ -264,7 +265,8 @@ cdef class ReadBasis(Task):
                 own.fingerprints = array_of(part.fingerprints, len(sizes), "f8").tolist()
             if part.core:
                 own.core, own.curves = _place(self.basis, part.core), {}
-                for curve in part.curves[: part.curve_count]:
+                for index in range(part.curve_count):
+                    curve = part.curves[index]
                     numbers = array_of(curve.numbers, curve.count, "i4").tolist()
                     own.curves[part.longest_reach >> len(own.curves)] = curve.is_chebyshev, numbers
             found.append(own)
