@@ -12,6 +12,7 @@ from PIL import Image
 from benchmarks.measure import in_turns
 from sctcodec import decode_audio, decode_image, encode_audio, encode_image
 from sctcodec.analysis import bd_rate
+from sctcodec.analysis.rate_distortion.bjontegaard import mean_bd_rate
 from sctcodec.transforms import load_plugin_file
 
 QUALITIES = (20, 40, 60, 75, 90)
@@ -37,7 +38,7 @@ def measure(
         savings.append(bd_rate(curves["rival"], curves["baseline"]))
     before, after = np.transpose(times)
     return {
-        "bd_rate": float(100 * np.expm1(np.mean(np.log1p(np.array(savings) / 100)))),
+        "bd_rate": mean_bd_rate(savings),
         "worst_file": max(savings),
         "decode_time": float(after.sum() / before.sum()),
         "worst_decode_time": float((after / before).max()),

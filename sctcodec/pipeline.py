@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sctcodec.coding.plain.levels import code_levels
-from sctcodec.transforms.stored.base import Basis
+from sctcodec.transforms.stored.base import Basis, cut_blocks, join_blocks
 
 type Steps = NDArray | float  # one step, or a table with the shape of a block's levels
 
@@ -36,12 +36,10 @@ class Grid:
         """The last samples fill the blocks that overhang."""
         overhang = [(0, -length % side) for length, side in zip(signal.shape[1:], self.shape, strict=True)]
         padded = np.pad(signal, [(0, 0), *overhang], "edge") if np.any(overhang) else signal
-        cut = padded.reshape(len(signal), *np.ravel([self.members.shape, self.shape], "F"))
-        return np.ascontiguousarray(cut.transpose(*range(1, cut.ndim, 2), *range(0, cut.ndim, 2)))
+        return np.ascontiguousarray(cut_blocks(padded, self.shape))
 
     def join(self, blocks: NDArray) -> NDArray:
-        cut = blocks.transpose(np.argsort([*range(1, blocks.ndim, 2), *range(0, blocks.ndim, 2)]))
-        return cut.reshape(len(cut), *np.multiply(self.members.shape, self.shape))
+        return join_blocks(blocks)
 
 
 def extend(blocks: NDArray, orbits: Sequence[NDArray]) -> NDArray:

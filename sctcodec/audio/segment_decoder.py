@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +11,6 @@ from sctcodec.base.samples import silence
 from sctcodec.base.threads import ordered_map
 from sctcodec.container.reader import Reader
 from sctcodec.native.host import overlap_add
-
-if TYPE_CHECKING:
-    from sctcodec.audio.format.framing import Framing
 
 type Segments = Iterator[np.ndarray | None]  # None for one that is lost
 
@@ -54,11 +50,6 @@ class SegmentDecoder(ABC):
 
 class LossySegmentDecoder(SegmentDecoder):
     """`decode_segment` gives a row of floats for each channel: the segment, with a margin before and after it."""
-
-    def __init__(self, reader: Reader, form: AudioForm, framing: Framing | None = None) -> None:
-        super().__init__(reader, form)
-        if framing:
-            self.margin = framing.overlaps[-1]
 
     def to_frames(self, segments: Segments, first: int = 0) -> Segments:
         """Each segment gains the margins of its neighbours, and loses its own."""

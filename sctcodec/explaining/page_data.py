@@ -13,6 +13,7 @@ from sctcodec.audio.decoding import decode_audio
 from sctcodec.base.samples import unit_samples
 from sctcodec.explaining.trace import Part, Trace, encode
 from sctcodec.image.decoding import decode_image
+from sctcodec.image.search.rate_control import psnr
 from sctcodec.quantisers import ROUNDING
 from sctcodec.theory import SupercharacterTheory
 from sctcodec.transforms import Transform
@@ -49,13 +50,11 @@ class Subject:
     def measure(self, **changes: Any) -> tuple[int, float]:
         """The bytes of a real file, and its PSNR or SNR in dB."""
         data = encode(self.samples, self.sample_rate, **self.options | changes)
-        decoded = decode_image(data) if self.sample_rate is None else decode_audio(data)[0]
         if self.sample_rate is None:
             peak = 255 if self.samples.dtype == np.uint8 else float(np.ptp(self.samples.astype(float)))
-            power, error = peak**2, np.mean(np.square(decoded - self.samples.astype(float)))
-        else:
-            original = unit_samples(self.samples)
-            power, error = np.mean(np.square(original)), np.mean(np.square(unit_samples(decoded) - original))
+            return len(data), psnr(self.samples, decode_image(data), peak)
+        original = unit_samples(self.samples)
+        power, error = np.mean(np.square(original)), np.mean(np.square(unit_samples(decode_audio(data)[0]) - original))
         return len(data), 10 * math.log10(power / error) if error and power else math.inf
 
 

@@ -28,7 +28,6 @@ from sctcodec.container.reader import Reader
 from sctcodec.image.fast.decoder import FastDecoder
 from sctcodec.image.form import ImageForm
 from sctcodec.image.format.filters import TileFilters
-from sctcodec.image.format.parameters import LARGEST_BLOCK
 from sctcodec.image.format.reconstruct import reconstruct
 from sctcodec.image.format.syntax import read_tile
 from sctcodec.image.format.tile import OwnedShapes, OwnedTile
@@ -40,6 +39,7 @@ from sctcodec.image.jpeg.syntax import Levels
 from sctcodec.image.lossless import COLOUR_BITS, REFIT_SHIFTS
 from sctcodec.image.lossless.layer import LosslessLayer as LosslessImage
 from sctcodec.image.lossless.tiles import Mode
+from sctcodec.image.tile_decoder import LARGEST_BLOCK
 from sctcodec.methods import Method
 from sctcodec.native.host import OpenLayer
 from sctcodec.transforms.basis import make_basis

@@ -34,8 +34,9 @@ def mid_side(pair: np.ndarray) -> np.ndarray:
 
 class PlainDecoder(LossySegmentDecoder):
     def __init__(self, reader: Reader, form: AudioForm) -> None:
-        self.framing = unpack_framing(reader.header.layers[0])
-        super().__init__(reader, form, self.framing)
+        super().__init__(reader, form)
+        self.framing = unpack_framing(self.layer)
+        self.margin = self.framing.overlaps[-1]
 
     def decode_segment(self, index: int, part: bytes) -> np.ndarray:
         segment = self.parse(index, part)

@@ -12,10 +12,11 @@ from sctcodec.container.limits import Limits
 from sctcodec.image.form import ImageForm
 from sctcodec.image.format.geometry import StepTable
 from sctcodec.image.format.tile import OwnedShapes, OwnedTile
+from sctcodec.image.tile_decoder import LARGEST_BLOCK
 from sctcodec.transforms.stored import read_basis
 from sctcodec.transforms.stored.base import Basis, check_complexity
 
-USUAL_CTU, LARGEST_BLOCK = 64, 1024
+USUAL_CTU = 64
 UNITS_PER_OCTAVE = 256
 UNIT_ONE = 8 * UNITS_PER_OCTAVE  # the index of a unit of one sample level
 LARGEST_UNIT = 32 * UNITS_PER_OCTAVE

@@ -83,11 +83,11 @@ def _pack_filter(parameters: Parameters, tile: ParsedTile, original: NDArray, pi
     (steps, largest), before = parameters.relative_steps, decode_planes(parameters, tile)
     signal, error = ((planes / largest).astype(np.float32) for planes in (before, original - before))
     weights = rounded_weights(pipeline.fit_filter(tile.grid, signal, tile.levels, steps, error))
-    wanted = parameters.to_planes(pixels)
+    visible = np.s_[:, : len(pixels), : pixels.shape[1]]
 
     def squared_error(planes: NDArray) -> float:
-        shown = parameters.to_pixels(planes[:, : len(pixels), : pixels.shape[1]], pixels.dtype.name, pixels.dtype)
-        return float(np.square(parameters.to_planes(shown) - wanted).sum() / np.mean(parameters.steps) ** 2)
+        shown = parameters.to_pixels(planes[visible], pixels.dtype.name, pixels.dtype)
+        return float(np.square(parameters.to_planes(shown) - original[visible]).sum() / np.mean(parameters.steps) ** 2)
 
     removed = squared_error(before) - squared_error(decode_planes(parameters, tile._replace(weights=weights)))
     return pack_numbers(1) + pack_weights(weights) if pays(weights, removed) else pack_numbers(0)

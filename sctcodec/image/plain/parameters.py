@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from sctcodec.base.errors import NewerFileError
 from sctcodec.container.fields import Fields, pack_floats, pack_numbers
 from sctcodec.container.header import Layer
-from sctcodec.image.format.parameters import LARGEST_BLOCK, MAPPED_PEAK, PEAKS, unpack_range
+from sctcodec.image.format.parameters import MAPPED_PEAK, PEAKS, unpack_range
 from sctcodec.image.format.samples import Span, from_coding_range, to_coding_range
-from sctcodec.image.tile_decoder import fits_blocks
+from sctcodec.image.tile_decoder import LARGEST_BLOCK, fits_blocks
 from sctcodec.methods import Method
 from sctcodec.pipeline import Grid
 from sctcodec.transforms.stored import unpack_basis

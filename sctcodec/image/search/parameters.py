@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from sctcodec.base.errors import UsageError
 from sctcodec.base.options import DEFAULT_QUALITY
 from sctcodec.image.format.geometry import TABLE_UNITS_PER_OCTAVE, StepTable, doublings
-from sctcodec.image.format.parameters import AXIS_SCALE, LARGEST_BLOCK, MAPPED_PEAK, PEAKS
+from sctcodec.image.format.parameters import AXIS_SCALE, MAPPED_PEAK, PEAKS
 from sctcodec.image.format.samples import Span
 from sctcodec.image.format.tile import MOST_BLOCK_SIZES
 from sctcodec.image.search.tuning import FOR_PSNR, step_for_quality
+from sctcodec.image.tile_decoder import LARGEST_BLOCK
 from sctcodec.planning import Plan
 from sctcodec.transforms.basis import Basis, make_basis
 

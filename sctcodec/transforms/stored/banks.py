@@ -8,7 +8,7 @@ from sctcodec.base.errors import LimitError
 from sctcodec.container.fields import Fields, pack_numbers
 from sctcodec.theory.filter_banks import Border, FilterBank, along_last
 from sctcodec.transforms.matrices import unit_rows
-from sctcodec.transforms.stored.base import Basis, pack_name
+from sctcodec.transforms.stored.base import Basis, cut_blocks, join_blocks, pack_name
 from sctcodec.transforms.stored.tables import LARGEST_ENTRY, fold_sign, integer_rows, unfold_sign
 
 MOST_BANDS, MOST_TAPS, MOST_BANK_TAPS = 256, 1024, 1 << 17  # filters; taps of one; taps of all
@@ -99,27 +99,19 @@ class BankBasis(Basis):
         return self.bank.error <= WORST_STORED_ERROR and self.bank.condition <= 2 * WORST_BANK_CONDITION
 
     def forward_blocks(self, blocks: np.ndarray, members: np.ndarray) -> np.ndarray:
-        trees = self.bank.refined(_signal(blocks), members.ndim, ACCURACY, inverse=False)
+        trees = self.bank.refined(join_blocks(blocks), members.ndim, ACCURACY, inverse=False)
         return np.ascontiguousarray(np.moveaxis(trees, 0, members.ndim))
 
     def inverse_blocks(self, coefficients: np.ndarray, members: np.ndarray) -> np.ndarray:
         signal = self.bank.synthesise(np.moveaxis(coefficients, members.ndim, 0), members.ndim)
-        cut = signal.reshape(len(signal), *(part for count in members.shape for part in (count, self.bank.size)))
-        return cut.transpose(*range(1, cut.ndim, 2), *range(0, cut.ndim, 2))
+        return cut_blocks(signal, coefficients.shape[members.ndim + 1 :])
 
     def details(self, blocks: np.ndarray) -> np.ndarray:
         """By the analysis filters alone, which is cheaper than `forward_blocks`, and without the low band."""
         axes = blocks.ndim // 2
-        trees = np.moveaxis(self.bank.analyse(_signal(blocks), axes), 0, axes)
+        trees = np.moveaxis(self.bank.analyse(join_blocks(blocks), axes), 0, axes)
         along_last(trees, axes, slice(1))[...] = 0
         return trees
-
-
-def _signal(blocks: np.ndarray) -> np.ndarray:
-    """A grid of blocks in one piece, with the channels first."""
-    axes = blocks.ndim // 2
-    cut = blocks.transpose(axes, *(part for axis in range(axes) for part in (axis, axes + 1 + axis)))
-    return cut.reshape(len(cut), *np.multiply(blocks.shape[:axes], blocks.shape[-axes:]))
 
 
 def _stored_places(border: Border, bands: int, length: int) -> np.ndarray:

@@ -146,6 +146,18 @@ class Basis(ABC):
         return None
 
 
+def cut_blocks(signal: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A signal of whole blocks, with its channels first, as a grid of them. sctcodec/pipeline.py has the layout."""
+    cut = signal.reshape(len(signal), *np.ravel([np.floor_divide(signal.shape[1:], shape), shape], "F"))
+    return cut.transpose(*range(1, cut.ndim, 2), *range(0, cut.ndim, 2))
+
+
+def join_blocks(blocks: np.ndarray) -> np.ndarray:
+    """The inverse of `cut_blocks`."""
+    cut = blocks.transpose(np.argsort([*range(1, blocks.ndim, 2), *range(0, blocks.ndim, 2)]))
+    return cut.reshape(len(cut), *np.multiply(cut.shape[1::2], cut.shape[2::2]))
+
+
 def balanced(rows: np.ndarray) -> Matrices:
     """The rows and their inverse, scaled so that the inverse has columns of unit length."""
     rows = unit_rows(rows)
